@@ -1,0 +1,69 @@
+"""Correlate trains that are already binned, by their pairs or by FFT, whichever is cheaper."""
+
+import numpy as np
+import scipy.fft
+
+from .count import count_pairs
+from .events import Bins, Events, Floats
+from .run import Run
+from .totals import require_memory
+
+_FFT_COST = 1.0  # per n log2(n), in visited pairs
+# An FFT is off by about 1e-15 |x| |y|. Below this product, rounding restores the exact integers.
+_FFT_EXACT = 1e13
+
+
+def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Floats:
+    """For each pair of rows, the sums of products at `lags`, whose width is 1.
+
+    Times are bin indices from 0, and weights are whole numbers: the spikes in each bin.
+    """
+    shape = first.n_channels, second.n_channels, lags.n
+    require_memory(shape, 16)
+    if not first.size or not second.size:
+        return np.zeros(shape)
+    length = max(first.extent()[1], second.extent()[1]) + 1
+    n = length + lags.reach  # enough that no lag wraps around
+    n_transforms = shape[0] * shape[1] + shape[0] + shape[1]
+    n_pairs = first.size * second.size * min(lags.n / length, 1)
+    if _FFT_COST * n_transforms * n * np.log2(n) < n_pairs:
+        norms = (np.linalg.norm(x.weights_or_ones()) for x in (first, second))
+        if next(norms) * next(norms) < _FFT_EXACT:
+            return _by_fft(first, second, lags, scipy.fft.next_fast_len(n, real=True), run)
+    a = _as_spikes(first)
+    b = a if second is first else _as_spikes(second)
+    if a is None or b is None:
+        return count_pairs(first, second, lags, run).sums
+    return count_pairs(a, b, lags, run).counts.astype(float)
+
+
+def _as_spikes(rows: Events) -> Events | None:
+    """Each bin repeated once per spike, unless that costs more than weights do."""
+    counts = rows.weights_or_ones()
+    total = counts.sum()
+    if counts.min() < 1 or total > 2 * len(counts):
+        return None
+    if total == len(counts):
+        return rows._replace(weights=None)
+    repeats = counts.astype(np.int64)
+    borders = np.append(0, np.cumsum(repeats))
+    return Events(np.repeat(rows.times, repeats), borders[rows.begin], borders[rows.end])
+
+
+def _by_fft(first: Events, second: Events, lags: Bins, n: int, run: Run) -> Floats:
+    def spectrum(rows: Events, row: int) -> np.ndarray:
+        own = slice(rows.begin[row], rows.end[row])
+        return scipy.fft.rfft(np.bincount(rows.times[own], rows.weights_or_ones()[own], n))
+
+    result = np.empty((first.n_channels, second.n_channels, lags.n))
+    wanted, at_once = np.arange(lags.first, lags.stop), max(2**22 // n, 1)
+    with run.bar(first.n_channels * second.n_channels, "Correlating") as advance:
+        for start in range(0, second.n_channels, at_once):
+            columns = range(start, min(start + at_once, second.n_channels))
+            spectra = np.array([spectrum(second, column) for column in columns])
+            for row in range(first.n_channels):
+                product = spectra * spectrum(first, row).conj()
+                circular = scipy.fft.irfft(product, n, workers=run.n_workers)
+                result[row, start : columns.stop] = np.rint(circular[:, wanted]) + 0.0  # not -0.0
+                advance(len(columns))
+    return result

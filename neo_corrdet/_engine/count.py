@@ -1,0 +1,161 @@
+"""The engine's entry points, and how a plan is spread over threads or an executor."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from .dense import DenseCounter
+from .events import MAX_TICK, Bins, Events
+from .plan import Plan, chunks, make_plan
+from .run import Flag, Run, in_order, threads
+from .sparse import SparseCounter, unmirror
+from .totals import Totals
+
+Chunk = tuple[Events, ...]  # references and targets
+Advance = Callable[[float], Any]
+
+_TILE_BYTES = 2**24  # the largest partial result
+_PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together
+_SMALL_COST = 4e6  # below this, starting threads is not worth it
+
+
+def count_pairs(
+    references: Events, targets: Events, bins: Bins, run: Run, into: Totals | None = None
+) -> Totals:
+    """Count the pairs of each reference and target channel by target time - reference time.
+
+    Both sides have weights, or neither has. A spike that is on both sides pairs with itself.
+    The result is added to `into` if that is given; an interruption then leaves it undefined.
+    """
+    weighted = references.weights is not None
+    shape = (references.n_channels, targets.n_channels, bins.n)
+    totals = Totals.zeros(shape, weighted) if into is None else into
+    if not references.size or not targets.size:
+        return totals
+    may_mirror = references is targets and into is None and not weighted
+    plan = make_plan(references, targets, bins, may_mirror)
+    job = _Job(bins, plan, totals, run.n_workers)
+    parts = chunks(references, targets, bins, plan.n_chunks)
+    # The cost is an estimate. The bound on the pairs makes sure that Ctrl-C is never kept waiting.
+    small = plan.cost + totals.counts.size < _SMALL_COST and references.size * targets.size < 1e9
+    if small and run.executor is None and not run.progress:
+        job.run_here(parts)
+    else:
+        with run.bar(references.size, "Counting pairs") as advance:
+            job.run(parts, run.executor, advance)
+    totals.settle()
+    return totals
+
+
+def count_own_pairs(events: Events, bins: Bins, run: Run) -> Totals:
+    """Count each channel against itself only, with shape (channels, 1, bins).
+
+    The channels are laid end to end, out of each other's reach, as a single target.
+    """
+    packed = events.packed()
+    gaps = np.minimum(np.diff(packed.times, prepend=0), bins.reach)
+    gaps[packed.begin[packed.sizes > 0]] = bins.reach
+    if gaps.sum(dtype=float) > MAX_TICK:
+        raise ValueError("Too many spikes at this range of lags. Pass fewer units at a time.")
+    apart = packed._replace(times=np.cumsum(gaps, out=gaps))
+    return count_pairs(apart, Events.from_sizes(gaps, [len(gaps)], apart.weights), bins, run)
+
+
+def _counter(chunk: Chunk, bins: Bins, plan: Plan) -> DenseCounter | SparseCounter:
+    references, targets = chunk
+    if plan.dense:
+        return DenseCounter(references, targets, bins)
+    return SparseCounter(references, targets, bins, plan.mirrored)
+
+
+def _count_tile(
+    place: tuple[slice, slice], chunk: Chunk, bins: Bins, plan: Plan, stop: Flag
+) -> tuple[tuple[slice, slice], int, Totals]:
+    """A self-contained task: its place in the result, its reference spikes, and its totals."""
+    references, targets = chunk
+    shape = (references.n_channels, targets.n_channels, bins.n)
+    partial = Totals.zeros(shape, references.weights is not None)
+    _counter(chunk, bins, plan).count(slice(None), partial, stop)
+    return place, references.size, partial
+
+
+def _slices(n: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+class _Job:
+    """One plan, carried out into one result."""
+
+    def __init__(self, bins: Bins, plan: Plan, totals: Totals, n_workers: int) -> None:
+        self.bins, self.plan, self.totals, self.n_workers = bins, plan, totals, n_workers
+        self.n_rows, self.n_columns, _ = totals.counts.shape
+        self.n_bytes = sum(array.nbytes for array in totals)
+
+    def run_here(self, parts: Iterable[Chunk]) -> None:
+        stop = np.zeros(1, np.uint8)
+        for chunk in parts:
+            _counter(chunk, self.bins, self.plan).count(slice(None), self.totals, stop)
+        if self.plan.mirrored:
+            unmirror(self.totals.counts, 0, self.n_rows)
+
+    def run(self, parts: Iterable[Chunk], executor: Executor | None, advance: Advance) -> None:
+        with threads(self.n_workers) as (pool, stop):
+            if executor is not None:
+                self._add_tiles(executor, self._tiles(parts), stop, advance)
+            elif self._suits_partials():
+                whole = np.s_[0 : self.n_rows, 0 : self.n_columns]
+                self._add_tiles(pool, ((whole, chunk) for chunk in parts), stop, advance)
+            else:
+                self._share_rows(pool, parts, stop, advance)
+            if self.plan.mirrored:
+                calls = [(self.totals.counts, x.start, x.stop) for x in self._row_blocks()]
+                list(in_order(pool, unmirror, calls, len(calls)))
+
+    def _suits_partials(self) -> bool:
+        """Whether each thread should take whole chunks, into a result of its own."""
+        enough = self.plan.n_chunks >= 4 * self.n_workers or self.n_rows < 4 * self.n_workers
+        return enough and self.n_bytes * (2 * self.n_workers + 2) <= _PARTIALS_BYTES
+
+    def _row_blocks(self) -> list[slice]:
+        n_blocks = self.n_workers * (1 if self.plan.dense else 12)  # each redoes the running sums
+        return _slices(self.n_rows, math.ceil(self.n_rows / n_blocks))
+
+    def _share_rows(
+        self, pool: Executor, parts: Iterable[Chunk], stop: Flag, advance: Advance
+    ) -> None:
+        """Let all threads work on one chunk, each on its own rows of the result itself."""
+
+        def prepare(chunk: Chunk) -> tuple[Events, DenseCounter | SparseCounter]:
+            return chunk[0], _counter(chunk, self.bins, self.plan)
+
+        blocks = self._row_blocks()
+        for references, counter in in_order(pool, prepare, zip(parts), 2):
+            calls = [(rows, self.totals.part(rows), stop) for rows in blocks]
+            done = in_order(pool, counter.count, calls, len(calls))
+            for _, rows in zip(done, blocks, strict=True):
+                advance(references.channels(rows).size)
+
+    def _tiles(self, parts: Iterable[Chunk]) -> Iterator[tuple[tuple[slice, slice], Chunk]]:
+        """Cut each chunk into tiles of the result, each with a copy of just its own spikes."""
+        n_pairs = max(_TILE_BYTES * self.n_rows * self.n_columns // self.n_bytes, 1)
+        height = min(self.n_rows, max(math.isqrt(n_pairs), n_pairs // self.n_columns))
+        places = _slices(self.n_rows, height), _slices(self.n_columns, n_pairs // height)
+        for references, targets in parts:
+            for rows, columns in itertools.product(*places):
+                tile = references.channels(rows).packed(), targets.channels(columns).packed()
+                if tile[0].size and tile[1].size:
+                    yield (rows, columns), tile
+
+    def _add_tiles(
+        self, executor: Executor, tiles: Iterable[tuple], stop: Flag, advance: Advance
+    ) -> None:
+        calls = ((*tile, self.bins, self.plan, stop) for tile in tiles)
+        with closing(in_order(executor, _count_tile, calls, self.n_workers + 2)) as results:
+            for (rows, columns), n_spikes, partial in results:
+                self.totals.part((rows, columns)).add(partial)
+                advance(n_spikes * (columns.stop - columns.start) / self.n_columns)

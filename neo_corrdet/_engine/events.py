@@ -1,0 +1,133 @@
+"""The engine's inputs: spikes as sorted integer times by channel, and the bins of lag."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .jit import kernel
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+MAX_TICK = 2**62 - 2**58  # so that a difference of two times, plus a window, fits in int64
+
+
+class Bins(NamedTuple):
+    """Bin k of `n` holds the lags in [first + k width, first + (k + 1) width)."""
+
+    first: int
+    width: int
+    n: int
+
+    @classmethod
+    def centred(cls, width: int, n_side: int, slack: int = 0) -> "Bins":
+        """Bins around lag 0. A lag up to `slack` below an edge counts as on that edge."""
+        return cls(-n_side * width - width // 2 - slack, width, 2 * n_side + 1)
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.n * self.width
+
+    @property
+    def reach(self) -> int:
+        """A distance at which two spikes no longer pair, in either order."""
+        return max(abs(self.first), abs(self.stop)) + 1
+
+
+class Events(NamedTuple):
+    """Channel c owns ``times[begin[c]:end[c]]``, which is sorted.
+
+    The arrays are never written to, so a selection is a new `begin` and `end` on the same times.
+    """
+
+    times: Ints
+    begin: Ints
+    end: Ints
+    weights: Floats | None = None
+
+    @classmethod
+    def from_sizes(cls, times: Ints, sizes: ArrayLike, weights: Floats | None = None) -> "Events":
+        """Channels that lie back to back in `times`."""
+        end = np.cumsum(sizes, dtype=np.int64)
+        return cls(times, end - np.asarray(sizes, np.int64), end, weights)
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.begin)
+
+    @property
+    def sizes(self) -> Ints:
+        return self.end - self.begin
+
+    @property
+    def size(self) -> int:
+        return int(self.sizes.sum())
+
+    def extent(self) -> tuple[int, int]:
+        """The first and the last time. There must be a spike."""
+        used = self.end > self.begin
+        return int(self.times[self.begin[used]].min()), int(self.times[self.end[used] - 1].max())
+
+    def position(self, time: int | Ints) -> Ints:
+        """Each channel's first index at or after `time`, which may differ by channel."""
+        return _search(self.times, self.begin, self.end, np.full(self.n_channels, time, np.int64))
+
+    def between(self, start: int | Ints, stop: int | Ints) -> "Events":
+        """The spikes with start <= time < stop."""
+        begin = self.position(start)
+        return self._replace(begin=begin, end=np.maximum(self.position(stop), begin))
+
+    def channels(self, which: slice | Ints) -> "Events":
+        """The chosen channels; one may be chosen several times."""
+        return self._replace(begin=self.begin[which], end=self.end[which])
+
+    def packed(self) -> "Events":
+        """A copy that holds only the selected spikes, back to back."""
+        sizes = self.sizes
+        index = np.repeat(self.end - np.cumsum(sizes), sizes)
+        index += np.arange(len(index))
+        weights = None if self.weights is None else self.weights[index]
+        return Events.from_sizes(self.times[index], sizes, weights)
+
+    def joined(self, shifts: Ints, n_channels: int) -> "Events":
+        """Shift each channel in time, then join equal runs of neighbours into `n_channels`."""
+        packed = self.packed()
+        np.add(packed.times, np.repeat(shifts, self.sizes), out=packed.times)
+        sizes = self.sizes.reshape(n_channels, -1).sum(axis=1)
+        return Events.from_sizes(packed.times, sizes, packed.weights)
+
+    def followed_by(self, later: "Events") -> "Events":
+        """Each channel continued by the same channel of `later`. Missing weights are 1."""
+        begin = np.column_stack([self.begin, later.begin + len(self.times)]).ravel()
+        end = np.column_stack([self.end, later.end + len(self.times)]).ravel()
+        weights = None
+        if self.weights is not None or later.weights is not None:
+            weights = np.concatenate([self.weights_or_ones(), later.weights_or_ones()])
+        both = Events(np.concatenate([self.times, later.times]), begin, end, weights).packed()
+        return Events.from_sizes(both.times, self.sizes + later.sizes, both.weights)
+
+    def weights_or_ones(self) -> Floats:
+        return np.ones(len(self.times)) if self.weights is None else self.weights
+
+    def reversed(self) -> "Events":
+        """The same channels with time running backwards, which turns every lag's sign."""
+        n = len(self.times)
+        weights = None if self.weights is None else self.weights[::-1].copy()
+        return Events(-self.times[::-1], n - self.end, n - self.begin, weights)
+
+
+@kernel
+def _search(times: Ints, begin: Ints, end: Ints, wanted: Ints) -> Ints:
+    """One bisection per channel."""
+    found = np.empty(len(begin), np.int64)
+    for channel in range(len(begin)):
+        low, high = begin[channel], end[channel]
+        while low < high:
+            middle = (low + high) >> 1
+            if times[middle] < wanted[channel]:
+                low = middle + 1
+            else:
+                high = middle
+        found[channel] = low
+    return found

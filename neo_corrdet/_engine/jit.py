@@ -1,0 +1,44 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, to run without the GIL.
+
+    numba caches beside the source or, in a read-only install, in the user's cache folder.
+    Threads are Python's own: numba's threading layers are not all safe across a fork or
+    under concurrent calls.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return numba.njit(**options)(function)
+
+
+def helper(function: Function) -> Function:
+    """Make `function` callable from kernels, leaving it plain Python elsewhere."""
+    return register_jitable(error_model="numpy")(function)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """In a kernel, ask the processor to load ``array[index]`` soon."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        options = [cgutils.int32_t(value) for value in (0, 3, 1)]  # read, keep close, data
+        kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [x.type for x in (address, *options)])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, *options])
+
+    return numba.void(array, index), emit

@@ -1,0 +1,98 @@
+"""Choose the algorithm by estimated cost, and cut the work into chunks of time.
+
+A plan follows from the spikes and the bins alone. Weighted sums are therefore added up in the
+same order, and agree to the last bit, whatever runs the chunks.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import block_length
+from .events import Bins, Events, Ints
+from .sparse import mirror_overlap
+from .stream import longest_span
+
+# Costs, in units of one visited pair (about a nanosecond).
+_SPIKE_COST = 20.0  # merging a spike into the stream and finding its window
+_DENSE_BIN_COST = 0.15  # one bin of one reference step against one target
+_DENSE_STEP_COST = 4.0  # one step of one target's running sums
+_CELL_COST = 30.0  # a chunk should cost this much per cell of the result, which it passes over
+
+_CHUNK_COST = (2e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
+_CHUNK_SPIKES = 2**21  # bounds the memory of a stream
+_DENSE_BLOCK_LIMIT = 2**21  # steps; bounds the memory of the running sums
+
+
+class Plan(NamedTuple):
+    dense: bool
+    mirrored: bool
+    cost: float
+    n_chunks: int
+
+
+def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool) -> Plan:
+    n_references, n_targets = references.size, targets.size
+    n_cells = references.n_channels * targets.n_channels * bins.n
+    mirrored = may_mirror and mirror_overlap(bins) is not None
+    probes = _sample(references, 32)
+    n_pairs = n_references * _neighbours(targets, probes, bins.first, bins.stop).mean()
+    cost = n_pairs / (2 if mirrored else 1) + _SPIKE_COST * (n_references + n_targets)
+    dense = False
+    if block_length(bins) <= _DENSE_BLOCK_LIMIT and n_references * n_targets < 2**53:
+        dense_cost = _dense_cost(references, targets, bins, probes)
+        dense, cost = dense_cost < cost, min(dense_cost, cost)
+    chunk_cost = np.clip(_CELL_COST * n_cells, *_CHUNK_COST)
+    n_chunks = max(cost / chunk_cost, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
+    return Plan(dense, mirrored and not dense, cost, min(int(np.ceil(n_chunks)), n_references))
+
+
+def _dense_cost(references: Events, targets: Events, bins: Bins, probes: Ints) -> float:
+    block = block_length(bins)
+    starts = probes - probes % block
+    n_blocks = references.size * (1 / _neighbours(references, starts, 0, block)).mean()
+    # Each probe's own channel tells how many spikes share a step.
+    own = references.channels(_sample_channels(references, len(probes))[0])
+    n_steps = references.size * (1 / own.between(probes, probes + 1).sizes).mean()
+    per_target = n_steps * (_DENSE_BIN_COST * bins.n + 5) + _DENSE_STEP_COST * n_blocks * block
+    return float(targets.n_channels * per_target + 5 * (references.size + targets.size))
+
+
+def _sample_channels(events: Events, n: int) -> tuple[Ints, Ints]:
+    """The channels and indices of n spikes, spread without a period that trains could share."""
+    ends = np.cumsum(events.sizes)
+    ranks = (np.arange(1, n + 1) * 0.6180339887498949 % 1 * ends[-1]).astype(np.int64)
+    channels = np.searchsorted(ends, ranks, side="right")
+    return channels, events.end[channels] - ends[channels] + ranks
+
+
+def _sample(events: Events, n: int) -> Ints:
+    return events.times[_sample_channels(events, n)[1]]
+
+
+def _neighbours(events: Events, times: Ints, first: int, stop: int) -> Ints:
+    """For each time, the spikes of all channels at lags in [first, stop)."""
+    repeated = events.channels(np.repeat(np.arange(events.n_channels), len(times)))
+    tiled = np.tile(times, events.n_channels)
+    return repeated.between(tiled + first, tiled + stop).sizes.reshape(-1, len(times)).sum(axis=0)
+
+
+def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[tuple[Events, ...]]:
+    """Cut the references into about n stretches of time, each with the targets in its reach."""
+    n_channels = max(references.n_channels, targets.n_channels)
+    longest = longest_span(n_channels) - 2 * bins.reach
+    if longest < bins.reach:
+        raise ValueError(
+            f"The lags span {bins.n * bins.width:.3g} steps, too many for 64-bit integers with "
+            f"{n_channels} channels. Use a shorter range of lags or a coarser resolution."
+        )
+    borders = np.sort(_sample(references, 64 * n))[64::64].tolist() if n > 1 else []
+    for border in [*borders, references.extent()[1] + 1]:
+        while references.size and (start := references.extent()[0]) < border:
+            stop = min(border, start + longest)
+            part = references.between(start, stop)
+            references = references._replace(begin=part.end)
+            near = targets.between(start + bins.first, stop + bins.stop + bins.width)
+            if near.size:
+                yield part, near

@@ -1,0 +1,103 @@
+"""Run tasks on threads or on the user's executor, interruptibly and with a progress bar."""
+
+import contextlib
+import numbers
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flag = NDArray[np.uint8]  # one element, which kernels poll: once it is set, they return early
+Result = TypeVar("Result")
+
+_BAR_DELAY = 2.0  # seconds
+
+
+@dataclass(frozen=True)
+class Run:
+    """How to do the work. Nothing here changes a result."""
+
+    n_jobs: int | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        n = self.n_jobs
+        if n is not None and not (isinstance(n, numbers.Integral) and (n >= 1 or n == -1)):
+            raise ValueError(
+                f"n_jobs must be a positive integer, or None for all cores: got {n!r}."
+            )
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise TypeError(
+                "executor must be a concurrent.futures.Executor, but it is a "
+                f"{type(self.executor).__name__}. For Dask, pass client.get_executor()."
+            )
+
+    @property
+    def n_workers(self) -> int:
+        if self.n_jobs is not None and self.n_jobs > 0:
+            return int(self.n_jobs)
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+    @contextlib.contextmanager
+    def bar(self, total: int, label: str) -> Iterator[Callable[[float], Any]]:
+        """Yield a function that advances the progress bar, if there is to be one."""
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if not (watched if self.progress is None else self.progress):
+            yield lambda _: None
+            return
+        from tqdm import tqdm
+
+        layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+        delay = 0 if self.progress else _BAR_DELAY
+        with tqdm(total=total, desc=label, delay=delay, bar_format=layout) as bar:
+            yield bar.update
+
+
+@contextlib.contextmanager
+def threads(n: int) -> Iterator[tuple[Executor, Flag]]:
+    """A pool for one call, and the flag that stops its kernels when that call ends early.
+
+    Kernels run off the main thread, which so stays free for Ctrl-C. No thread outlives the call,
+    so a later fork is safe.
+    """
+    pool, stop = ThreadPoolExecutor(n, "neo_corrdet"), np.zeros(1, np.uint8)
+    try:
+        yield pool, stop
+    except BaseException:
+        stop[0] = 1
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+def in_order(
+    executor: Executor, function: Callable[..., Result], calls: Iterable[tuple], ahead: int
+) -> Generator[Result, None, None]:
+    """Like ``executor.map``, but with at most `ahead` calls submitted and not yet handed on."""
+    pending: deque[Future[Result]] = deque()
+
+    def oldest() -> Result:
+        while not wait([pending[0]], timeout=0.2).done:  # Windows ignores Ctrl-C in endless waits
+            if pending[0].cancelled():
+                break
+        return pending.popleft().result()
+
+    try:
+        for arguments in calls:
+            pending.append(executor.submit(function, *arguments))
+            if len(pending) >= ahead:
+                yield oldest()
+        while pending:
+            yield oldest()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,68 @@
+"""Round real times to integer ticks, and sort them."""
+
+import numpy as np
+
+from .events import Events, Floats, Ints
+from .jit import kernel
+from .sort import sort_keys
+
+
+@kernel
+def round_in_place(
+    values: Floats, end: Ints, scales: Floats, fuzz: Floats, floor: float, stretch: float
+) -> Floats:
+    """Overwrite each train's `values` with int64 ticks, and return its largest |value × scale|.
+
+    With `floor` 0, a scaled value goes to the nearest integer, is multiplied by `stretch` and
+    is rounded again. Otherwise it goes up, unless it is within ``floor + fuzz |value|`` above an
+    integer. The largest value is NaN if there is one; ticks are meaningful only if it is in range.
+    """
+    largest = np.zeros(len(end))
+    bits, start = values.view(np.int64), 0
+    for train in range(len(end)):
+        scale, relative = scales[train], fuzz[train]
+        top = 0  # floats without their sign order as their bits do, NaN last
+        for i in range(np.uint64(start), np.uint64(end[train])):
+            top = max(top, bits[i] & 0x7FFFFFFFFFFFFFFF)
+            x = np.int64(bits[i]).view(np.float64) * scale
+            if floor:
+                x = np.ceil(x - min(floor + relative * abs(x), 0.5))
+            else:
+                x = np.rint(np.rint(x) * stretch)
+            bits[i] = np.int64(x)
+        largest[train] = np.int64(top).view(np.float64) * scale
+        start = end[train]
+    return largest
+
+
+def sort_channels(events: Events) -> None:
+    """Sort freshly made events in place, each weight moving with its spike."""
+    times, begin, end, weights = events
+    for channel in np.flatnonzero(_unsorted(times, begin, end)):
+        own = slice(begin[channel], end[channel])
+        if weights is None:
+            sort_keys(times[own], np.empty_like(times[own]))
+        else:
+            order = _sorting_order(times[own])
+            times[own], weights[own] = times[own][order], weights[own][order]
+
+
+def _sorting_order(times: Ints) -> Ints:
+    """As a stable argsort, and several times faster where a time and an index fit in one key."""
+    bits, origin = len(times).bit_length(), int(times.min())
+    if (int(times.max()) - origin).bit_length() + bits > 62:
+        return np.argsort(times, kind="stable")
+    keys = (times - origin) << bits | np.arange(len(times))
+    sort_keys(keys, np.empty_like(keys))
+    return keys & ((1 << bits) - 1)
+
+
+@kernel
+def _unsorted(times: Ints, begin: Ints, end: Ints) -> Ints:
+    descents = np.zeros(len(begin), np.int64)
+    for channel in range(len(begin)):
+        own, n = times[begin[channel] : end[channel]], 0
+        for i in range(len(own) - 1):
+            n += own[i + 1] < own[i]
+        descents[channel] = n
+    return descents

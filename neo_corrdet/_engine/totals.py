@@ -1,0 +1,91 @@
+"""The engine's output: counts, and weighted sums with their rounding errors."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .events import Floats, Ints
+from .jit import helper
+
+
+@helper
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """The rounded a + b, and exactly what the rounding lost (Knuth's TwoSum)."""
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+class Totals(NamedTuple):
+    """Arrays of shape (references, targets, bins).
+
+    With weights, ``sums + errors`` is the sum of the weights' products. Without, both have no
+    bins, so that they can be sliced and added like the counts at no cost.
+    """
+
+    counts: Ints
+    sums: Floats
+    errors: Floats
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, int, int], weighted: bool) -> "Totals":
+        require_memory(shape, 24 if weighted else 8)
+        sums_shape = shape if weighted else (*shape[:2], 0)
+        return cls(np.zeros(shape, np.int64), np.zeros(sums_shape), np.zeros(sums_shape))
+
+    @property
+    def weighted(self) -> bool:
+        return self.sums.shape[-1] > 0
+
+    def part(self, index: Any) -> "Totals":
+        """A view of some references and targets."""
+        return Totals(self.counts[index], self.sums[index], self.errors[index])
+
+    def add(self, other: "Totals") -> None:
+        """Add `other`, whose weights are 1 if it has none."""
+        self.counts[...] += other.counts
+        if not self.weighted:
+            return
+        for row in range(len(self.sums)):  # by row, to save memory
+            mine, (counts, sums, errors) = self.part(row), other.part(row)
+            mine.add_sums(*((sums, errors) if other.weighted else (counts, 0.0)))
+
+    def add_sums(self, sums: Floats | Ints, errors: Floats | float) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):  # settle() reports it
+            self.sums[...], lost = two_sum(self.sums, sums)
+            self.errors[...] += lost + errors
+
+    def settle(self) -> None:
+        """Make `sums` the nearest floats to the totals, and `errors` what then remains."""
+        if not self.weighted:
+            return
+        for sums, errors in zip(self.sums, self.errors, strict=True):  # by row, to save memory
+            if not np.isfinite(sums).all():
+                raise ValueError(
+                    "The products of the weights overflow float64. Scale the weights down."
+                )
+            sums[...], errors[...] = two_sum(sums, errors)
+
+
+def require_memory(shape: tuple[int, ...], bytes_per_cell: int) -> None:
+    """Refuse a result that cannot fit: the system would grant it, then kill the process."""
+    needed = math.prod(shape) * bytes_per_cell
+    if needed > 2**26 and needed > (available := _memory_limit()):
+        raise MemoryError(
+            f"A result of {' × '.join(map(str, shape))} bins needs {needed / 1e9:,.1f} GB, but "
+            f"there are {available / 1e9:,.1f} GB of memory. Use wider bins, a shorter range of "
+            "lags, or fewer units at a time (correlograms() takes references and targets)."
+        )
+
+
+def _memory_limit() -> int:
+    limits = [2**47]
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ValueError, OSError):  # a container's limit, if there is one
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,116 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from neo_corrdet._engine import Bins, Events, Run, count, count_own_pairs, count_pairs, plan, sparse
+from neo_corrdet._engine.sort import sort_keys
+
+
+def events(channels, weights=None):
+    flat = None if weights is None else np.concatenate(weights)
+    return Events.from_sizes(np.concatenate(channels), list(map(len, channels)), flat)
+
+
+def random_channels(rng, span):
+    offset = int(rng.integers(-span, span))
+    sizes = rng.choice([0, 1, 7, 60], rng.integers(1, 12))
+    return [np.sort(rng.integers(0, span, size)) + offset // 8 for size in sizes]
+
+
+def outer_count(a, b, bins, wa=None, wb=None):
+    k = (b[None, :] - a[:, None] - bins.first) // bins.width
+    inside = (k >= 0) & (k < bins.n)
+    if wa is None:
+        return np.bincount(k[inside], minlength=bins.n)
+    return np.array([math.fsum(np.outer(wa, wb)[k == n]) for n in range(bins.n)])
+
+
+@pytest.fixture(params=["sparse", "dense"])
+def algorithm(request, monkeypatch):
+    """Force one algorithm, and cut even small work into chunks, tiles and threads."""
+    cost = 0.0 if request.param == "dense" else math.inf
+    monkeypatch.setattr(plan, "_dense_cost", lambda *_: cost)
+    monkeypatch.setattr(plan, "_CHUNK_SPIKES", 40)
+    monkeypatch.setattr(count, "_SMALL_COST", 0)
+    monkeypatch.setattr(count, "_TILE_BYTES", 3000)
+
+
+@pytest.mark.usefixtures("algorithm")
+@pytest.mark.parametrize("seed", range(40))
+def test_counts_equal_brute_force_however_they_are_run(seed):
+    rng = np.random.default_rng(seed)
+    span, width = rng.choice([30, 400, 20_000]), int(rng.choice([1, 2, 5, 8, 30]))
+    a = random_channels(rng, span)
+    b = a if seed % 2 else random_channels(rng, span)
+    bins = Bins.centred(width, int(rng.integers(0, 6)), int(rng.integers(0, 3)))
+    if seed % 5 == 0:
+        bins = Bins(int(rng.integers(-60, 60)), width, int(rng.integers(1, 9)))
+    expected = [[outer_count(x, y, bins) for y in b] for x in a]
+    references = events(a)
+    targets = references if b is a else events(b)
+    with ThreadPoolExecutor(2) as pool:
+        for run in (Run(1), Run(2), Run(7), Run(2, pool)):
+            assert np.array_equal(count_pairs(references, targets, bins, run).counts, expected)
+
+
+@pytest.mark.usefixtures("algorithm")
+@pytest.mark.parametrize("seed", range(12))
+def test_weighted_sums_are_compensated_and_the_same_to_the_bit(seed):
+    rng = np.random.default_rng(seed)
+    a, bins = random_channels(rng, 200), Bins.centred(int(rng.choice([1, 4, 5])), 3)
+    w = [10 ** rng.uniform(-8, 8, len(x)) for x in a]
+    pairs = list(zip(a, w, strict=True))
+    expected = [[outer_count(x, y, bins, wx, wy) for y, wy in pairs] for x, wx in pairs]
+    first = count_pairs(events(a, w), events(a, w), bins, Run(1))
+    np.testing.assert_allclose(first.sums, expected, rtol=3 * np.finfo(float).eps)
+    assert np.array_equal(first.counts, [[outer_count(x, y, bins) for y in a] for x in a])
+    with ThreadPoolExecutor(2) as pool:
+        for run in (Run(2), Run(5), Run(2, pool)):
+            again = count_pairs(events(a, w), events(a, w), bins, run)
+            assert np.array_equal(again.sums, first.sums)
+            assert np.array_equal(again.errors, first.errors)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_own_pairs_are_the_diagonal(seed):
+    a, bins = random_channels(np.random.default_rng(seed), 500), Bins.centred(4, 5)
+    counts = count_own_pairs(events(a), bins, Run()).counts[:, 0]
+    assert np.array_equal(counts, [outer_count(x, x, bins) for x in a])
+
+
+@pytest.mark.usefixtures("algorithm")
+def test_times_at_both_ends_of_the_integer_range():
+    far = np.array([-(2**61), -(2**61) + 3, 0, 2**61 - 2, 2**61])
+    a, bins = [far + shift for shift in range(5)], Bins.centred(3, 2)
+    counts = count_pairs(events(a), events(a), bins, Run()).counts
+    assert np.array_equal(counts, [[outer_count(x, y, bins) for y in a] for x in a])
+
+
+def test_cells_are_emptied_before_they_overflow(monkeypatch):
+    monkeypatch.setattr(sparse, "_CELL_LIMIT", 1500)
+    monkeypatch.setattr(plan, "_dense_cost", lambda *_: math.inf)
+    a, bins = np.repeat([0, 2, 4], 600), Bins.centred(4, 1)
+    both = events([a])
+    assert np.array_equal(
+        count_pairs(both, both, bins, Run()).counts[0, 0], outer_count(a, a, bins)
+    )
+
+
+def test_the_plan_follows_the_density():
+    rng, bins = np.random.default_rng(0), Bins.centred(5, 100)
+    pools = events([np.sort(rng.integers(0, 100_000, 100_000)) for _ in range(2)])
+    units = events([np.sort(rng.integers(0, 2_000_000, 2000)) for _ in range(20)])
+    assert plan.make_plan(pools, pools, bins, True).dense
+    assert not plan.make_plan(units, units, bins, True).dense
+
+
+@pytest.mark.parametrize("n", [0, 1, 25, 1000, 50_000])
+def test_sort_on_even_clustered_and_repeated_keys(n):
+    rng = np.random.default_rng(n)
+    clustered = (2.0 ** rng.uniform(0, 61, n)).astype(np.int64) * rng.choice([-1, 1], n)
+    for keys in (rng.integers(0, 2**50, n), clustered, rng.integers(0, 3, n), np.arange(n, 0, -1)):
+        expected = np.sort(keys)
+        sort_keys(keys, np.empty_like(keys))
+        assert np.array_equal(keys, expected)

@@ -1,0 +1,63 @@
+"""Spike trains for tests, and counts that share no code with the package."""
+
+import neo
+import numpy as np
+import quantities as pq
+
+ms, s, Hz = pq.ms, pq.s, pq.Hz
+
+
+def train(times, t_stop=None, unit=ms, t_start=None, **annotations):
+    times = np.asarray(times)
+    t_start = min(times.min(initial=0), 0) if t_start is None else t_start
+    t_stop = times.max(initial=0) + 1 if t_stop is None else t_stop
+    return neo.SpikeTrain(
+        times, units=unit, t_start=t_start * unit, t_stop=t_stop * unit, **annotations
+    )
+
+
+def poisson(rng, rate, t_stop, t_start=0.0, **annotations):
+    times = np.sort(rng.uniform(t_start, t_stop, rng.poisson(rate * (t_stop - t_start))))
+    return train(times, t_stop, s, t_start, **annotations)
+
+
+def block(trials):
+    result = neo.Block()
+    for trains in trials:
+        result.segments.append(neo.Segment())
+        result.segments[-1].spiketrains.extend(trains)
+    return result
+
+
+def brute_force(a, b, width, n_side):
+    """Integer times: the histogram of b - a in centred bins, closed on the left."""
+    a, b = np.asarray(a, np.int64), np.sort(np.asarray(b, np.int64))
+    doubled_edges = (2 * np.arange(-n_side, n_side + 2) - 1) * width
+    return np.diff([np.searchsorted(2 * b, 2 * a + edge).sum() for edge in doubled_edges])
+
+
+def brute_force_matrix(units, width, n_side):
+    """All pairs of units, without each spike's pairing with itself."""
+    counts = np.array([[brute_force(a, b, width, n_side) for b in units] for a in units])
+    for i, unit in enumerate(units):
+        counts[i, i, n_side] -= len(unit)
+    return counts
+
+
+def brute_force_nest_matrix(channels, weights, width, n_side, first=-np.inf, last=np.inf):
+    """NEST's matrix, taking each unordered pair of spikes in turn."""
+    spikes = sorted(
+        (t, i, w)
+        for i, (times, own) in enumerate(zip(channels, weights, strict=True))
+        for t, w in zip(times, own, strict=True)
+    )
+    counts = np.zeros((len(channels), len(channels), n_side + 1), int)
+    sums = np.zeros(counts.shape)
+    for n, (t, i, w) in enumerate(spikes):
+        for u, j, v in spikes[: n + 1] if first <= t <= last else []:
+            k = (2 * (t - u) + width) // (2 * width)
+            cells = [(i, j, k)] + [(j, i, 0)] * int(k == 0 and (i != j or t != u))
+            for cell in cells if k <= n_side else []:
+                counts[cell] += 1
+                sums[cell] += w * v
+    return counts, sums
