@@ -1,0 +1,1 @@
+"""Correlograms of recordings: counting, the result, its normalisation and its storage."""
