@@ -1,0 +1,1 @@
+"""NEST's two detectors: their parameters, their streaming state and the one-call functions."""

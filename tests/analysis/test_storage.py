@@ -1,0 +1,143 @@
+import json
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+
+from neo_corrdet import (
+    CorrelationDetector,
+    Correlograms,
+    CorrelomatrixDetector,
+    autocorrelograms,
+    correlograms,
+)
+from tests.helpers import ms, poisson
+
+BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}
+
+
+def trains(ids=(7, 3, 9)):
+    return [poisson(np.random.default_rng(n), 300, 2, id=x) for n, x in enumerate(ids)]
+
+
+def matrix(weights=None):
+    return CorrelomatrixDetector(N_channels=3, Tstart=1 * ms).record(trains(), weights)
+
+
+RESULTS = {
+    "counts": lambda: correlograms(trains(), **BINS),
+    "rate": lambda: correlograms(trains("abé"), **BINS, include_self=True).normalize("rate"),
+    "one pair, one lag": lambda: correlograms(trains("a"), bin_size=1 * ms, max_lag=0 * ms),
+    "selection": lambda: correlograms(trains(), **BINS).normalize("covariance")[[2, 0], 1:],
+    "sample bins": lambda: correlograms(
+        trains(), bin_size=3 * pq.CompoundUnit("1/30000*s"), max_lag=1 * ms
+    ),
+    "weighted": lambda: matrix(2.5 * pq.pA).to_correlograms(True),
+    "weighted rate": lambda: matrix(2.5 * pq.pA).to_correlograms(True).normalize("rate"),
+}
+
+
+def assert_same(a, b):
+    assert (a.normalization, a.values.dimensionality) == (b.normalization, b.values.dimensionality)
+    for name in ("counts", "values", "lags", "reference_ids", "target_ids", "target_spike_counts"):
+        assert np.array_equal(getattr(a, name), getattr(b, name))
+    assert b.counts.dtype == np.int64
+    assert np.array_equal(a.normalize("relative").values, b.normalize("relative").values)
+    assert a.to_neo().annotations["include_self"] == b.to_neo().annotations["include_self"]
+
+
+def through_nix(signals, path):
+    pytest.importorskip("nixio")
+    block = neo.Block()
+    block.segments.append(neo.Segment())
+    block.segments[0].analogsignals.extend(signals)
+    with neo.io.NixIO(str(path), "ow") as io:
+        io.write_block(block)
+    with neo.io.NixIO(str(path), "ro") as io:
+        return list(io.read_block().segments[0].analogsignals)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_round_trips(name, tmp_path):
+    ccg = RESULTS[name]()
+    ccg.save(tmp_path / "result")
+    assert_same(ccg, Correlograms.load(tmp_path / "result"))
+    assert_same(ccg, Correlograms.from_neo(ccg.to_neo()))
+    (signal,) = through_nix([ccg.to_neo()], tmp_path / "a.nix")
+    assert_same(ccg, Correlograms.from_neo(signal))
+    assert "nix_name" not in Correlograms.from_neo(signal).to_neo().annotations
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_detectors_signals_survive_nix(weighted, tmp_path):
+    detectors = [
+        matrix(2 * pq.pA),
+        CorrelationDetector().record(trains()[:2], 3),
+        CorrelomatrixDetector(tau_max=0 * ms).record(trains()[:1]),
+    ]
+    signals = through_nix([x.to_neo(weighted) for x in detectors], tmp_path / "a.nix")
+    for detector, signal in zip(detectors, signals, strict=True):
+        assert_same(detector.to_correlograms(weighted), Correlograms.from_neo(signal))
+        assert signal.annotations["delta_tau"] == 0.5 * ms
+
+
+def test_signals_that_cannot_be_read_back():
+    ccg = correlograms(trains(), **BINS)
+    signal = ccg.to_neo()
+    assert np.array_equal(Correlograms.from_neo(signal[:, 3:6]).counts, ccg.counts[1:2])
+    for edited in (signal[1:], signal[:, :4], signal * 0.3, ccg.normalize("rate").to_neo() * 2):
+        with pytest.raises(ValueError, match="no longer matches"):
+            Correlograms.from_neo(edited)
+    with pytest.raises(ValueError, match="only autocorrelograms"):
+        Correlograms.from_neo(autocorrelograms(trains(), **BINS))
+    with pytest.raises(ValueError, match="lacks"):
+        Correlograms.from_neo(neo.AnalogSignal([1.0], units="mV", sampling_period=1 * ms))
+
+
+def test_damage_is_never_read_as_other_numbers(tmp_path):
+    ccg, path = RESULTS["weighted"](), tmp_path / "a.npz"
+    ccg.save(path)
+    whole, refused = path.read_bytes(), []
+    flipped = [whole[:i] + bytes([whole[i] ^ 4]) + whole[i + 1 :] for i in range(0, len(whole), 29)]
+    for damaged in [b"", b"text", whole[:100], whole[:-30], *flipped]:
+        path.write_bytes(damaged)
+        try:
+            assert_same(ccg, Correlograms.load(path))
+        except ValueError as error:
+            refused.append(str(error))
+    assert len(refused) > len(flipped) / 2
+    assert all("a.npz is damaged" in message for message in refused)
+
+
+def test_a_newer_file(tmp_path):
+    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 2})
+    np.savez(tmp_path / "a.npz", header=header)
+    with pytest.raises(ValueError, match=r"version 2, from a newer.*Upgrade"):
+        Correlograms.load(tmp_path / "a.npz")
+
+
+def test_version_1_as_it_is_documented(tmp_path):
+    header = {"format": "neo_corrdet.Correlograms", "version": 1, "normalization": "rate"}
+    header |= {"bin_size": 100.0, "time_unit": "ms", "include_self": False}
+    header |= {"weighted": False, "weight_unit": "dimensionless"}
+    arrays = {"counts": [[[0, 2, 9]]], "exposure": [0.9, 1.0, 0.9]}
+    for serial, side in enumerate(["reference", "target"]):
+        fields = {"id": side, "serial": serial, "spikes": 4, "weight": 4.0, "covered": 1.0}
+        arrays |= {f"{side}_{key}": [value] for key, value in fields.items()}
+    np.savez(tmp_path / "a.npz", header=json.dumps(header), **arrays)
+    signal = Correlograms.load(tmp_path / "a.npz").pair("reference", "target")
+    np.testing.assert_allclose(signal.magnitude[:, 0], [0, 5, 25])
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def fail(file, **_):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    path = tmp_path / "a.npz"
+    path.write_bytes(b"old")
+    monkeypatch.setattr(np, "savez", fail)
+    with pytest.raises(OSError, match="disk full"):
+        RESULTS["counts"]().save(path)
+    assert [(x.name, x.read_bytes()) for x in tmp_path.iterdir()] == [("a.npz", b"old")]
