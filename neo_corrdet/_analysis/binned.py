@@ -1,0 +1,122 @@
+"""elephant's cross-correlation histogram of binned trains: its lags, counts and corrections."""
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Bins, Events, Run
+from .._engine.binned import correlate_bins
+from .._inputs import units
+from .._warn import warn
+
+
+class BadArgumentError(ValueError):
+    """An argument that elephant refuses too."""
+
+
+def binned_cch(
+    first: Any,
+    second: Any,
+    window: Any,
+    border_correction: bool,
+    binary: bool,
+    kernel: NDArray | None,
+    coefficient: bool,
+    run: Run,
+) -> tuple[neo.AnalogSignal, NDArray[np.int32]]:
+    """The histograms of all rows of `first` with all rows of `second`, and their lags."""
+    shift, lengths = _shift(first, second), (first.n_bins, second.n_bins)
+    low, high = _index_lags(window, shift, *lengths)
+    if kernel is not None and len(kernel) > high - low + 1:
+        raise BadArgumentError(
+            f"Use a kernel no longer than the histogram's {high - low + 1} bins."
+        )
+    a = _occupied_bins(first, binary)
+    b = a if second is first else _occupied_bins(second, binary)
+    values = correlate_bins(a, b, Bins(low, 1, high - low + 1), run)
+    if border_correction and isinstance(window, str) and window == "valid":
+        warn("Border correction does not have any effect with window='valid': nothing overhangs.")
+    elif border_correction:
+        values *= _border_factors(np.arange(low, high + 1), shift, *lengths)
+    if kernel is not None:
+        for row in values.reshape(-1, values.shape[2]):
+            row[:] = np.convolve(row, np.divide(kernel, np.sum(kernel)), mode="same")
+    if coefficient:
+        (sum_a, spread_a), (sum_b, spread_b) = (_moments(x, max(lengths)) for x in (a, b))
+        values -= np.outer(sum_a, sum_b)[:, :, None] / max(lengths)
+        values /= np.sqrt(np.outer(spread_a, spread_b))[:, :, None]
+    parameters = {"window": window, "border_correction": border_correction, "binary": binary}
+    parameters["kernel"] = kernel is not None
+    parameters["normalization"] = "normalized" if coefficient else "counts"
+    bin_size = first.bin_size
+    signal = neo.AnalogSignal(
+        values.reshape(-1, values.shape[2]).T,
+        units=pq.dimensionless,
+        t_start=pq.Quantity((low + shift - 0.5) * bin_size.item(), bin_size.dimensionality),
+        sampling_period=bin_size,
+        cch_parameters=parameters,
+    )
+    return signal, np.arange(low + shift, high + shift + 1, dtype=np.int32)
+
+
+def _shift(first: Any, second: Any) -> int:
+    """By how many bins the second starts later."""
+    sizes = [units.scalar(x.bin_size, "s", "bin_size") for x in (first, second)]
+    if abs(sizes[0] - sizes[1]) > 1e-5 * sizes[1]:
+        raise BadArgumentError(f"Use one bin size, not {first.bin_size} and {second.bin_size}.")
+    starts = [units.scalar(x.t_start, "s", "t_start") for x in (first, second)]
+    shift = (starts[1] - starts[0]) / sizes[0]
+    if abs(shift - round(shift)) > units.STEP_TOLERANCE + 1e-5 * abs(round(shift)):
+        raise BadArgumentError(f"The t_starts are {shift:g} bins apart. Make that a whole number.")
+    return round(shift)
+
+
+def _index_lags(window: Any, shift: int, n_first: int, n_second: int) -> tuple[int, int]:
+    """The window's ends, as differences of bin indices."""
+    if len(window) == 2 and all(np.issubdtype(type(end), np.integer) for end in window):
+        low, high = int(window[0]) - shift, int(window[1]) - shift
+        if not -n_first < low < high < n_second:
+            raise BadArgumentError(
+                f"The window must ascend, from {shift - n_first + 1} at least to "
+                f"{shift + n_second - 1} at most, but it is {list(window)}."
+            )
+        return low, high
+    if isinstance(window, str) and window == "full":
+        return 1 - n_first, n_second - 1
+    if isinstance(window, str) and window == "valid":
+        return min(n_second - n_first, 0), max(n_second - n_first, 0)
+    raise BadArgumentError(f"window must be 'full', 'valid' or two integers, but it is {window!r}.")
+
+
+def _occupied_bins(binned: Any, binary: bool) -> Events:
+    """Each row's bins that have spikes, weighted by how many."""
+    matrix = binned.sparse_matrix.tocsr()
+    if not matrix.has_canonical_format or not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    counts = np.ones(matrix.nnz) if binary else matrix.data.astype(float)
+    return Events.from_sizes(matrix.indices.astype(np.int64), np.diff(matrix.indptr), counts)
+
+
+def _border_factors(index_lags: NDArray, shift: int, n_first: int, n_second: int) -> NDArray:
+    if shift:
+        warn(
+            f"With t_starts {shift} bins apart, elephant centres the border correction that far "
+            "from where the trains overlap fully. These values are elephant's. For a true "
+            "correction, bin both trains from the same t_start."
+        )
+    low, high = (end + shift for end in _index_lags("valid", shift, n_first, n_second))
+    overhang = np.maximum(np.maximum(low - index_lags, index_lags - high), 0)
+    shorter = min(n_first, n_second)
+    return shorter / (shorter - overhang)
+
+
+def _moments(rows: Events, n_bins: int) -> tuple[NDArray, NDArray]:
+    """Each row's sum, and its sum of squared deviations."""
+    row, counts = np.repeat(np.arange(rows.n_channels), rows.sizes), rows.weights_or_ones()
+    total, squares = (np.bincount(row, x, rows.n_channels) for x in (counts, counts**2))
+    return total, squares - total**2 / n_bins

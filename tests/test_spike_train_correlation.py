@@ -1,0 +1,146 @@
+import inspect
+import itertools
+import math
+import warnings
+
+import numpy as np
+import pytest
+from elephant import spike_train_correlation as elephant
+from elephant.conversion import BinnedSpikeTrain
+
+from neo_corrdet import spike_train_correlation as ours
+from neo_corrdet._engine import binned as engine
+from tests.helpers import ms, s
+
+
+def binned(rows, start=0, unit=ms, size=1.0, **keywords):
+    bin_size, t_start = (size * ms).rescale(unit), (start * ms).rescale(unit)
+    return BinnedSpikeTrain(np.atleast_2d(rows), bin_size=bin_size, t_start=t_start, **keywords)
+
+
+def direct(x, y, lags, shift):
+    full = np.correlate(y, x, "full")
+    return full[np.asarray(lags) - shift + len(x) - 1]
+
+
+@pytest.fixture(params=["pairs", "fft"])
+def algorithm(request, monkeypatch):
+    monkeypatch.setattr(engine, "_FFT_COST", 0 if request.param == "fft" else math.inf)
+
+
+@pytest.mark.usefixtures("algorithm")
+@pytest.mark.parametrize("seed", range(16))
+def test_every_combination_of_options_equals_elephant(seed):
+    rng = np.random.default_rng(seed)
+    lengths = [40, 40] if seed < 4 else rng.integers(25, 60, 2)
+    x, y = (rng.poisson(rng.choice([0.2, 0.8, 4]), n) for n in lengths)
+    shift = 0 if seed < 8 else int(rng.integers(-6, 7))
+    a, b = binned(x, 3), binned(y, 3 + shift)
+    windows = ["full", "valid", [-7, 7], (-2, 5), [2, 9]]
+    for window, border, binary, kernel, method, coefficient in itertools.product(
+        windows,
+        [False, True],
+        [False, True],
+        [None, np.hamming(4)],
+        ["speed", "memory"],
+        [False, True],
+    ):
+        if kernel is not None and window == "valid" and abs(len(x) - len(y)) < 3:
+            continue
+        # elephant's default method is right for centred windows of equal trains only.
+        sound = isinstance(window, str) or (window == [-7, 7] and len(x) == len(y) and not shift)
+        options = [window, border, binary, kernel, method if sound else "memory", coefficient]
+        if window == "valid":
+            options[4] = "speed" if shift or len(x) != len(y) else method
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            expected, expected_lags = elephant.cch(a, b, *options)
+            options[4] = method
+            signal, lags = ours.cch(a, b, *options)
+        np.testing.assert_allclose(signal.magnitude, expected.magnitude, rtol=1e-12, atol=1e-12)
+        np.testing.assert_array_equal(lags, expected_lags, strict=True)
+        assert signal.annotations == expected.annotations
+        assert (signal.dtype, signal.units) == (expected.dtype, expected.units)
+        assert (signal.t_start, signal.sampling_period) == (
+            expected.t_start,
+            expected.sampling_period,
+        )
+
+
+@pytest.mark.usefixtures("algorithm")
+@pytest.mark.parametrize("window", ["full", "valid", [-2, 5], [3, 8]])
+@pytest.mark.parametrize(("n", "shift"), [(30, 0), (20, 3), (45, -7)])
+def test_counts_are_right_also_where_elephants_are_not(window, n, shift):
+    rng = np.random.default_rng(0)
+    x, y = rng.poisson(0.7, 30), rng.poisson(0.7, n)
+    signal, lags = ours.cch(binned(x, 1, size=0.5), binned(y, 1 + shift / 2, size=0.5), window)
+    assert np.array_equal(signal.magnitude[:, 0], direct(x, y, lags, shift))
+    if window == "valid":
+        assert lags.tolist() == list(range(min(n - 30, 0) + shift, max(n - 30, 0) + shift + 1))
+
+
+def test_elephants_default_method_still_returns_too_few_bins():
+    a = binned(np.ones(30, int))
+    assert (len(elephant.cch(a, a, [-2, 5])[0]), len(ours.cch(a, a, [-2, 5])[0])) == (5, 8)
+
+
+def test_other_units_formats_and_empty_trains_leave_the_arguments_alone():
+    x, y = np.array([1, 0, 2, 0]), np.array([0, 3, 0, 1])
+    b = binned(y, unit=s, sparse_format="csc")
+    signal, lags = ours.cch(binned(x), b)
+    assert np.array_equal(signal.magnitude[:, 0], direct(x, y, lags, 0))
+    assert b.units.dimensionality.string == "s"
+    assert ours.cch(binned(0 * x), b)[0].magnitude.tolist() == [[0]] * 7
+
+
+@pytest.mark.parametrize(
+    ("other", "keywords"),
+    [
+        (binned(np.ones((2, 9))), {}),
+        (binned(np.ones(9), size=2), {}),
+        (binned(np.ones(9), start=0.5), {}),
+        *((binned(np.ones(9)), {"window": x}) for x in ("same", [3, 3], [-9, 2], [-1.0, 1.0])),
+        (binned(np.ones(9)), {"window": [-1, 1], "kernel": np.ones(4)}),
+    ],
+)
+def test_errors_are_elephants(other, keywords):
+    messages = []
+    for module in (elephant, ours):
+        with pytest.raises(ValueError, match=r"\w") as caught:
+            module.cch(binned(np.ones(9)), other, **keywords)
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
+
+
+def test_warnings_on_border_correction():
+    a = binned(np.ones(20))
+    with pytest.warns(UserWarning, match="does not have any effect"):
+        ours.cch(a, a, "valid", border_correction=True)
+    with pytest.warns(UserWarning, match="same t_start"):
+        ours.cch(a, binned(np.ones(20), 2), [-3, 3], border_correction=True)
+
+
+@pytest.mark.usefixtures("algorithm")
+@pytest.mark.parametrize("window", ["full", [-4, 4]])
+def test_all_pairs(window):
+    rows = binned(np.random.default_rng(0).poisson(0.4, (3, 50)))
+    options = {
+        "border_correction": True,
+        "kernel": np.ones(3),
+        "cross_correlation_coefficient": True,
+    }
+    signal, _ = ours.cross_correlation_histograms(rows, window=window, **options)
+    pairs = zip(
+        *map(signal.array_annotations.get, ("reference_index", "target_index")), strict=True
+    )
+    expected = [elephant.cch(rows[int(i)], rows[int(j)], window, **options)[0] for i, j in pairs]
+    np.testing.assert_allclose(
+        signal.magnitude, np.hstack([x.magnitude for x in expected]), atol=1e-12
+    )
+
+
+def test_the_module_stands_in_for_elephants():
+    for name in {*elephant.__all__, "sttc", "corrcoef"} - {"cross_correlation_histogram"}:
+        assert getattr(ours, name) is getattr(elephant, name)
+    theirs, mine = (inspect.signature(x.cch).parameters.values() for x in (elephant, ours))
+    assert [(x.name, x.default) for x in mine][:8] == [(x.name, x.default) for x in theirs]
