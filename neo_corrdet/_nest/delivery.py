@@ -1,0 +1,123 @@
+"""How far NEST's order of delivery can move a detector's result.
+
+NEST hands spikes to a detector a slice of `min_delay` at a time. Within a slice one neuron's
+spikes come in order of time, and different neurons' in any order. The functions here find the
+pairs whose fate depends on that order, and count them through the engine.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import Bins, Events, Floats, Ints, Run, count_pairs
+
+
+class Spikes(NamedTuple):
+    """Flat arrays, in order of time."""
+
+    step: Ints
+    channel: Ints
+    neuron: Ints  # spikes with the same number are known to arrive in order
+    weight: Floats
+
+    def take(self, index: np.ndarray) -> "Spikes":
+        return Spikes(*(array[index] for array in self))
+
+    def between(self, start: int, stop: int) -> "Spikes":
+        return self.take(np.arange(*np.searchsorted(self.step, [start, max(start, stop)])))
+
+
+class Leeway(NamedTuple):
+    """Pairs in doubt, shaped (references, targets, lags): their number and weighted sums."""
+
+    pairs: Ints
+    total: Floats  # of w1 w2
+    size: Floats  # of |w1 w2|
+
+    def __add__(self, other: tuple) -> "Leeway":
+        return Leeway(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+class Delivery:
+    """The spikes that a detector got, and its slices, counting window and bins, all in steps."""
+
+    def __init__(
+        self, spikes: Spikes, n_channels: int, slice_: int, window: tuple, bins: Bins, run: Run
+    ) -> None:
+        self.spikes, self.n_channels, self.slice = spikes, n_channels, slice_
+        self.window, self.bins, self.run = window, bins, run
+
+    def across_border(self, border: int) -> Leeway:
+        """Pairs of different neurons within one slice, of which just one is before `border`.
+
+        NEST counts a pair if the spike that arrives second is in the window. At Tstart it may
+        so miss these pairs, and at Tstop it may count them.
+        """
+        first = (border - 1) // self.slice * self.slice + 1
+        early, late = (first, border), (border, first + self.slice)
+        if border == self.window[0]:
+            late = (border, min(late[1], self.window[1]))
+        else:
+            early = (max(first, self.window[0]), border)
+        before, after = self.spikes.between(*early), self.spikes.between(*late)
+        # Two different numbers differ in a highest bit, so each such pair is in just one group.
+        total = self._count(before.take(np.arange(0)), after)
+        _, neurons = np.unique(np.append(before.neuron, after.neuron), return_inverse=True)
+        a, b = neurons[: len(before.step)], neurons[len(before.step) :]
+        for bit in range(int(neurons.max(initial=0)).bit_length()):
+            one, other = self._apart(before, a >> bit), self._apart(after, (b >> bit) ^ 1)
+            total += self._count(one, other) + self._count(other, one)
+        return total
+
+    def dropped_early(self) -> Leeway:
+        """Pairs that the pair detector may lose in its outer bins, for port 0 against port 1.
+
+        Each arrival makes the detector forget the other port's spikes that are too old for it.
+        So a spike misses the partners that are too old for any later spike of its own port and
+        slice, if that one arrives first.
+        """
+        total = self._count(*[self.spikes.take(np.arange(0))] * 2)
+        for port, reach in ((0, -self.bins.first), (1, self.bins.stop - 1)):
+            own = self.spikes.take(np.flatnonzero(self.spikes.channel == port))
+            others = self.spikes.take(np.flatnonzero(self.spikes.channel != port))
+            for late, old in self._at_risk(own, others, reach):
+                total += self._count(old, late) if port else self._count(late, old)
+        return total
+
+    def _at_risk(self, own: Spikes, others: Spikes, reach: int) -> Iterator[tuple[Spikes, Spikes]]:
+        """Groups of late spikes, each moved apart with the partners that it may have lost."""
+        slices = (own.step - 1) // self.slice
+        _, group = np.unique(slices, return_inverse=True)
+        last = np.searchsorted(slices, np.unique(slices), "right") - 1
+        rival = own.neuron != own.neuron[last][group]
+        runner_up = np.full(len(last), -1)
+        np.maximum.at(runner_up, group[rival], np.flatnonzero(rival))
+        counted = (own.step >= self.window[0]) & (own.step < self.window[1])
+        # The last spike of a slice can overtake all other neurons', and the last of those, its own.
+        for overtaker, overtaken in ((last, rival), (runner_up, ~rival)):
+            late = np.flatnonzero(overtaken & counted)
+            first = np.searchsorted(others.step, slices[last] * self.slice + 1 - reach)
+            stop = np.searchsorted(others.step, own.step[overtaker] - reach) * (overtaker >= 0)
+            ranges = Events(np.arange(len(others.step)), first, np.maximum(first, stop)).packed()
+            old_groups = np.repeat(np.arange(len(last)), ranges.sizes)
+            start = slices[last] * self.slice
+            yield (
+                self._apart(own.take(late), group[late], start),
+                self._apart(others.take(ranges.times), old_groups, start),
+            )
+
+    def _apart(self, spikes: Spikes, group: Ints, start: Ints | None = None) -> Spikes:
+        """Move each group out of the others' reach; its spikes lie near its `start`."""
+        steps = spikes.step if start is None else spikes.step - start[group]
+        return spikes._replace(step=steps + group * 2 * (self.bins.reach + self.slice))
+
+    def _count(self, references: Spikes, targets: Spikes) -> Leeway:
+        sides = []
+        for spikes in (references, targets):
+            order = np.lexsort((spikes.step, spikes.channel))
+            sizes = np.bincount(spikes.channel, minlength=self.n_channels)
+            sides.append(Events.from_sizes(spikes.step[order], sizes, spikes.weight[order]))
+        signed = count_pairs(sides[0], sides[1], self.bins, self.run)
+        a, b = (side._replace(weights=np.abs(side.weights_or_ones())) for side in sides)
+        return Leeway(signed.counts, signed.sums, count_pairs(a, b, self.bins, self.run).sums)
