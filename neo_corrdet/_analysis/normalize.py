@@ -24,7 +24,7 @@ def normalized(tally: Tally, kind: str) -> pq.Quantity:
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
     require_memory(tally.counts.shape, 16)
     values = tally.raw / _or_nan(tally.bin_seconds * tally.exposure)
-    reference, target = rates(tally)
+    reference, target = _rates(tally)
     if kind == "covariance":
         values -= reference * target
     elif kind != "density":
@@ -33,11 +33,17 @@ def normalized(tally: Tally, kind: str) -> pq.Quantity:
     return pq.Quantity(values, (weight * pq.Hz) ** power if power else pq.dimensionless)
 
 
-def rates(tally: Tally) -> tuple[NDArray, NDArray]:
+def _rates(tally: Tally) -> tuple[NDArray, NDArray]:
     """The references' and the targets' rates in Hz, shaped to broadcast against the counts."""
     duration = tally.duration or np.nan
     references, targets = tally.references.weight / duration, tally.targets.weight / duration
     return references[:, None, None], targets[None, :, None]
+
+
+def chance(tally: Tally, exposure: NDArray) -> NDArray:
+    """The raw values that independent, stationary trains would have in bins with this exposure."""
+    reference, target = _rates(tally)
+    return reference * target * (tally.bin_seconds * exposure)
 
 
 def _or_nan(divisor: NDArray) -> NDArray:

@@ -188,3 +188,12 @@ def _find(ids: NDArray, wanted: Any) -> int:
     if len(found) == 0:
         raise KeyError(f"No unit has the id {wanted!r}. The ids are {listing(ids.tolist())}.")
     return int(found[0])
+
+
+def unpack(ccg: Any) -> tuple[Tally, str]:
+    """The data and the normalisation of a Correlograms, or of a signal that stands for one."""
+    if isinstance(ccg, neo.AnalogSignal):
+        ccg = Correlograms.from_neo(ccg)
+    if not isinstance(ccg, Correlograms):
+        raise TypeError(f"ccg must be what correlograms() returns, not a {type(ccg).__name__}.")
+    return ccg._tally, ccg._kind

@@ -53,6 +53,22 @@ class Tally(NamedTuple):
     def same_unit(self) -> NDArray[np.bool_]:
         return self.references.serial[:, None] == self.targets.serial
 
+    def without_self_pairs(self) -> NDArray[np.int64]:
+        """The counts of pairs of two spikes."""
+        if not self.include_self:
+            return self.counts
+        counts = self.counts.copy()
+        counts[:, :, self.n_side] -= self.same_unit * self.references.spikes[:, None]
+        return counts
+
+    def unweighted(self) -> "Tally":
+        references, targets = (
+            side._replace(weight=side.spikes.astype(float))
+            for side in (self.references, self.targets)
+        )
+        plain = self._replace(sums=None, weight_unit=pq.dimensionless)
+        return plain._replace(references=references, targets=targets)
+
     def copy(self) -> "Tally":
         sums = None if self.sums is None else self.sums.copy()
         return self._replace(counts=self.counts.copy(), sums=sums)

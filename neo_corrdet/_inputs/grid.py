@@ -33,6 +33,13 @@ class Grid(NamedTuple):
     def of_nest(cls, resolution: float) -> "Grid":
         return cls(resolution, upward=True, coarse=resolution / 20)
 
+    @classmethod
+    def fine(cls, width: float) -> "Grid":
+        """A grid on which a bin of this width is a power of two."""
+        n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), 10)
+        advice = "Load the times as float64, or count with sampling_rate"
+        return cls(width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, advice=advice)
+
     @property
     def tick(self) -> float:
         return self.step / self.ticks_per_step
@@ -108,9 +115,8 @@ class Binning(NamedTuple):
         width = units.positive(bin_size, "s", "bin_size")
         reach = units.positive(max_lag, "s", "max_lag", or_zero=True)
         n_side = units.multiple(reach, width, "max_lag", "bin_size")
-        n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), 10)
-        advice = "Load the times as float64, or pass sampling_rate"
-        grid = Grid(width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, advice=advice)
+        grid = Grid.fine(width)
+        n_ticks = round(width / grid.tick)
         if sampling_rate is not None:
             rate = units.positive(sampling_rate, "Hz", "sampling_rate")
             if n_samples := units.nearest_whole(width * rate):

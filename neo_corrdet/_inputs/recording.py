@@ -40,6 +40,12 @@ class Recording(NamedTuple):
         same = self.targets is self.references
         return [self.references] if same else [self.references, self.targets]
 
+    def finite_durations(self) -> Floats:
+        durations = self.stops - self.starts
+        if not np.isfinite(durations).all():
+            raise ValueError("This needs a finite t_start and t_stop. Set them, or pass epochs.")
+        return durations
+
     def self_pairs(self) -> Ints:
         """For each reference and target, the spikes that are on both sides."""
         same_unit = self.references.serials[:, None] == self.targets.serials

@@ -117,3 +117,12 @@ def ms(seconds: float) -> str:
 def in_ms(seconds: float) -> pq.Quantity:
     """A time for a result, without the last digit's noise."""
     return pq.Quantity(float(f"{seconds * 1e3:.15g}"), pq.ms)
+
+
+def fraction(value: Any, name: str, *, open_ends: bool = False) -> float:
+    """A plain number from 0 to 1."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a plain number from 0 to 1, but it is {value!r}.")
+    if not 0 <= float(value) <= 1 or (open_ends and value in (0, 1)):
+        raise ValueError(f"{name} must be between 0 and 1, but it is {value}.")
+    return float(value)

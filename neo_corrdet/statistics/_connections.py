@@ -1,0 +1,154 @@
+"""Putative monosynaptic connections."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+from scipy import ndimage, special
+
+from .._analysis.result import Correlograms, unpack
+from .._analysis.tally import Tally
+from .._engine import Floats, Ints
+from .._inputs import units
+
+_OUTLIER = 4.0  # Poisson standard deviations from the running median
+_SYNCHRONY_LEVEL = 0.05
+
+
+class Connection(NamedTuple):
+    """A record from :func:`find_connections`."""
+
+    reference: Any
+    """The id of the presynaptic unit."""
+    target: Any
+    """The id of the postsynaptic unit."""
+    sign: int
+    """+1 for excitation, -1 for inhibition."""
+    latency: pq.Quantity
+    """The centre of the most significant bin."""
+    p_value: float
+    """That bin's p-value, times the number of lags tested and the two signs."""
+    transmission: float
+    """Target spikes above the baseline at the lags tested, per reference spike."""
+
+
+def connection_baseline(
+    ccg: Correlograms, *, sigma: pq.Quantity = 10 * pq.ms, hollow_fraction: float = 0.6
+) -> NDArray[np.float64]:
+    """Return the slow baseline that :func:`find_connections` tests against, in counts.
+
+    The counts are smoothed with a Gaussian of width `sigma`, whose centre bin is lowered by the
+    `hollow_fraction` (Stark & Abeles 2009). Beforehand, counts are clipped to four Poisson standard
+    deviations around their running median. That leaves chance fluctuations alone, and keeps a
+    sharp peak from lifting the baseline until its own flanks pass for inhibition.
+    """
+    tally = unpack(ccg)[0]
+    return _baseline(tally.without_self_pairs(), tally, sigma, hollow_fraction)
+
+
+def _baseline(counts: Ints, tally: Tally, sigma: Any, hollow_fraction: float) -> Floats:
+    width = units.positive(sigma, "s", "sigma") / tally.bin_seconds
+    if not 1 <= width <= tally.n_side * (1 + 1e-9):
+        raise ValueError(
+            f"sigma ({sigma}) must lie between bin_size and max_lag. Count with bins of 1 ms or "
+            "less and lags up to 50 ms, or change sigma."
+        )
+    offsets = np.arange(-round(3 * width), round(3 * width) + 1)
+    weights = np.exp(-0.5 * (offsets / width) ** 2)
+    weights[offsets == 0] *= 1 - units.fraction(hollow_fraction, "hollow_fraction")
+    # Short trials thin out the long lags. That slope is taken out, and put back afterwards.
+    taper = np.ones(counts.shape[2])
+    if 0 < tally.duration < np.inf:
+        taper = tally.exposure / tally.duration
+    size = 2 * round(1.5 * width) + 1
+    median = ndimage.median_filter(counts, size=(1, 1, size), mode="reflect")
+    margin = _OUTLIER * np.sqrt(median + 1.0)
+    calm = np.clip(counts, median - margin, median + margin)
+    smooth = ndimage.convolve1d(calm, weights, axis=2, mode="reflect")
+    norm = ndimage.convolve1d(taper, weights, mode="reflect")
+    return smooth * np.divide(taper, norm, out=np.zeros(len(taper)), where=norm > 0)
+
+
+def find_connections(
+    ccg: Correlograms,
+    *,
+    alpha: float = 0.001,
+    min_latency: pq.Quantity = 0.8 * pq.ms,
+    max_latency: pq.Quantity = 4 * pq.ms,
+    sigma: pq.Quantity = 10 * pq.ms,
+    hollow_fraction: float = 0.6,
+) -> list[Connection]:
+    """Find references that seem to excite or inhibit a target, the most significant first.
+
+    Each bin centred from `min_latency` to `max_latency` is tested against its
+    :func:`connection_baseline` λ. For a count n and X ~ Poisson(λ), the p-value of a peak is
+    P(X > n) + P(X = n) / 2, and likewise for a trough. A pair is reported if its smallest p-value,
+    times the number of lags and the two signs, is below `alpha`; so that is the chance of a false
+    report per ordered pair.
+
+    Synchrony is no connection: if the bins nearer to zero than `min_latency` depart from the
+    baseline in the same direction, the tested bin must depart significantly further. Bursts make
+    counts vary more than Poisson's, and common input with a delay looks like a connection.
+    """
+    tally = unpack(ccg)[0]
+    level = units.fraction(alpha, "alpha", open_ends=True)
+    causal, central = _windows(tally, min_latency, max_latency)
+    counts = tally.without_self_pairs()
+    baseline = _baseline(counts, tally, sigma, hollow_fraction)
+    n, expected = counts[:, :, causal], baseline[:, :, causal]
+    n_central, expected_central = (
+        x[:, :, central].sum(2, keepdims=True) for x in (counts, baseline)
+    )
+    p_values = []
+    for sign in (1, -1):
+        p = np.minimum(_mid_p(n, expected, sign) * 2 * len(causal), 1)
+        synchronous = _mid_p(n_central, expected_central, sign) < _SYNCHRONY_LEVEL
+        further = _share_p(n, n_central, 1 / (1 + len(central)), sign) * len(causal) < level
+        p_values.append(np.where(synchronous & ~further, 1.0, p))
+    both = np.concatenate(p_values, axis=2)
+    surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, 1e-12)), 2)
+    found = []
+    for i, j in np.argwhere((both.min(axis=2) < level) & ~tally.same_unit):
+        best = np.lexsort((-surprise[i, j], both[i, j]))[0]  # p-values underflow to a tie at 0
+        found.append(
+            Connection(
+                tally.references.id[i].item(),
+                tally.targets.id[j].item(),
+                1 if best < len(causal) else -1,
+                (causal[best % len(causal)] - tally.n_side) * tally.bin_size,
+                float(both[i, j, best]),
+                float((n[i, j] - expected[i, j]).sum() / tally.references.spikes[i]),
+            )
+        )
+    return sorted(found, key=lambda connection: connection.p_value)
+
+
+def _windows(tally: Tally, min_latency: Any, max_latency: Any) -> tuple[NDArray, NDArray]:
+    """The indices of the bins to test, and of those nearer to lag zero."""
+    first = (
+        units.positive(min_latency, "s", "min_latency") / tally.bin_seconds - units.STEP_TOLERANCE
+    )
+    last = (
+        units.positive(max_latency, "s", "max_latency") / tally.bin_seconds + units.STEP_TOLERANCE
+    )
+    lags = np.arange(-tally.n_side, tally.n_side + 1)
+    causal = np.flatnonzero((lags >= first) & (lags <= last) & (lags > 0))
+    if not len(causal) or last >= tally.n_side + 1:
+        raise ValueError(
+            f"The lags from {min_latency} to {max_latency} must be within the correlograms and "
+            "hold a bin's centre. Count with bins of 1 ms or less and lags up to 50 ms."
+        )
+    return causal, np.flatnonzero(np.abs(lags) < lags[causal[0]])
+
+
+def _mid_p(n: Ints, mean: Floats, sign: int) -> Floats:
+    """The Poisson tail beyond n, above or below, plus half the probability of n."""
+    tail, before_zero = (special.pdtrc, 1.0) if sign > 0 else (special.pdtr, 0.0)
+    return (tail(n, mean) + np.where(n > 0, tail(np.maximum(n - 1, 0), mean), before_zero)) / 2
+
+
+def _share_p(n: Ints, others: Ints, share: float, sign: int) -> Floats:
+    """The binomial chance that a bin with this share of n + others has n, or is more extreme."""
+    own, rest, p = (n, others, share) if sign > 0 else (others, n, 1 - share)
+    return np.where(own > 0, special.betainc(np.maximum(own, 1), rest + 1, p), 1.0)

@@ -1,0 +1,181 @@
+"""Leaky integrate-and-fire neurons, and the noise that drives them."""
+
+from typing import Any, NamedTuple
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Floats
+from .._engine.jit import kernel
+from .._inputs import units
+from ._processes import Seed
+
+
+def correlated_noise(
+    correlation: float,
+    *,
+    mu: pq.Quantity,
+    sigma: pq.Quantity,
+    t_stop: pq.Quantity,
+    dt: pq.Quantity,
+    n_channels: int = 2,
+    tau_m: pq.Quantity = 10 * pq.ms,
+    seed: Seed = None,
+) -> neo.AnalogSignal:
+    """Draw white noise in mV, any two channels of which have the `correlation` c.
+
+    I_i = μ + sqrt(1 - c) ξ_i + sqrt(c) ξ_shared, where each ξ is a standard normal per step times
+    σ sqrt(tau_m / dt). With that scale, a free membrane has the standard deviation σ / sqrt(2)
+    for any small `dt`.
+    """
+    noise = Noise.of(mu, sigma, t_stop, dt, tau_m)
+    c, n = units.fraction(correlation, "correlation"), units.count(n_channels, "n_channels")
+    return neo.AnalogSignal(
+        noise.draw(c, n, np.random.default_rng(seed)).T,
+        units=pq.mV,
+        sampling_period=units.in_ms(noise.dt),
+        t_start=0.0 * pq.ms,
+        name="correlated noise",
+        correlation=c,
+        mu=mu.copy(),
+        sigma=sigma.copy(),
+        tau_m=tau_m.copy(),
+    )
+
+
+class Noise(NamedTuple):
+    mean: float  # mV
+    scale: float  # mV
+    n_steps: int
+    dt: float  # s
+
+    @classmethod
+    def of(cls, mu: Any, sigma: Any, t_stop: Any, dt: Any, tau_m: Any) -> "Noise":
+        step = units.positive(dt, "s", "dt")
+        scale = units.positive(sigma, "mV", "sigma", or_zero=True)
+        scale *= np.sqrt(units.positive(tau_m, "s", "tau_m") / step)
+        n_steps = units.multiple(units.positive(t_stop, "s", "t_stop"), step, "t_stop", "dt")
+        return cls(units.scalar(mu, "mV", "mu"), scale, n_steps, step)
+
+    def draw(self, c: float, n_channels: int, rng: np.random.Generator) -> Floats:
+        """A row per channel."""
+        drive = rng.standard_normal((n_channels, self.n_steps))
+        drive *= self.scale * np.sqrt(1 - c)
+        drive += rng.normal(self.mean, self.scale * np.sqrt(c), self.n_steps)
+        return drive
+
+
+def lif(
+    drive: neo.AnalogSignal,
+    *,
+    v_threshold: pq.Quantity = -55 * pq.mV,
+    v_reset: pq.Quantity = -75 * pq.mV,
+    E_L: pq.Quantity = -75 * pq.mV,
+    v_init: pq.Quantity = -75 * pq.mV,
+    tau_m: pq.Quantity = 10 * pq.ms,
+    g_L: pq.Quantity = 10 * pq.nS,
+    t_ref: pq.Quantity = 2 * pq.ms,
+) -> list[neo.SpikeTrain]:
+    """Simulate one leaky integrate-and-fire neuron per channel of `drive`.
+
+    Each sample is an Euler step of dv = (E_L - v + I) dt / tau_m. The `drive` is I in mV, or a
+    current, which is divided by `g_L`. A step that finds v at or above the threshold records a
+    spike and resets v, and the next t_ref / dt steps start from the reset again. `t_ref` must be
+    a multiple of the sampling period dt, which should be well below `tau_m`.
+    """
+    if not isinstance(drive, neo.AnalogSignal):
+        raise TypeError(
+            f"drive must be a neo.AnalogSignal, but it is a {type(drive).__name__}. Use "
+            "correlated_noise(), or neo.AnalogSignal(values, units='mV', sampling_period=...)."
+        )
+    if units.factor(drive, pq.pA) is None:
+        millivolts = units.magnitudes(drive, "mV", "drive, unless it is a current,")
+    else:
+        millivolts = units.magnitudes(drive, "pA", "drive") / units.positive(g_L, "nS", "g_L")
+    if not np.isfinite(millivolts).all():
+        raise ValueError("drive has NaN or infinite values. Replace them.")
+    dt = units.positive(drive.sampling_period, "s", "the drive's sampling_period")
+    neuron = Neuron.of(dt, v_threshold, v_reset, E_L, v_init, tau_m, t_ref)
+    start = units.scalar(drive.t_start, "s", "the drive's t_start") * 1e3
+    span = {"t_start": start * pq.ms, "t_stop": (start + len(drive) * (dt * 1e3)) * pq.ms}
+    return [
+        neo.SpikeTrain(start + np.flatnonzero(row) * (dt * 1e3), units=pq.ms, **span)
+        for row in integrate(np.ascontiguousarray(millivolts.T), neuron)
+    ]
+
+
+class Neuron(NamedTuple):
+    """Voltages are in mV."""
+
+    threshold: float
+    reset: float
+    rest: float
+    start: float
+    leak: float  # dt / tau_m
+    refractory_steps: int
+
+    @classmethod
+    def of(
+        cls,
+        dt: float,
+        v_threshold: Any,
+        v_reset: Any,
+        E_L: Any,
+        v_init: Any,
+        tau_m: Any,
+        t_ref: Any,
+    ) -> "Neuron":
+        given = {"v_threshold": v_threshold, "v_reset": v_reset, "E_L": E_L, "v_init": v_init}
+        threshold, reset, rest, start = (units.scalar(x, "mV", name) for name, x in given.items())
+        if reset >= threshold:
+            raise ValueError(f"v_reset ({v_reset}) must be below v_threshold ({v_threshold}).")
+        leak = dt / units.positive(tau_m, "s", "tau_m")
+        if leak > 1:
+            raise ValueError(f"Euler steps of {units.ms(dt)} overshoot. Keep dt below tau_m.")
+        pause = units.multiple(units.positive(t_ref, "s", "t_ref", or_zero=True), dt, "t_ref", "dt")
+        return cls(threshold, reset, rest, start, leak, pause)
+
+
+@kernel
+def integrate(drive: Floats, neuron: Neuron) -> NDArray[np.bool_]:
+    """Whether each neuron (row) spikes in each step (column)."""
+    spikes = np.zeros(drive.shape, np.bool_)
+    for row in range(drive.shape[0]):
+        v, refractory = neuron.start, 0
+        for step in range(drive.shape[1]):
+            if refractory:
+                v, refractory = neuron.reset, refractory - 1
+            elif v >= neuron.threshold:
+                spikes[row, step] = True
+                v, refractory = neuron.reset, neuron.refractory_steps
+            v += (neuron.rest - v + drive[row, step]) * neuron.leak
+    return spikes
+
+
+def input_moments(
+    rates: pq.Quantity, amplitudes: pq.Quantity, *, tau_m: pq.Quantity = 10 * pq.ms
+) -> tuple[pq.Quantity, pq.Quantity]:
+    """Return the `mu` and `sigma` of the white noise that stands in for Poisson inputs.
+
+    Each spike of input k, which has the rate ν_k, makes the membrane jump by J_k. By Campbell's
+    theorem μ = tau_m Σ ν_k J_k and σ² = tau_m Σ ν_k J_k². The noise is a good stand-in where the
+    inputs are independent, and their jumps many and small.
+
+    Examples
+    --------
+    >>> mu, sigma = input_moments([8000, 1000] * pq.Hz, [0.2, -1.0] * pq.mV)
+    >>> print(f"{mu.item():.1f} mV, {sigma.item():.2f} mV")
+    6.0 mV, 3.63 mV
+    """
+    nu, jumps = (
+        units.magnitudes(rates, "Hz", "rates"),
+        units.magnitudes(amplitudes, "mV", "amplitudes"),
+    )
+    if nu.shape != jumps.shape and 1 not in (nu.size, jumps.size):
+        raise ValueError(f"Give an amplitude per rate: there are {jumps.size} and {nu.size}.")
+    if not (np.isfinite(nu).all() and np.isfinite(jumps).all() and (nu >= 0).all()):
+        raise ValueError("Rates and amplitudes must be finite, and rates must not be negative.")
+    tau = units.positive(tau_m, "s", "tau_m")
+    return tau * np.sum(nu * jumps) * pq.mV, np.sqrt(tau * np.sum(nu * jumps**2)) * pq.mV

@@ -1,0 +1,178 @@
+"""Poisson trains with shared spikes, and their expected correlograms."""
+
+import threading
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+
+from .._inputs import units
+
+Seed = int | np.random.Generator | None
+
+_GLOBAL_STATE = threading.Lock()
+_ATTEMPTS = 100
+
+
+def sip(
+    rate: pq.Quantity,
+    coincidence_rate: pq.Quantity,
+    t_stop: pq.Quantity,
+    *,
+    n_spiketrains: int = 2,
+    jitter: pq.Quantity = 0 * pq.ms,
+    coincidences: str = "deterministic",
+    t_start: pq.Quantity = 0 * pq.ms,
+    min_delay: pq.Quantity = 0 * pq.ms,
+    return_coincidences: bool = False,
+    seed: Seed = None,
+) -> Any:
+    """Draw from elephant's ``single_interaction_process``, reproducibly.
+
+    All trains share events at `coincidence_rate`, and have independent Poisson spikes that make
+    up the `rate`. Two trains' count correlation is coincidence_rate / rate. Each copy of a shared
+    event moves uniformly within ±`jitter`. The other arguments and the result are elephant's.
+
+    elephant draws from numpy's global state, which is borrowed and put back; another thread that
+    uses it meanwhile spoils both. A draw that elephant jitters past `t_stop` is made again.
+    """
+    from elephant.spike_train_generation import single_interaction_process
+
+    units.magnitudes(rate, "Hz", "rate")
+    units.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
+    _duration(t_start, t_stop)
+    units.scalar(jitter, "s", "jitter"), units.scalar(min_delay, "s", "min_delay")
+    options = n_spiketrains, jitter, coincidences, t_start, min_delay, return_coincidences
+    own = np.random.RandomState(np.random.default_rng(seed).integers(2**32, size=8)).get_state()
+    with _GLOBAL_STATE:
+        saved = np.random.get_state()  # noqa: NPY002
+        try:
+            np.random.set_state(own)  # noqa: NPY002
+            for _ in range(_ATTEMPTS):
+                try:
+                    return single_interaction_process(rate, coincidence_rate, t_stop, *options)
+                except ValueError as error:
+                    if "The last spike" not in str(error):
+                        raise
+        finally:
+            np.random.set_state(saved)  # noqa: NPY002
+    raise ValueError(f"A jitter of {jitter} keeps moving spikes past t_stop. Use a smaller one.")
+
+
+def mip(
+    rate: pq.Quantity,
+    correlation: float,
+    t_stop: pq.Quantity,
+    *,
+    n_spiketrains: int = 2,
+    jitter: pq.Quantity = 0 * pq.ms,
+    t_start: pq.Quantity = 0 * pq.ms,
+    seed: Seed = None,
+) -> list[neo.SpikeTrain]:
+    """Draw from the multiple interaction process.
+
+    Each train keeps each spike of a mother Poisson process of rate ν / c with probability c. So
+    each is Poisson at the `rate` ν, and any two have the count `correlation` c; c = 0 gives
+    independent trains. Each kept spike moves uniformly within ±`jitter`. The mother process
+    extends that far beyond both ends, so the rate holds right up to them.
+    """
+    nu, c = (
+        units.positive(rate, "Hz", "rate", or_zero=True),
+        units.fraction(correlation, "correlation"),
+    )
+    spread = units.positive(jitter, "s", "jitter", or_zero=True)
+    n, length = units.count(n_spiketrains, "n_spiketrains"), _duration(t_start, t_stop) + 2 * spread
+    rng = np.random.default_rng(seed)
+    if nu * length >= c * 1e18:  # more mother spikes than can be numbered: none is kept twice
+        kept = [rng.random(size) for size in rng.poisson(nu * length, n)]
+    else:  # only the mother spikes that some train keeps get a time, so a small c costs nothing
+        n_mother = rng.poisson(nu * length / c)
+        picks = [rng.choice(n_mother, k, replace=False) for k in rng.binomial(n_mother, c, n)]
+        used = np.unique(np.concatenate(picks))
+        mother = rng.random(len(used))
+        kept = [mother[np.searchsorted(used, pick)] for pick in picks]
+    unit, per_unit = t_stop.units, units.scalar(t_stop.units, "s", "t_stop")
+    start, stop = units.scalar(t_start, "s", "t_start") / per_unit, float(t_stop.item())
+    trains = []
+    for shares in kept:
+        seconds = shares * length - spread + rng.uniform(-spread, spread, len(shares))
+        times = np.sort(start + seconds / per_unit)
+        times = times[(times >= start) & (times <= stop)]
+        trains.append(neo.SpikeTrain(times, units=unit, t_start=start * unit, t_stop=stop * unit))
+    return trains
+
+
+def sip_correlogram(
+    rate: pq.Quantity,
+    coincidence_rate: pq.Quantity,
+    t_stop: pq.Quantity,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    jitter: pq.Quantity = 0 * pq.ms,
+    t_start: pq.Quantity = 0 * pq.ms,
+) -> neo.AnalogSignal:
+    """Return the expected counts of a cross-correlogram of two trains from :func:`sip`.
+
+    For rates ν1 and ν2 (`rate` is one value or these two), coincidence rate λ and duration T, a
+    bin holds the integral over its lags τ of (T - abs(τ)) · ν1 ν2 + T λ g(τ). Here g is the
+    density of the difference of two jitters: a triangle on ±2 `jitter`, or a point at 0. The
+    jitter is taken to be much shorter than T, and the number of coincidences to be large.
+    """
+    rates = units.magnitudes(rate, "Hz", "rate").ravel()
+    shared = units.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
+    if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
+        raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
+    width, duration = units.positive(bin_size, "s", "bin_size"), _duration(t_start, t_stop)
+    reach = units.positive(max_lag, "s", "max_lag", or_zero=True)
+    n_side = units.multiple(reach, width, "max_lag", "bin_size")
+    edges = (np.arange(-n_side, n_side + 2) - 0.5) * width
+
+    def under_triangle(half_base: float) -> np.ndarray:
+        """Each bin's share of a triangle around lag 0."""
+        x = np.clip(edges / half_base, -1, 1) if half_base else np.sign(edges)
+        return np.diff(x - x * np.abs(x) / 2)
+
+    counts = rates[0] * rates[-1] * duration**2 * under_triangle(duration)
+    counts += shared * duration * under_triangle(2 * abs(units.scalar(jitter, "s", "jitter")))
+    return neo.AnalogSignal(
+        counts,
+        units=pq.dimensionless,
+        sampling_period=bin_size.copy(),
+        t_start=(-n_side - 0.5) * bin_size,
+        name="expected correlogram",
+        cch_parameters={"normalization": "counts"},
+        rate=rate.copy(),
+        coincidence_rate=coincidence_rate.copy(),
+        jitter=jitter.copy(),
+        duration=duration * pq.s,
+    )
+
+
+def mip_correlogram(
+    rate: pq.Quantity,
+    correlation: float,
+    t_stop: pq.Quantity,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    jitter: pq.Quantity = 0 * pq.ms,
+    t_start: pq.Quantity = 0 * pq.ms,
+) -> neo.AnalogSignal:
+    """Return the expected counts of a cross-correlogram of two trains from :func:`mip`.
+
+    Two trains share spikes at the rate c ν, so this is :func:`sip_correlogram` with λ = c ν.
+    """
+    units.positive(rate, "Hz", "rate", or_zero=True)
+    shared = units.fraction(correlation, "correlation") * rate
+    return sip_correlogram(
+        rate, shared, t_stop, bin_size=bin_size, max_lag=max_lag, jitter=jitter, t_start=t_start
+    )
+
+
+def _duration(t_start: Any, t_stop: Any) -> float:
+    seconds = units.scalar(t_stop, "s", "t_stop") - units.scalar(t_start, "s", "t_start")
+    if seconds <= 0:
+        raise ValueError(f"t_stop ({t_stop}) must be after t_start ({t_start}).")
+    return seconds

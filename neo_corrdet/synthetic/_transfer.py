@@ -1,0 +1,88 @@
+"""How much of their input's correlation two neurons pass on."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import numpy as np
+import quantities as pq
+from numpy.typing import ArrayLike, NDArray
+
+from .._inputs import units
+from .._warn import warn
+from ._neurons import Neuron, Noise, integrate, lif
+from ._processes import Seed
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class CorrelationTransfer:
+    """What :func:`correlation_transfer` measured. Each array has a value per input correlation."""
+
+    input_correlation: NDArray[np.float64]
+    """The correlation c of the two neurons' drive."""
+    output_correlation: NDArray[np.float64]
+    """Their spike counts' Pearson correlation, averaged over trials."""
+    standard_error: NDArray[np.float64]
+    """That of the average; NaN for a single trial."""
+    rate: pq.Quantity
+    """The neurons' mean rate."""
+
+    @property
+    def slope(self) -> float:
+        """The least-squares slope of a line through the origin.
+
+        The curve bends upwards, so this is the susceptibility only if all c are small.
+        """
+        c = self.input_correlation
+        return float(c @ self.output_correlation / (c @ c)) if c.any() else np.nan
+
+
+def correlation_transfer(
+    correlations: ArrayLike,
+    *,
+    mu: pq.Quantity,
+    sigma: pq.Quantity,
+    t_stop: pq.Quantity,
+    dt: pq.Quantity,
+    bin_size: pq.Quantity,
+    n_trials: int,
+    seed: Seed = None,
+    **neuron: Any,
+) -> CorrelationTransfer:
+    """Measure the output correlation of two :func:`lif` neurons under :func:`correlated_noise`.
+
+    Each of the input `correlations` gets `n_trials` independent trials. A trial's output is the
+    Pearson correlation of the two neurons' spike counts in whole bins of `bin_size`, a multiple of
+    `dt`. Trials in which a neuron's count never varies are left out, with a warning. Further
+    keywords are :func:`lif`'s.
+    """
+    inputs = np.array([units.fraction(c, "each correlation") for c in np.ravel(correlations)])
+    parameters = inspect.signature(lif).bind(None, **neuron)
+    parameters.apply_defaults()
+    own = {name: x for name, x in parameters.kwargs.items() if name != "g_L"}  # the drive is in mV
+    noise = Noise.of(mu, sigma, t_stop, dt, own["tau_m"])
+    model = Neuron.of(noise.dt, **own)
+    width = units.multiple(units.positive(bin_size, "s", "bin_size"), noise.dt, "bin_size", "dt")
+    if not 0 < width <= noise.n_steps // 2:
+        raise ValueError(f"t_stop ({t_stop}) must hold at least two bins of {bin_size}.")
+    rng, n_bins = np.random.default_rng(seed), noise.n_steps // width
+    outputs: Any = np.ma.masked_all((len(inputs), units.count(n_trials, "n_trials")))
+    n_spikes = np.zeros(len(inputs))
+    for point, trial in np.ndindex(outputs.shape):
+        spikes = integrate(noise.draw(inputs[point], 2, rng), model)
+        n_spikes[point] += np.count_nonzero(spikes)
+        counts = [
+            np.bincount(np.flatnonzero(x) // width, minlength=n_bins)[:n_bins] for x in spikes
+        ]
+        if np.ptp(counts, axis=1).all():
+            outputs[point, trial] = np.corrcoef(counts)[0, 1]
+    if n_left_out := np.ma.count_masked(outputs):
+        warn(
+            f"In {n_left_out} of {outputs.size} trials a neuron was silent or its count constant. "
+            "They are left out; raise mu, sigma or t_stop."
+        )
+    error = np.ma.sqrt(outputs.var(axis=1) / (outputs.count(axis=1) - 1))
+    rate = n_spikes / (2 * n_trials * noise.n_steps * noise.dt) * pq.Hz
+    return CorrelationTransfer(
+        inputs, outputs.mean(axis=1).filled(np.nan), error.filled(np.nan), rate
+    )

@@ -1,0 +1,88 @@
+import neo
+import numpy as np
+import pytest
+
+from neo_corrdet import correlograms, correlomatrix_detector
+from neo_corrdet.statistics import count_correlation, integrated_correlation, peaks, shift_predictor
+from neo_corrdet.synthetic import mip
+from tests.helpers import Hz, block, brute_force, ms, poisson, s, train
+
+BINS = {"bin_size": 2 * ms, "max_lag": 20 * ms}
+
+
+def test_count_correlation_is_pearsons_in_any_units():
+    times = np.random.default_rng(0).integers(0, 1005, (2, 300))
+    trains = [train(times[0], 1005), train(times[1] / 1000, 1.005, s)]
+    counts = [np.bincount(x // 10, minlength=101)[:100] for x in times]
+    np.testing.assert_allclose(count_correlation(trains, 10 * ms), np.corrcoef(counts))
+    assert count_correlation(trains[:1], 10 * ms).shape == (1, 1)
+    with pytest.warns(UserWarning, match="time they share"):
+        count_correlation([trains[0], train([1.0], 500)], 10 * ms)
+
+
+def test_integrated_correlation_counts_self_pairs_once():
+    trains = mip(20 * Hz, 0.4, 300 * s, n_spiketrains=3, seed=0)
+    ccg = correlograms(trains, **BINS)
+    r = integrated_correlation(ccg, 4 * ms)
+    np.testing.assert_allclose(r, 0.4 + 0.6 * np.eye(3), atol=0.025)
+    with_self = correlograms(trains, **BINS, include_self=True).normalize("rate")
+    np.testing.assert_allclose(integrated_correlation(with_self, 4 * ms), r)
+    np.testing.assert_allclose(integrated_correlation(ccg[::-1, :], 4 * ms), r[::-1])
+    np.testing.assert_allclose(
+        integrated_correlation(correlomatrix_detector(trains), 4 * ms), r, atol=0.01
+    )
+    with pytest.raises(ValueError, match="autocorrelogram"):
+        integrated_correlation(ccg[:1, 1:], 4 * ms)
+    with pytest.raises(ValueError, match="larger max_lag"):
+        integrated_correlation(ccg, 30 * ms)
+
+
+def test_peaks():
+    ccg = correlograms(
+        [train([50], 100)], [train([40, 54, 56, 56, 56, 58, 58], 100), train([], 100)], **BINS
+    )
+    found = peaks(ccg)
+    assert (found.lag[0, 0], found.height[0, 0]) == (6 * ms, 3)
+    assert found.area[0, 0] == pytest.approx(6 - 10 * 70 * 0.002 * (0.096 + 0.094 + 0.092))
+    assert np.isnan(found.lag[0, 1].item())
+    assert peaks(ccg, baseline=1.5).area.tolist() == [[2, 0]]
+
+
+def test_the_predictor_pairs_each_trial_with_the_next():
+    times = np.random.default_rng(0).integers(0, 50, (4, 2, 15))
+    expected = [
+        [
+            sum(brute_force(times[k, i], times[(k + 1) % 4, j], 2, 10) for k in range(4))
+            for j in (0, 1)
+        ]
+        for i in (0, 1)
+    ]
+    starts = np.array([0.1234567, 7.7654321, 99.3333333, 5000.1])
+    absolute = starts[:, None, None] + times / 1000
+    trials = [[train(x, t + 0.05, s, t) for x in k] for k, t in zip(absolute, starts, strict=True)]
+    assert np.array_equal(shift_predictor(block(trials), **BINS).counts, expected)
+    whole = [train(absolute[:, i].ravel(), unit=s) for i in (0, 1)]
+    epochs = neo.Epoch(starts * s, [50] * 4 * ms)
+    assert np.array_equal(shift_predictor(whole, **BINS, epochs=epochs).counts, expected)
+    with pytest.raises(ValueError, match="at least two trials"):
+        shift_predictor(whole, **BINS)
+
+
+def test_the_predictor_removes_a_stimulus_locked_peak():
+    rng = np.random.default_rng(1)
+
+    def response():
+        return train([*rng.uniform(0, 500, 5), *rng.normal(200, 3, rng.poisson(2))], 500)
+
+    trials = block([[response(), response()] for _ in range(600)])
+    raw, predictor = (f(trials, **BINS).counts[0, 1] for f in (correlograms, shift_predictor))
+    assert raw[10] > 4 * raw[0]
+    assert (np.abs(raw - predictor) < 4 * np.sqrt(raw + predictor)).all()
+
+
+def test_a_predictor_of_unequal_trials_is_normalised_by_what_it_covers():
+    rng = np.random.default_rng(2)
+    trials = block([[poisson(rng, 500, t)] for t in rng.uniform(0.05, 0.3, 500)])
+    with pytest.warns(UserWarning, match="differ in length"):
+        predictor = shift_predictor(trials, **BINS)
+    np.testing.assert_allclose(predictor.normalize("relative").values.magnitude, 1, atol=0.03)
