@@ -21,6 +21,8 @@ _DENSE_STEP_COST = 4.0  # one step of one target's running sums
 _CELL_COST = 30.0  # a chunk should cost this much per cell of the result, which it passes over
 
 _CHUNK_COST = (2e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
+_ENOUGH_CHUNKS = 256  # to keep many cores busy
+_MOST_CHUNKS = 2**13
 _CHUNK_SPIKES = 2**21  # bounds the memory of a stream
 _DENSE_BLOCK_LIMIT = 2**21  # steps; bounds the memory of the running sums
 
@@ -43,8 +45,9 @@ def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool)
     if block_length(bins) <= _DENSE_BLOCK_LIMIT and n_references * n_targets < 2**53:
         dense_cost = _dense_cost(references, targets, bins, probes)
         dense, cost = dense_cost < cost, min(dense_cost, cost)
-    chunk_cost = np.clip(_CELL_COST * n_cells, *_CHUNK_COST)
-    n_chunks = max(cost / chunk_cost, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
+    chunk_cost = np.clip(max(_CELL_COST * n_cells, cost / _ENOUGH_CHUNKS), *_CHUNK_COST)
+    n_chunks = min(cost / chunk_cost, _MOST_CHUNKS)
+    n_chunks = max(n_chunks, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
     return Plan(dense, mirrored and not dense, cost, min(int(np.ceil(n_chunks)), n_references))
 
 

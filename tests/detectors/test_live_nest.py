@@ -32,8 +32,12 @@ def random_setup(rng, matrix):
     n_steps = int(rng.choice([30, 150, 600]))
     steps = {"delta_tau": width, "tau_max": width * rng.integers(0, 9)}
     for name, low, high in [
-        ("Tstart", 0, 0.4), ("Tstop", 0.5, 1), ("start", 0, 0.3), ("stop", 0.5, 1), ("origin", 0, 0.2)
-    ]:  # fmt: skip
+        ("Tstart", 0, 0.4),
+        ("Tstop", 0.5, 1),
+        ("start", 0, 0.3),
+        ("stop", 0.5, 1),
+        ("origin", 0, 0.2),
+    ]:
         if rng.random() < 0.4:
             steps[name] = round(n_steps * rng.uniform(low, high))
             steps[name] += 0.4 * (name[0] == "T" and rng.random() < 0.4)
