@@ -1,0 +1,34 @@
+"""Measure neo_corrdet: python -m tests.benchmarks [section ...]. Needs Linux and `.[benchmark]`."""
+
+import importlib.metadata
+import os
+import re
+import sys
+import warnings
+from pathlib import Path
+
+os.environ["PYNEST_QUIET"] = "1"
+
+from . import accuracy, scale, speed
+
+SECTIONS = {
+    "peers": speed.peers,
+    "elephant": speed.elephant,
+    "nest": speed.nest,
+    "others": speed.others,
+    "scale": scale.scale,
+    "latency": scale.latency,
+    "accuracy": accuracy.accuracy,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"Unknown section {unknown.pop()}. Choose from {', '.join(SECTIONS)}.")
+    warnings.simplefilter("ignore")
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{processor[1] if processor else 'unknown processor'}, {os.cpu_count()} cores")
+    packages = "numba numpy neo elephant nest-simulator spikeinterface phylib pynapple"
+    print(", ".join(f"{x} {importlib.metadata.version(x)}" for x in packages.split()))
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n== {name}")
+        SECTIONS[name]()
