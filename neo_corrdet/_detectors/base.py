@@ -36,7 +36,7 @@ class State(NamedTuple):
 
 
 class Detector(abc.ABC):
-    _ODD: ClassVar[bool]
+    _IS_MATRIX: ClassVar[bool]
     _RESULTS: ClassVar[tuple[str, ...]]
     _state: State
 
@@ -94,7 +94,7 @@ class Detector(abc.ABC):
         if len(pools) != state.tail.n_channels:
             raise ValueError(
                 f"This detector has {state.tail.n_channels} channels, but got {len(pools)}. Pass "
-                f"a SpikeTrain or a list of them for each{', or set N_channels' * self._ODD}."
+                f"a SpikeTrain or a list of them for each{', or set N_channels' * self._IS_MATRIX}."
             )
         events, unit = pools.events(Grid.of_nest(p.h), weights)
         events = events.between(*p.active)
@@ -125,7 +125,9 @@ class Detector(abc.ABC):
         if state.own_counts.any():
             totals.add(state.totals)
         self._count(spikes, new, totals, run)
-        counts, sums = own_pairs(spikes, new)
+        counts, sums = coincident(spikes, new)
+        if self._IS_MATRIX:  # the engine counts two spikes on one step in both orders, NEST once
+            totals.add_to_own_first_bins(-counts[2], -sums[2])
         tail = spikes.between(spikes.extent()[1] - self._bins.reach, MAX_TICK).packed()
         return state._replace(
             totals=totals,
@@ -164,7 +166,7 @@ class Detector(abc.ABC):
                 f"{type(self).__name__} cannot set {unknown[0]!r}. "
                 f"Its parameters are {', '.join(self._parameters())}."
             )
-        new = Parameters(self._state.parameters.quantities() | changes, self._ODD)
+        new = Parameters(self._state.parameters.quantities() | changes, self._IS_MATRIX)
         if clear or changes.keys() - {"start", "stop", "origin"}:
             self._state = self._cleared(new, n_channels)
         else:
@@ -209,7 +211,7 @@ class Detector(abc.ABC):
         )
         bin_size = units.in_ms(p.width * p.h)
         sides = side.take(rows), side.take(columns)
-        tally = Tally(state.totals.counts, *sides, bin_size, seconds, include_self=self._ODD)
+        tally = Tally(state.totals.counts, *sides, bin_size, seconds, include_self=self._IS_MATRIX)
         if not weighted:
             return tally
         unit = pq.dimensionless if state.weight_unit is None else state.weight_unit
@@ -222,15 +224,6 @@ class Detector(abc.ABC):
     def __repr__(self) -> str:
         shown = [f"{name}={x}" for name, x in self._parameters().items() if x is not None]
         return f"<{type(self).__name__}: {', '.join(shown)}; {self.n_events.sum():,} events>"
-
-
-def own_pairs(spikes: Events, new: Ints) -> tuple[Ints, Floats]:
-    """What the spikes from `new` on add to a State's `own_counts` and `own_sums`."""
-    counts = coincident(spikes.times, spikes.begin, new, spikes.end, None)
-    if spikes.weights is None:
-        return counts.astype(np.int64), counts
-    sums = coincident(spikes.times, spikes.begin, new, spikes.end, spikes.weights)
-    return counts.astype(np.int64), sums
 
 
 def read_only(array: NDArray) -> NDArray:

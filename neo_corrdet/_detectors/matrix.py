@@ -12,7 +12,7 @@ from .._analysis.signals import to_signal
 from .._engine import Bins, Events, Ints, Run, Totals, count_pairs
 from .._inputs import units
 from .._inputs.trains import members
-from .base import Detector, own_pairs, read_only
+from .base import Detector, read_only
 from .parameters import TIMES, Parameters
 
 
@@ -41,7 +41,7 @@ class CorrelomatrixDetector(Detector):
     array([3, 4, 1, 3, 3, 0])
     """
 
-    _ODD = True
+    _IS_MATRIX = True
     _RESULTS = ("n_events", "count_covariance", "covariance")
 
     def __init__(
@@ -58,7 +58,7 @@ class CorrelomatrixDetector(Detector):
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
         times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        parameters = Parameters(dict(zip(TIMES, times, strict=True)), self._ODD)
+        parameters = Parameters(dict(zip(TIMES, times, strict=True)), self._IS_MATRIX)
         self._state = self._cleared(parameters, units.count(N_channels, "N_channels"))
 
     @property
@@ -87,14 +87,6 @@ class CorrelomatrixDetector(Detector):
         old, fresh = backward._replace(begin=border), backward._replace(end=border)
         count_pairs(fresh, backward, bins, run, totals)
         count_pairs(old, fresh, bins, run, totals)
-        # The engine has counted two spikes on one step in both orders. NEST does so once.
-        counts, sums = own_pairs(spikes, new)
-        own = np.arange(spikes.n_channels)
-        zero_lag = totals.part((own, own, slice(1)))
-        zero_lag.add(Totals(-counts[2, :, None], -sums[2, :, None], np.zeros((len(own), 1))))
-        zero_lag.settle()
-        for whole, part in zip(totals, zero_lag, strict=True):
-            whole[own, own, :1] = part
 
     def _parameters(self) -> dict[str, Any]:
         return {"N_channels": self._state.tail.n_channels} | super()._parameters()

@@ -42,7 +42,7 @@ class CorrelationDetector(Detector):
     array([1, 0, 2, 1, 1])
     """
 
-    _ODD = False
+    _IS_MATRIX = False
     _RESULTS = ("n_events", "count_histogram", "histogram", "histogram_correction")
 
     def __init__(
@@ -58,7 +58,9 @@ class CorrelationDetector(Detector):
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
         times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        self._state = self._cleared(Parameters(dict(zip(TIMES, times, strict=True)), self._ODD), 2)
+        self._state = self._cleared(
+            Parameters(dict(zip(TIMES, times, strict=True)), self._IS_MATRIX), 2
+        )
 
     @property
     def lags(self) -> pq.Quantity:

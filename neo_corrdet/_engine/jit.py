@@ -25,8 +25,12 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Make `function` callable from kernels, leaving it plain Python elsewhere."""
-    return register_jitable(error_model="numpy")(function)
+    """Make `function` callable from kernels, leaving it plain Python elsewhere.
+
+    It cannot allocate. In return its calls count no references to arrays, which would cost more
+    than a short window's pairs and make threads contend.
+    """
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
 @intrinsic

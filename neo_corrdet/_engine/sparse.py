@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from .events import Bins, Events, Floats, Ints
 from .jit import helper, kernel, prefetch
 from .run import Flag
-from .stream import Stream, key_at, merge
+from .stream import Layout, Stream, key_at, merge
 from .totals import Totals, two_sum
 
 _CELL_LIMIT = 2**32 - 1  # a row is counted in uint32, and emptied before a cell can pass this
+_CACHED = 2**16  # a stream up to this long stays in cache by itself
 _BATCH = 1024
+_SHORT = 20  # a window with fewer spikes is not worth a batch
 
 
 def mirror_overlap(bins: Bins) -> int | None:
@@ -55,10 +57,20 @@ class SparseCounter:
 @helper
 def _prefetch_window(keys: Ints, windows: NDArray, slot: int) -> None:
     """A row's windows lie far apart in the stream, where the processor cannot foresee them."""
-    if slot < len(windows):
+    if slot < len(windows) and len(keys) > _CACHED:
         start = np.int64(windows[slot, 0])
         for j in range(start, min(np.int64(windows[slot, 1]), start + 256), 8):
             prefetch(keys, j)
+
+
+@helper
+def _cell(key: int, left: int, inner: int, layout: Layout, stride: int, plane: int) -> np.uint64:
+    """Where a target is counted. Unsigned indices spare numba's check for negative ones."""
+    shift = np.uint64(layout.shift + layout.bits)
+    k = np.uint64(key - left) >> shift
+    on_edge = k != np.uint64(key - inner) >> shift
+    target = np.uint32(key & ((1 << layout.bits) - 1))
+    return target * np.uint64(stride) + k + np.uint64(plane if on_edge else 0)
 
 
 @kernel
@@ -82,7 +94,6 @@ def _count_rows(
     plane = counts.shape[1] * stride
     cells = np.zeros(2 * plane if overlap else plane, np.uint32)
     batch = np.empty(_BATCH, np.uint64)
-    mask, shift = np.uint64((1 << layout.bits) - 1), np.uint64(layout.shift + layout.bits)
     for row in range(len(begin)):
         held = 0
         for i in range(begin[row], end[row]):
@@ -93,14 +104,15 @@ def _count_rows(
             j, last = np.int64(windows[slot, 0]), np.int64(windows[slot, 1])
             while j < last:
                 n = int(last - j if last - j < _BATCH else _BATCH)
-                for m in range(n):  # apart from the increments, this loop is vectorised
-                    key = keys[np.uint64(j + m)]
-                    k = np.uint64(key - left) >> shift
-                    on_edge = k != np.uint64(key - inner) >> shift
-                    target = np.uint32(np.uint64(key) & mask)
-                    batch[m] = target * np.uint64(stride) + k + np.uint64(plane if on_edge else 0)
-                for m in range(n):
-                    cells[batch[m]] += np.uint32(1)
+                if n < _SHORT:
+                    for m in range(n):
+                        cell = _cell(keys[np.uint64(j + m)], left, inner, layout, stride, plane)
+                        cells[cell] += np.uint32(1)
+                else:  # without the increments in it, the first loop is vectorised
+                    for m in range(n):
+                        batch[m] = _cell(keys[np.uint64(j + m)], left, inner, layout, stride, plane)
+                    for m in range(n):
+                        cells[batch[m]] += np.uint32(1)
                 j += n
                 held += n
                 if held + _BATCH > cell_limit:

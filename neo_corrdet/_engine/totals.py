@@ -59,6 +59,15 @@ class Totals(NamedTuple):
             self.sums[...], lost = two_sum(self.sums, sums)
             self.errors[...] += lost + errors
 
+    def add_to_own_first_bins(self, counts: Ints, sums: Floats) -> None:
+        """Add a value per channel i to ``[i, i, 0]``, and leave the sums settled."""
+        own = np.arange(len(counts))
+        self.counts[own, own, 0] += counts
+        if self.weighted:
+            total, lost = two_sum(self.sums[own, own, 0], sums)
+            settled = two_sum(total, lost + self.errors[own, own, 0])
+            self.sums[own, own, 0], self.errors[own, own, 0] = settled
+
     def settle(self) -> None:
         """Make `sums` the nearest floats to the totals, and `errors` what then remains."""
         if not self.weighted:

@@ -75,7 +75,7 @@ def correlation_transfer(
             np.bincount(np.flatnonzero(x) // width, minlength=n_bins)[:n_bins] for x in spikes
         ]
         if np.ptp(counts, axis=1).all():
-            outputs[point, trial] = np.corrcoef(counts)[0, 1]
+            outputs[point, trial] = np.asarray(np.corrcoef(counts))[0, 1]
     if n_left_out := np.ma.count_masked(outputs):
         warn(
             f"In {n_left_out} of {outputs.size} trials a neuron was silent or its count constant. "

@@ -37,9 +37,7 @@ def ground_truth(rng):
     times = {"t_stop": 80 * s, "dt": 1 * ms, "bin_size": 10 * ms, "n_trials": 200, "seed": rng}
     for mu, sigma in np.array([(10, 10), (18, 10), (10, 20)]) * pq.mV:
         x = synthetic.correlation_transfer([0.2, 0.4, 0.6, 0.8], mu=mu, sigma=sigma, **times)
-        print(
-            f"transfer at {mu}, {sigma}: {x.rate.mean().item():.1f} Hz, {x.output_correlation.round(3)}"
-        )
+        print(f"transfer at {mu}, {sigma}:", x.rate.round(1), x.output_correlation.round(3))
 
 
 def calibration(rng):
@@ -126,5 +124,6 @@ def recordings(folder):
         print(f"{name}: {len(found)} connections")
         for x in found:
             print(
-                f"  {x.reference} -> {x.target} {x.sign:+d}, {x.latency}, p {x.p_value:.0e}, {x.transmission:.4f}"
+                f"  {x.reference} -> {x.target} {x.sign:+d}, {x.latency}, "
+                f"p {x.p_value:.0e}, {x.transmission:.4f}"
             )

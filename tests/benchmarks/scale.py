@@ -45,15 +45,16 @@ def scale():
 
     for n_calls in (10, 100):
         print(
-            f"streaming {n_calls}e6 spikes: peak {peak_memory(lambda n=n_calls: stream(n)) / 1e6:.0f} MB"
+            f"streaming {n_calls}e6 spikes: "
+            f"peak {peak_memory(lambda n=n_calls: stream(n)) / 1e6:.0f} MB"
         )
 
     crowd = [train(np.linspace(0, 0.4, 70_000))]  # on the fine grid, pair by pair
     seconds, ccg = best_time(
-        lambda: neo_corrdet.correlograms(crowd, bin_size=1 * ms, max_lag=0 * ms), 0
+        lambda: neo_corrdet.correlograms(crowd, bin_size=1 * ms, max_lag=1 * ms), 0
     )
-    assert ccg.counts.item() == 70_000 * 69_999
-    print(f"{ccg.counts.item():,} pairs in one bin, as expected: {seconds:.1f} s")
+    assert ccg.counts.max() == 70_000 * 69_999
+    print(f"{ccg.counts.max():,} pairs in one bin, as expected: {seconds:.1f} s")
 
 
 IMPORT = (
@@ -72,7 +73,7 @@ CALLS = [
 LONG = """
 import numpy as np, neo, quantities as pq, neo_corrdet
 rng = np.random.default_rng(0)
-trains = [neo.SpikeTrain(np.sort(rng.uniform(0, 600, 30000)), units="s", t_stop=600) for _ in range(100)]
+trains = [neo.SpikeTrain(x, units="s", t_stop=600) for x in rng.uniform(0, 600, (100, 30000))]
 def count(trains):
     neo_corrdet.correlograms(trains, bin_size=100 * pq.ms, max_lag=100 * pq.s)
 count([x[:10] for x in trains])

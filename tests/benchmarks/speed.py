@@ -167,5 +167,6 @@ def others():
 
         seconds, peak = best_time(jitter, 0)[0], peak_memory(jitter) / 1e6
         print(
-            f"jitter test, 20 units, 10 Hz, 600 s, {n} surrogates: {seconds:.2f} s, peak {peak:.0f} MB"
+            f"jitter test, 20 units, 10 Hz, 600 s, {n} surrogates: "
+            f"{seconds:.2f} s, peak {peak:.0f} MB"
         )
