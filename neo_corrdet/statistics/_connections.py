@@ -87,9 +87,11 @@ def find_connections(
     times the number of lags and the two signs, is below `alpha`; so that is the chance of a false
     report per ordered pair.
 
-    Synchrony is no connection: if the bins nearer to zero than `min_latency` depart from the
-    baseline in the same direction, the tested bin must depart significantly further. Bursts make
-    counts vary more than Poisson's, and common input with a delay looks like a connection.
+    The bins tested must also sum to a departure of that sign. And synchrony is no connection: if
+    the bins nearer to zero than `min_latency` depart in the same direction, the tested bin must
+    depart significantly further; if they hold a peak, the same goes for the bin at the opposite
+    lag. Bursts make counts vary more than Poisson's, and common input with a delay or a spike
+    sorter's dead time can look like a connection.
     """
     tally = unpack(ccg)[0]
     level = units.fraction(alpha, "alpha", open_ends=True)
@@ -97,15 +99,12 @@ def find_connections(
     counts = tally.without_self_pairs()
     baseline = _baseline(counts, tally, sigma, hollow_fraction)
     n, expected = counts[:, :, causal], baseline[:, :, causal]
-    n_central, expected_central = (
-        x[:, :, central].sum(2, keepdims=True) for x in (counts, baseline)
-    )
+    excess = (n - expected).sum(axis=2, keepdims=True)
     p_values = []
     for sign in (1, -1):
+        explained = _explained_by_synchrony(counts, baseline, causal, central, sign, level)
         p = np.minimum(_mid_p(n, expected, sign) * 2 * len(causal), 1)
-        synchronous = _mid_p(n_central, expected_central, sign) < _SYNCHRONY_LEVEL
-        further = _share_p(n, n_central, 1 / (1 + len(central)), sign) * len(causal) < level
-        p_values.append(np.where(synchronous & ~further, 1.0, p))
+        p_values.append(np.where(explained | (sign * excess <= 0), 1.0, p))
     both = np.concatenate(p_values, axis=2)
     surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, 1e-12)), 2)
     found = []
@@ -118,10 +117,26 @@ def find_connections(
                 1 if best < len(causal) else -1,
                 (causal[best % len(causal)] - tally.n_side) * tally.bin_size,
                 float(both[i, j, best]),
-                float((n[i, j] - expected[i, j]).sum() / tally.references.spikes[i]),
+                float(excess[i, j, 0] / tally.references.spikes[i]),
             )
         )
     return sorted(found, key=lambda connection: connection.p_value)
+
+
+def _explained_by_synchrony(
+    counts: Ints, baseline: Floats, causal: NDArray, central: NDArray, sign: int, level: float
+) -> NDArray[np.bool_]:
+    """Where a tested bin may be the flank of what happens at lag zero, or its echo."""
+    n = counts[:, :, causal]
+
+    def no_further(others: Ints, expected: Floats, n_bins: int) -> NDArray[np.bool_]:
+        alike = _mid_p(others, expected, sign) < _SYNCHRONY_LEVEL
+        return alike & (_share_p(n, others, 1 / (1 + n_bins), sign) * len(causal) >= level)
+
+    centre, expected = (x[:, :, central].sum(axis=2, keepdims=True) for x in (counts, baseline))
+    # Shared spikes bring each unit's refractory gap and bursts along, to both sides of zero.
+    echo = no_further(counts[:, :, -1 - causal], baseline[:, :, -1 - causal], 1)
+    return no_further(centre, expected, len(central)) | echo & (_mid_p(centre, expected, 1) < level)
 
 
 def _windows(tally: Tally, min_latency: Any, max_latency: Any) -> tuple[NDArray, NDArray]:

@@ -59,6 +59,14 @@ def test_synchrony_is_no_connection(jitter):
     assert find_connections(correlograms(trains, **BINS, include_self=True)) == []
 
 
+def test_the_refractory_echo_of_synchrony_is_no_inhibition():
+    trains = sip(40 * Hz, 20 * Hz, 1000 * s, seed=0)
+    refractory = [x[np.diff(x.magnitude, prepend=-1) > 0.003] for x in trains]
+    ccg = correlograms(refractory, **BINS)
+    assert ccg.counts[0, 1, 52] < 0.6 * ccg.counts[0, 1, 60]
+    assert find_connections(ccg) == []
+
+
 @pytest.mark.parametrize("depth", [0, 0.9], ids=["stationary", "shared rate"])
 def test_false_positives_are_at_the_nominal_level(depth):
     ccg = correlograms(modulated(np.random.default_rng(3), 40, depth, 200, 20), **BINS)
