@@ -223,7 +223,9 @@ class _Table:
 
 def _load(text: str, kinds: list) -> NDArray:
     rows = io.BytesIO(text.replace(",", ".").encode("ascii"))  # a quarter of StringIO's memory
-    return np.loadtxt(rows, dtype=kinds, comments=None, ndmin=1)
+    # Left to itself, older numpy reads "9.5" as the integer 9.
+    strict: dict = {i: int for i, (_, kind) in enumerate(kinds) if kind is np.int64}
+    return np.loadtxt(rows, dtype=kinds, converters=strict, comments=None, ndmin=1)
 
 
 def _what_is_wanted(name: str, cell: str) -> str | None:
