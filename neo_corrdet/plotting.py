@@ -5,9 +5,9 @@ from typing import Any
 import neo
 import numpy as np
 import quantities as pq
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ._analysis.normalize import chance, normalized
+from ._analysis.normalize import chance
 from ._analysis.result import Correlograms, unpack
 from ._inputs import units
 
@@ -29,8 +29,8 @@ _MOST_PANELS = 144
 def plot_correlogram(
     ccg: neo.AnalogSignal | Correlograms,
     *,
-    baseline: ArrayLike | neo.AnalogSignal | None = None,
-    band: tuple[ArrayLike, ArrayLike] | None = None,
+    baseline: Any = None,
+    band: Any = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
@@ -41,96 +41,96 @@ def plot_correlogram(
     ccg
         A signal with one channel, such as ``ccg[i, j]``, a detector's or the elephant drop-in's.
     baseline
-        A value per bin, drawn as a line: an expectation or a predictor.
+        Drawn as a line: a value per bin, or a predictor as a signal or ``Correlograms``.
     band
-        Lower and upper values per bin, shaded.
+        Shaded: (lower, upper), such as a jitter test's ``bands().simultaneous``.
     style
         For matplotlib's ``stairs``. With ``fill=False``, it goes over another correlogram.
     """
-    signal = ccg.to_neo() if isinstance(ccg, Correlograms) else ccg
-    if not isinstance(signal, neo.AnalogSignal) or signal.shape[1] != 1:
+    signal = _as_signal(ccg)
+    if signal.shape[1] != 1:
         raise ValueError("Pass one pair, such as ccg[i, j]. For several, use plot_grid(ccg).")
+    lines = _overlays(signal, baseline, band)
     ax = plt.subplots(layout="constrained")[1] if ax is None else ax
-    first = units.scalar(signal.t_start, "s", "t_start") * 1e3
-    width = units.scalar(signal.sampling_period, "s", "sampling_period") * 1e3
-    edges = first + width * np.arange(len(signal) + 1)
-    lines = [_per_bin(x, signal) for x in (baseline, *(band or (None, None)))]
-    _draw(ax, edges, signal.magnitude[:, 0], *lines, **style)
-    ids = [signal.array_annotations.get(f"{side}_id") for side in ("reference", "target")]
-    names = ["reference", "target"] if ids[0] is None else [f"unit {x[0]}" for x in ids]
+    _draw(ax, signal, 0, lines, style)
+    reference, target, same = _pair(signal, 0)
     if signal.annotations.get("layout") == "one-sided":
-        ax.set_xlabel(f"lag (ms), {names[1]} leads {names[0]}")
-    elif names[0] == names[1]:
-        ax.set_xlabel(f"lag (ms), {names[0]} with itself")
+        ax.set_xlabel(f"lag (ms), {target} leads {reference}")
+    elif same:
+        ax.set_xlabel(f"lag (ms), unit {reference} with itself")
     else:
-        ax.set_xlabel(f"← {names[1]} leads      lag (ms)      {names[0]} leads →")
-    parameters = signal.annotations.get("cch_parameters")
-    kind = parameters["normalization"] if isinstance(parameters, dict) else "counts"
-    ax.set_ylabel(_label(signal.annotations.get("normalization", kind), signal))
+        ax.set_xlabel(f"← target {target} leads      lag (ms)      reference {reference} leads →")
+    ax.set_ylabel(_label(signal))
     return ax
 
 
 def plot_grid(
     ccg: Correlograms | neo.AnalogSignal,
     *,
-    baseline: ArrayLike | None = None,
-    band: tuple[ArrayLike, ArrayLike] | None = None,
+    baseline: Any = None,
+    band: Any = None,
     ax: NDArray | None = None,
     **style: Any,
 ) -> NDArray:
     """Draw a panel per pair, references down and targets across, and return the array of axes.
 
-    `baseline` and both sides of `band` are shaped like ``ccg.values``. Autocorrelograms are grey.
+    `ccg` may also be a signal with several channels, such as that of ``autocorrelograms``. The
+    other arguments are :func:`plot_correlogram`'s, for all pairs. Autocorrelograms are grey.
     """
-    tally, kind = unpack(ccg)
-    values = normalized(tally, kind)
-    n_rows, n_columns, n_lags = values.shape
-    if ax is None and n_rows * n_columns > _MOST_PANELS:
+    n = (
+        int(np.prod(ccg.counts.shape[:2]))
+        if isinstance(ccg, Correlograms)
+        else _as_signal(ccg).shape[1]
+    )
+    if ax is None and n > _MOST_PANELS:
         raise ValueError(
-            f"{n_rows} × {n_columns} panels would be unreadable. Select some, as in "
-            "plot_grid(ccg[:8, :8]), or use plot_matrix(ccg)."
+            f"{n} panels would be unreadable. Select some, as in plot_grid(ccg[:8, :8]), or use "
+            "plot_matrix(ccg)."
         )
+    signal = _as_signal(ccg)
+    lines, layout = _overlays(signal, baseline, band), signal.annotations.get("layout")
+    n_columns = len(np.unique(signal.array_annotations.get("target_index", range(n))))
     if ax is None:
-        size = 1.0 + 1.7 * n_columns, 0.9 + 1.2 * n_rows
-        figure, ax = plt.subplots(
-            n_rows, n_columns, figsize=size, sharex=True, layout="constrained"
-        )
-        figure.supxlabel("lag (ms); positive: the row leads" if n_columns > 1 else "lag (ms)")
-        figure.supylabel(_label(kind, values))
-    if np.size(ax) != n_rows * n_columns:
-        raise ValueError(f"ax must be {n_rows} × {n_columns} axes, but has {np.size(ax)}.")
-    axes = np.reshape(ax, (n_rows, n_columns))
-    edges = (np.arange(n_lags + 1) - n_lags / 2) * tally.bin_seconds * 1e3
-    given = (baseline, *(band or (None, None)))
-    lines = [None if x is None else np.broadcast_to(np.asarray(x), values.shape) for x in given]
-    for (i, j), panel in np.ndenumerate(axes):
-        own = [None if x is None else x[i, j] for x in lines]
-        colour = {"color": "0.55"} if tally.same_unit[i, j] else {}
-        _draw(panel, edges, values.magnitude[i, j], *own, **(colour | style))
-        panel.set_title(
-            f"{tally.references.id[i]} → {tally.targets.id[j]}", fontsize="small", pad=2
-        )
+        n_columns = min(n, 6) if layout == "auto" else n_columns
+        shape = -(-n // n_columns), n_columns
+        size = 1.6 + 1.7 * shape[1], 0.9 + 1.2 * shape[0]
+        figure, ax = plt.subplots(*shape, figsize=size, squeeze=False, layout="constrained")
+        leader = {"auto": "", "one-sided": "; the second unit leads"}
+        figure.supxlabel("lag (ms)" + leader.get(layout, "; positive: the first unit leads"))
+        figure.supylabel(_label(signal))
+        for unused in np.ravel(ax)[n:]:
+            unused.set_visible(False)
+    elif np.size(ax) != n:
+        raise ValueError(f"ax must be {n} axes, one per pair, but it has {np.size(ax)}.")
+    for channel, panel in enumerate(np.ravel(ax)[:n]):
+        reference, target, same = _pair(signal, channel)
+        _draw(panel, signal, channel, lines, ({"color": "0.55"} if same else {}) | style)
+        title = reference if layout == "auto" else f"{reference} → {target}"
+        panel.set_title(title, fontsize="small", pad=2)
         panel.tick_params(labelsize="x-small")
-    return axes
+    return np.reshape(ax, (-1, n_columns))
 
 
 def plot_matrix(
     ccg: Correlograms | neo.AnalogSignal,
     *,
-    window: tuple[pq.Quantity, pq.Quantity] | None = None,
+    window: pq.Quantity | tuple[pq.Quantity, pq.Quantity] | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
     """Draw all pairs as one image: how far their counts are from those of independent trains.
 
     A pixel is (counts - chance) / sqrt(chance), both summed over the bins centred within `window`,
-    the first and the last lag. By default that is the central fifth of the lags. A unit with
-    itself, and silent units, are grey. `style` is for matplotlib's ``imshow``.
+    which is the first and the last lag, or one lag for ± that. By default it is the central fifth
+    of the lags. A unit with itself, and silent units, are grey.
+    `style` is for matplotlib's ``imshow``.
     """
     tally = unpack(ccg)[0].unweighted()
     lags = np.arange(-tally.n_side, tally.n_side + 1)
     first, last = -tally.n_side / 5, tally.n_side / 5
     if window is not None:
+        if isinstance(window, pq.Quantity) and window.ndim == 0:
+            window = -window, window
         first, last = (units.scalar(x, "s", "window") / tally.bin_seconds for x in window)
     chosen = np.flatnonzero((lags >= first - 1e-6) & (lags <= last + 1e-6))
     if not len(chosen):
@@ -169,20 +169,55 @@ def plot_transfer(transfer: Any, *, ax: Axes | None = None, **style: Any) -> Axe
     return ax
 
 
-def _per_bin(values: Any, signal: neo.AnalogSignal) -> NDArray | None:
-    if values is None:
-        return None
-    scale = units.factor(values, signal) if isinstance(values, pq.Quantity) else 1.0
-    if scale is None or np.size(values) not in (1, len(signal)):
-        raise ValueError(
-            f"baseline and band need a value for each of the {len(signal)} bins, in the "
-            f"correlogram's unit ({signal.dimensionality})."
-        )
-    return np.broadcast_to(np.asarray(values).ravel() * scale, len(signal))
+def _as_signal(ccg: Any) -> neo.AnalogSignal:
+    if not isinstance(ccg, Correlograms | neo.AnalogSignal):
+        raise TypeError(f"ccg must be a Correlograms or an AnalogSignal, not {type(ccg).__name__}.")
+    return ccg.to_neo() if isinstance(ccg, Correlograms) else ccg
 
 
-def _draw(ax: Axes, edges: NDArray, values: NDArray, *lines: NDArray | None, **style: Any) -> None:
-    baseline, lower, upper = lines
+def _pair(signal: neo.AnalogSignal, channel: int) -> tuple[str, str, bool]:
+    """What a channel's reference and target are called, and whether they are one unit."""
+    notes = signal.array_annotations
+    reference, target = (
+        str(notes.get(f"{side}_id", notes.get(f"{side}_index", [""] * signal.shape[1]))[channel])
+        for side in ("reference", "target")
+    )
+    known = "reference_serial" in notes
+    return (
+        reference,
+        target,
+        known and notes["reference_serial"][channel] == notes["target_serial"][channel],
+    )
+
+
+def _overlays(signal: neo.AnalogSignal, baseline: Any, band: Any) -> list[NDArray | None]:
+    """The baseline and the band's sides, in the signal's unit and as (channels, lags)."""
+    if hasattr(band, "simultaneous") or (band is not None and len(band) != 2):
+        raise ValueError("band must be (lower, upper), such as test.bands().simultaneous.")
+    n_lags, n_channels = signal.shape
+    lines: list[NDArray | None] = []
+    for line in (baseline, *((None, None) if band is None else band)):
+        if line is None:
+            lines.append(None)
+            continue
+        line = line.values if isinstance(line, Correlograms) else line
+        scale = units.factor(line, signal) if isinstance(line, pq.Quantity) else 1.0
+        if scale is None or np.size(line) not in (1, n_lags, signal.size):
+            raise ValueError(
+                f"baseline and band need a value for each of the {n_lags} bins, in the "
+                f"correlogram's unit ({signal.dimensionality})."
+            )
+        values = np.asarray(line).T if isinstance(line, neo.AnalogSignal) else np.asarray(line)
+        rows = values.reshape(-1, min(values.size, n_lags)) * scale
+        lines.append(np.broadcast_to(rows, (n_channels, n_lags)))
+    return lines
+
+
+def _draw(ax: Axes, signal: neo.AnalogSignal, channel: int, lines: list, style: dict) -> None:
+    first = units.scalar(signal.t_start, "s", "t_start") * 1e3
+    width = units.scalar(signal.sampling_period, "s", "sampling_period") * 1e3
+    edges, values = first + width * np.arange(len(signal) + 1), signal.magnitude[:, channel]
+    baseline, lower, upper = (None if line is None else line[channel] for line in lines)
     style = {"fill": True} | style
     ax.stairs(values, edges, baseline=0 if style["fill"] else None, **style)
     if lower is not None and upper is not None:
@@ -196,6 +231,11 @@ def _draw(ax: Axes, edges: NDArray, values: NDArray, *lines: NDArray | None, **s
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def _label(kind: str, values: pq.Quantity) -> str:
+def _label(signal: neo.AnalogSignal) -> str:
+    parameters = signal.annotations.get("cch_parameters")
+    kind = parameters["normalization"] if isinstance(parameters, dict) else "counts"
+    kind = str(signal.annotations.get("normalization", kind))
     name = {"counts": "pairs per bin", "relative": "density relative to chance"}.get(kind, kind)
-    return f"{name} ({values.dimensionality.unicode})" if values.dimensionality else name
+    if signal.annotations.get("weighted"):
+        name = f"weighted {name}"
+    return f"{name} ({signal.dimensionality.unicode})" if signal.dimensionality else name

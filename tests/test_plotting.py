@@ -2,8 +2,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from neo_corrdet import correlation_detector, correlograms, plotting, synthetic
-from tests.helpers import Hz, ms, s, train
+from neo_corrdet import autocorrelograms, correlation_detector, correlograms, plotting, synthetic
+from tests.helpers import Hz, ms, pq, s, train
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def test_one_pair_has_true_edges_units_and_direction(ccg):
     assert bars.values.argmax() == 3
     assert (band.baseline[0], band.values[0], baseline.values[0]) == (1, 9, 5)
     assert ax.get_ylabel() == "rate (Hz)"
-    assert ax.get_xlabel().endswith("unit a leads →")
+    assert ax.get_xlabel().endswith("reference a leads →")
 
 
 def test_grid(ccg):
@@ -65,3 +65,23 @@ def test_viziphant_takes_our_signals(ccg):
     ):
         ax = viziphant.plot_cross_correlation_histogram(signal)
         assert np.array_equal(ax.lines[0].get_ydata(), signal.magnitude[:, 0])
+
+
+def test_overlays_come_in_any_form_and_unit(ccg):
+    def baseline(axes):
+        return axes[0, 1].patches[-1].get_data().values.tolist()
+
+    for form in (ccg, ccg.to_neo(), ccg[0, 1], ccg.counts):
+        axes = plotting.plot_grid(ccg, baseline=form, band=np.array([ccg.counts] * 2))
+        assert baseline(axes) == [0, 0, 0, 2, 0]
+    assert baseline(plotting.plot_grid(ccg.normalize("rate"), baseline=0.5 * pq.kHz)) == [500] * 5
+    with pytest.raises(ValueError, match="correlogram's unit"):
+        plotting.plot_grid(ccg, baseline=5 * Hz)
+
+
+def test_only_a_unit_with_itself_is_called_so():
+    bins, a = {"bin_size": 1 * ms, "max_lag": 2 * ms}, train([1.0])
+    assert "itself" in plotting.plot_correlogram(correlograms([a], [a], **bins)).get_xlabel()
+    assert "leads" in plotting.plot_correlogram(correlograms([a], [a.copy()], **bins)).get_xlabel()
+    axes = plotting.plot_grid(autocorrelograms([a] * 8, **bins))
+    assert [x.get_title() for x in axes.flat if x.get_visible()] == list("01234567")

@@ -105,8 +105,8 @@ def _occupied_bins(binned: Any, binary: bool) -> Events:
 def _border_factors(index_lags: NDArray, shift: int, n_first: int, n_second: int) -> NDArray:
     if shift:
         warn(
-            f"With t_starts {shift} bins apart, elephant centres the border correction that far "
-            "from where the trains overlap fully. These values are elephant's. For a true "
+            f"With t_starts {shift} bins apart, elephant's border correction is off centre by that "
+            "much, and can even be negative. This follows elephant's formula. For a true "
             "correction, bin both trains from the same t_start."
         )
     low, high = (end + shift for end in _index_lags("valid", shift, n_first, n_second))

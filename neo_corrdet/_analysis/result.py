@@ -36,8 +36,10 @@ class Correlograms:
 
     @functools.cached_property
     def values(self) -> pq.Quantity:
-        """The correlograms in the current normalisation, shaped like :attr:`counts`."""
-        return normalized(self._tally, self._kind)
+        """The correlograms in the current normalisation, shaped like :attr:`counts`; read-only."""
+        values = normalized(self._tally, self._kind).view()
+        values.flags.writeable = False  # they may be the counts themselves
+        return values
 
     @property
     def normalization(self) -> str:

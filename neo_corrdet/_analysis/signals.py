@@ -31,7 +31,7 @@ def to_signal(
     n_rows, n_columns, n_lags = values.shape
     n_side = n_lags - 1 if layout == "one-sided" else n_lags // 2
     rows, columns = np.divmod(np.arange(n_rows * n_columns), n_columns)
-    pairs = {}
+    pairs = {"n_pairs": tally.counts.sum(axis=2).ravel()}
     places = (rows, rows if layout == "auto" else columns)
     for prefix, side, index in zip(_SIDES, (tally.references, tally.targets), places, strict=True):
         pairs[f"{prefix}_index"] = index
@@ -93,6 +93,10 @@ def from_signal(signal: Any) -> tuple[Tally, str]:
 def _read(signal: neo.AnalogSignal) -> tuple[Tally, str]:
     notes, kind = signal.annotations, str(signal.annotations["normalization"])
     references, targets = _read_sides(signal)
+    if not isinstance(notes["exposure"], pq.Quantity):
+        raise TypeError(
+            "This signal's annotations have lost their units. Read it with neo.io.NixIO."
+        )
     exposure = np.atleast_1d(units.magnitudes(notes["exposure"], "s", "exposure"))
     one_sided = notes["layout"] == "one-sided"
     shape = len(references.id), len(targets.id), len(exposure) // (1 + one_sided) + one_sided
@@ -100,8 +104,9 @@ def _read(signal: neo.AnalogSignal) -> tuple[Tally, str]:
     shown = np.asarray(signal).T.reshape(shape)
     raw = np.reshape(notes.get("pair_counts", shown), shape)
     counts, sums = raw.astype(np.int64, order="C"), None
-    if not np.array_equal(counts, raw) or (counts < 0).any():
-        raise ValueError("the counts are not whole numbers")
+    totals = counts.sum(axis=2).ravel()
+    if not np.array_equal(counts, raw) or (totals != _per_channel(signal, "n_pairs")).any():
+        raise ValueError("the counts have changed")
     if notes["weighted"] and kind == "counts":
         sums = shown * float(signal.units.rescale(weight_unit**2))
     elif notes["weighted"]:
@@ -121,21 +126,20 @@ def _read(signal: neo.AnalogSignal) -> tuple[Tally, str]:
     return tally, kind
 
 
-def _read_sides(signal: neo.AnalogSignal) -> tuple[Side, Side]:
-    def per_channel(key: str) -> NDArray:
-        # With a single channel, NixIO cannot tell an array annotation from a plain one.
-        value = signal.array_annotations.get(key, signal.annotations.get(key))
-        if value is None:
-            raise KeyError(key)
-        return np.reshape(value, signal.shape[1])
+def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
+    # With a single channel, NixIO cannot tell an array annotation from a plain one.
+    notes = signal.array_annotations if key in signal.array_annotations else signal.annotations
+    return np.reshape(notes[key], signal.shape[1])
 
-    rows, columns = (per_channel(f"{prefix}_index") for prefix in _SIDES)
+
+def _read_sides(signal: neo.AnalogSignal) -> tuple[Side, Side]:
+    rows, columns = (_per_channel(signal, f"{prefix}_index") for prefix in _SIDES)
     n_columns = len(np.unique(columns))
     rows, columns = rows.reshape(-1, n_columns), columns.reshape(-1, n_columns)
     if (rows != rows[:, :1]).any() or (columns != columns[:1]).any():
         raise ValueError("the channels are not all pairs of some references and targets")
     references, targets = (
-        Side(*(per_channel(f"{prefix}_{key}")[pick].copy() for key in Side._fields))
+        Side(*(_per_channel(signal, f"{prefix}_{key}")[pick].copy() for key in Side._fields))
         for prefix, pick in zip(_SIDES, (np.s_[::n_columns], np.s_[:n_columns]), strict=True)
     )
     return references, targets

@@ -158,6 +158,7 @@ class Detector(abc.ABC):
         As in NEST, setting `delta_tau`, `tau_max`, `Tstart`, `Tstop` or `N_channels` clears the
         results, and so does setting the pair detector's `n_events` to ``[0, 0]``. Setting
         `start`, `stop` or `origin` keeps them. A new `resolution` clears them too.
+        Parameters can also be read and set as attributes.
         """
         changes = {**(parameters or {}), **changes}
         n_channels, clear = self._take_own_settings(changes)
@@ -220,6 +221,18 @@ class Detector(abc.ABC):
     def _annotations(self) -> dict[str, Any]:
         times = self._state.parameters.quantities(unbounded_as_none=False)
         return self._parameters() | times | {"n_events": self.get("n_events")}
+
+    def __getattr__(self, name: str) -> Any:
+        """As on a NEST node, a parameter can be read and set as an attribute."""
+        if not name.startswith("_") and name in self._parameters():
+            return self.get(name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in (*TIMES, "N_channels", "n_events"):
+            self.set({name: value})
+        else:
+            super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         shown = [f"{name}={x}" for name, x in self._parameters().items() if x is not None]

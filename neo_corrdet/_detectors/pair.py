@@ -105,7 +105,9 @@ class CorrelationDetector(Detector):
 
     def _signal(self, weighted: bool, copy: bool) -> neo.AnalogSignal:
         tally = self._tally(weighted, slice(0, 1), slice(1, 2))
-        return to_signal(tally.copy(), "counts", "correlation_detector", **self._annotations())
+        return to_signal(
+            tally.copy() if copy else tally, "counts", "correlation_detector", **self._annotations()
+        )
 
 
 def correlation_detector(

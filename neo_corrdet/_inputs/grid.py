@@ -27,6 +27,7 @@ class Grid(NamedTuple):
     ticks_per_step: float = 1.0
     slack: int = 0  # ticks by which rounding can shorten a lag
     coarse: float = math.inf  # seconds; floats spaced wider than this get a warning
+    width: int = 0  # of a bin in ticks, if lags on its edges rest on the times' precision
     advice: str = "Load or compute the times as float64"
 
     @classmethod
@@ -38,7 +39,9 @@ class Grid(NamedTuple):
         """A grid on which a bin of this width is a power of two."""
         n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), 10)
         advice = "Load the times as float64, or count with sampling_rate"
-        return cls(width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, advice=advice)
+        return cls(
+            width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, width=n_ticks, advice=advice
+        )
 
     @property
     def tick(self) -> float:
@@ -64,7 +67,7 @@ class Grid(NamedTuple):
         floor = units.STEP_TOLERANCE if self.upward else 0.0
         largest = round_in_place(values, events.end, scales, fuzz, floor, self.ticks_per_step)
         self._check_range(largest, name)
-        self._check_spacing(largest * self.step, epsilon, dtypes, name)
+        self._check_spacing(events, largest * self.step, epsilon, dtypes, name)
         return events
 
     def _check_range(self, largest: Floats, name: Callable[[int], str]) -> None:
@@ -81,18 +84,33 @@ class Grid(NamedTuple):
             )
 
     def _check_spacing(
-        self, largest: Floats, epsilon: Floats, dtypes: list, name: Callable[[int], str]
+        self,
+        events: Events,
+        largest: Floats,
+        epsilon: Floats,
+        dtypes: list,
+        name: Callable[[int], str],
     ) -> None:
         spacing, narrow = largest * epsilon, epsilon > np.finfo(float).eps
         # Narrow floats are never good to a fine grid's tick. Wide ones are relied on to be.
         limit = np.where(narrow, self.coarse, min(self.coarse, self.step))
-        for i in np.flatnonzero(spacing > limit)[:1].tolist():
+        coarse = spacing > limit
+        if self.width and narrow.any() and not coarse.any():
+            coarse = narrow & self._blurs_edges(events, narrow * spacing / self.tick)
+        for i in np.flatnonzero(coarse)[:1].tolist():
             advice = self.advice if narrow[i] else "Count time from the recording's start"
             warn(
                 f"{name(i)} has {dtypes[i]} times that are only good to about "
                 f"{spacing[i] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
                 f"neighbouring bin. {advice}."
             )
+
+    def _blurs_edges(self, events: Events, errors: Floats) -> bool:
+        """Whether far more intervals than by chance lie just beside a bin edge: on a clock's."""
+        error = np.repeat(errors, events.sizes)[1:]
+        distance = np.abs(np.diff(events.times) % self.width - self.width // 2)
+        beside = np.count_nonzero((distance > self.slack) & (distance <= error))
+        return bool(beside > 4 + 2 * (2 * error / self.width).sum())
 
 
 def _epsilon(dtype: np.dtype) -> float:

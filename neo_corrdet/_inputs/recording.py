@@ -33,6 +33,7 @@ class Recording(NamedTuple):
     targets: Population  # the very same object, if no targets were given
     starts: Floats  # of the windows, in seconds
     stops: Floats
+    epochs: Ints  # each window's epoch; 0 without epochs
 
     @property
     def sides(self) -> list[Population]:
@@ -56,6 +57,7 @@ class _Windows(NamedTuple):
     trials: Ints
     starts: Floats
     stops: Floats
+    epochs: Ints
     cuts: tuple[Ints, Ints] | None  # the ticks between which an epoch has its spikes
 
 
@@ -72,7 +74,7 @@ def read_recording(spiketrains: Any, targets: Any, epochs: Any, grid: Grid) -> R
         _population(*side, table.ids, serial, windows)
         for side, table, serial in zip(sides, tables.values(), serials, strict=True)
     ]
-    return Recording(populations[0], populations[-1], windows.starts, windows.stops)
+    return Recording(populations[0], populations[-1], windows.starts, windows.stops, windows.epochs)
 
 
 def _serials(references: Table, targets: Table) -> list[Ints]:
@@ -113,7 +115,7 @@ def _windows(starts: Floats, stops: Floats, epochs: Any, grid: Grid) -> _Windows
     """Each trial; or, given epochs, each epoch within each trial that it meets."""
     if epochs is None:
         trials = np.flatnonzero(starts <= stops)  # a trial without any train has no span
-        return _Windows(trials, starts[trials], stops[trials], None)
+        return _Windows(trials, starts[trials], stops[trials], np.zeros_like(trials), None)
     begin, end = _epoch_bounds(epochs)
     cuts = grid.ticks(begin) - grid.slack, grid.ticks(end) - grid.slack
     first, last = grid.ticks(starts)[:, None], grid.ticks(stops)[:, None]
@@ -122,7 +124,7 @@ def _windows(starts: Floats, stops: Floats, epochs: Any, grid: Grid) -> _Windows
     if not len(trials):
         warn("No epoch overlaps the spike trains, so nothing is counted. Check times and units.")
     clipped = (np.clip(x[which], starts[trials], stops[trials]) for x in (begin, end))
-    return _Windows(trials, next(clipped), next(clipped), (cuts[0][which], cuts[1][which]))
+    return _Windows(trials, next(clipped), next(clipped), which, (cuts[0][which], cuts[1][which]))
 
 
 def _epoch_bounds(epochs: Any) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import neo
 import numpy as np
+from neo.core.spiketrainlist import SpikeTrainList
 from numpy.typing import NDArray
 
 from .units import seconds_per_unit
@@ -44,7 +45,9 @@ def _not_a_train(item: Any, name: str) -> TypeError:
     fix = "Wrap times as neo.SpikeTrain(times, units='s', t_stop=...)."
     if isinstance(item, neo.Block):
         fix = "Pass one of its segments."
-    elif isinstance(item, list | tuple) and item and is_train(item[0]):
+    elif isinstance(item, neo.Group | SpikeTrainList) or (
+        isinstance(item, list | tuple) and any(map(is_train, item))
+    ):
         fix = "Flatten the lists or, if they are trials, use elephant.trials.TrialsFromLists."
     return TypeError(f"{name} must be a neo.SpikeTrain, but it is a {type(item).__name__}. {fix}")
 
@@ -65,7 +68,9 @@ def labels(trains: Sequence[Any], key: str) -> list[Any]:
         found = [train.name for train in trains]
     else:
         found = [train.annotations.get(key) for train in trains]
-    return found if set(map(type, found)) <= {int, str, type(None)} else list(map(_plain, found))
+    if not set(map(type, found)) <= {int, str, type(None)}:
+        found = list(map(_plain, found))
+    return [None if x == "" else x for x in found] if "" in found else found  # NixIO's "no name"
 
 
 def _plain(value: Any) -> Any:

@@ -51,15 +51,19 @@ def _matched_by_id(trains: list[Any], found: list[list[Any]], key: str, name: st
     flat = [label for trial in found for label in trial]
     rows = {label: row for row, label in enumerate(dict.fromkeys(flat))}
     sizes = list(map(len, found))
-    if key == "name" and len(rows) == len(flat) > max(sizes):
+    if len(rows) == len(flat) > max(sizes):
         raise ValueError(
-            f"No name in {name} occurs in two trials, so the units cannot be matched. {_GIVE_IDS}"
+            f"No {key} in {name} occurs in two trials, so the units cannot be matched. {_GIVE_IDS}"
         )
     ids = id_array(list(rows))
     if len(np.unique(ids)) < len(ids):
         raise ValueError(
             f"The {key} in {name} is a number in some trials and text in others. {_GIVE_IDS}"
         )
+    if key == "unit_id":  # it is often counted per channel
+        for channel in ("channel_index", "channel_id"):
+            if len(set(zip(flat, labels(trains, channel), strict=True))) > len(rows):
+                raise ValueError(f"A unit_id in {name} has more than one {channel}. {_GIVE_IDS}")
     index = np.full((len(rows), len(found)), -1)
     trial_of = np.repeat(np.arange(len(found)), sizes)
     index[[rows[label] for label in flat], trial_of] = np.arange(len(flat))

@@ -54,9 +54,9 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     """A Quantity of any shape as float64 in `unit`, widened before it is rescaled."""
     kind, usual = _KINDS[unit]
     if not isinstance(value, pq.Quantity):
-        example = value if isinstance(value, numbers.Real) else name
+        example = value if isinstance(value, numbers.Real) else "[1, 2]"
         raise TypeError(
-            f"{name} must be {kind} with units, but it is a bare {type(value).__name__}. "
+            f"{name} must be {kind} as one Quantity, but it is a plain {type(value).__name__}. "
             f"Write, for example, {name}={example} * pq.{usual} (import quantities as pq)."
         )
     scale = factor(value, getattr(pq, unit))
@@ -71,6 +71,10 @@ def scalar(value: Any, unit: str, name: str, *, infinite: bool = False) -> float
     if array.size != 1:
         raise ValueError(f"{name} must be a single value, but it has {array.size}.")
     number = array.item()
+    if value.dtype == np.float32:  # take 0.1 as it was typed, not as 0.10000000149
+        number *= (
+            float(str(value.magnitude.flat[0])) / value.item() if 0 < abs(number) < math.inf else 1
+        )
     if math.isnan(number) or (math.isinf(number) and not infinite):
         raise ValueError(f"{name} must be finite, but it is {value}.")
     return number

@@ -21,7 +21,7 @@ _USUAL_RESOLUTIONS = (0.1, 0.01, 0.001, 1.0, 0.5, 0.25, 0.2, 0.125, 0.05, 0.025,
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class NestComparison:
-    """What :func:`compare_with_nest` found. Print it for a report.
+    """What :func:`compare_with_nest` found. Print it for a report; it is true if consistent.
 
     The arrays have the shape of NEST's ``count_histogram`` or ``count_covariance``.
     """
@@ -44,6 +44,9 @@ class NestComparison:
     """The most counts that NEST can have."""
     lags: pq.Quantity
     """The bins' centres."""
+
+    def __bool__(self) -> bool:
+        return self.consistent
 
     def __repr__(self) -> str:
         verdict = "Inconsistent: NEST's order of delivery cannot explain the difference."

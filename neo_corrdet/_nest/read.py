@@ -129,7 +129,7 @@ def _find(paths: Any) -> dict[Path, bool]:
 
 
 def _recorders(files: dict[Path, Spikes]) -> dict[int, str]:
-    """Each sender's recorder. Warns if two recorders have the same neuron at the same time."""
+    """Each sender's recorder. Warns if two files have the same neuron at the same time."""
     first: dict[int, Path] = {}
     spans = {path: (x.times.min(), x.times.max()) for path, x in files.items() if len(x.times)}
     names = {path: re.sub(r"-\d+$", "", path.stem) for path in files}
@@ -137,18 +137,13 @@ def _recorders(files: dict[Path, Spikes]) -> dict[int, str]:
     for path, (start, stop) in spans.items():
         for sender in np.unique(files[path].senders).tolist():
             other = first.setdefault(sender, path)
-            same = (names[other], other.parent, other.suffix) == (
-                names[path],
-                path.parent,
-                path.suffix,
-            )
-            if not same and start <= spans[other][1] and spans[other][0] <= stop:
+            if other != path and start <= spans[other][1] and spans[other][0] <= stop:
                 twice[sender] = f"{other.name} and {path.name}"
     if twice:
         warn(
             f"Senders {listing(list(twice))} are in the files of several recorders or runs, such "
             f"as {next(iter(twice.values()))}, and their trains have the spikes of all of them. "
-            "If these repeat each other, read only one."
+            "If these repeat each other, or some are left from an earlier run, leave them out."
         )
     return {sender: names[path] for sender, path in first.items()}
 

@@ -15,7 +15,7 @@ _IN_STEPS = ("sender", "time_step", "time_offset")
 _WHOLE_COLUMNS = ("sender", "time_step")
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_WHOLE = re.compile(r"[+-]?\d{1,15}([.,]00?)?", re.ASCII)  # "1.000" may be a thousand
+_WHOLE = re.compile(r"[+-]?\d{1,15}([.,](?!\d{3}$)0+)?", re.ASCII)  # "1.000" may be a thousand
 _SEPARATORS = re.compile(r"""[\s,;|"']+""")
 _LINE = re.compile(r".*\n?")
 _COMMENT = re.compile(r'^[ \t"]*#.*', re.MULTILINE)
@@ -232,6 +232,8 @@ def _what_is_wanted(name: str, cell: str) -> str | None:
     """None if the cell suits its column."""
     if name in _WHOLE_COLUMNS:
         negative = name == "sender" and cell.startswith("-")
+        if re.fullmatch(r"\d\.\d{15,}e\+\d\d", cell):  # numpy's savetxt
+            cell = repr(float(cell))
         return None if _WHOLE.fullmatch(cell) and not negative else "a whole number"
     finite = _NUMBER.fullmatch(cell) and np.isfinite(float(cell.replace(",", ".")))
     return None if finite else "a finite number"

@@ -11,6 +11,7 @@ from .._analysis.result import Correlograms, unpack
 from .._analysis.tally import Tally
 from .._engine import Floats, Ints
 from .._inputs import units
+from ._dispersion import warn_if_rough
 
 _OUTLIER = 4.0  # Poisson standard deviations from the running median
 _SYNCHRONY_LEVEL = 0.05
@@ -98,6 +99,7 @@ def find_connections(
     causal, central = _windows(tally, min_latency, max_latency)
     counts = tally.without_self_pairs()
     baseline = _baseline(counts, tally, sigma, hollow_fraction)
+    warn_if_rough(counts[~tally.same_unit], baseline[~tally.same_unit])
     n, expected = counts[:, :, causal], baseline[:, :, causal]
     excess = (n - expected).sum(axis=2, keepdims=True)
     p_values = []

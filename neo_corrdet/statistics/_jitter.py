@@ -14,6 +14,7 @@ from .._engine import Floats, Ints, Run
 from .._inputs import units
 from .._inputs.grid import Binning
 from .._inputs.recording import read_recording
+from ._dispersion import warn_if_rough
 from ._intervals import Intervals
 from ._quantiles import Quantiles
 
@@ -159,5 +160,7 @@ def jitter_test(
     intervals = Intervals(recording, binning, window)
     ccg = Correlograms(count_recording(recording, binning, False, run))
     result = JitterTest(ccg, intervals.expected_counts(run), alternative)
+    others = recording.self_pairs() == 0
+    warn_if_rough(result.observed[others], result.expected[others])
     result._run(intervals, n, np.random.default_rng(seed), run)
     return result

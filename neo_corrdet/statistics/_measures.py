@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._analysis.normalize import chance, normalized, warn_of_gaps
 from .._analysis.result import Correlograms, unpack
+from .._analysis.tally import Tally
 from .._inputs import units
 from .._inputs.grid import Grid
 from .._inputs.trains import describe, loaded, spans, train_list
@@ -115,7 +116,7 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
         warn_of_gaps(tally.unweighted(), "density")
         level = chance(tally.unweighted(), tally.exposure)
     else:
-        level = np.asarray(baseline.counts if isinstance(baseline, Correlograms) else baseline)
+        level = _in_counts(baseline, tally)
     try:
         excess = tally.counts - np.broadcast_to(level, tally.counts.shape)
     except ValueError:
@@ -129,3 +130,19 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
     height = np.take_along_axis(values.magnitude, top, 2)[:, :, 0]
     lag, height = (np.where(area > 0, x, np.nan) for x in (top[:, :, 0] - tally.n_side, height))
     return Peaks(lag * tally.bin_size, height * values.units, area)
+
+
+def _in_counts(baseline: Any, tally: Tally) -> NDArray:
+    if isinstance(baseline, neo.AnalogSignal) and "neo_corrdet_format" not in baseline.annotations:
+        baseline = baseline.magnitude.ravel() * baseline.units
+    if isinstance(baseline, Correlograms | neo.AnalogSignal):
+        other = unpack(baseline)[0]
+        if not np.isclose(other.bin_seconds, tally.bin_seconds, atol=0):
+            raise ValueError(f"baseline has bins of {other.bin_size}. Use {tally.bin_size}.")
+        return other.counts
+    if isinstance(baseline, pq.Quantity) and baseline.dimensionality:
+        raise ValueError(
+            f"baseline must be in counts, but it is in {baseline.dimensionality}. "
+            "Pass the predictor itself, or its counts."
+        )
+    return np.asarray(baseline)

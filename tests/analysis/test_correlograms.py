@@ -67,3 +67,9 @@ def test_lags_and_repr(trains):
     assert ccg.lags.rescale(ms).magnitude.tolist() == list(range(-4, 5))
     assert (ccg.edges[0], ccg.edges[-1]) == (-4.5 * ms, 4.5 * ms)
     assert "4 references × 4 targets × 9 lags, ±4 ms in bins of 1 ms, counts" in repr(ccg)
+
+
+def test_values_cannot_change_the_counts(trains):
+    values = correlograms(trains, **BINS).values
+    with pytest.raises(ValueError, match="read-only"):
+        values -= 1

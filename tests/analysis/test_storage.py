@@ -86,7 +86,12 @@ def test_signals_that_cannot_be_read_back():
     ccg = correlograms(trains(), **BINS)
     signal = ccg.to_neo()
     assert np.array_equal(Correlograms.from_neo(signal[:, 3:6]).counts, ccg.counts[1:2])
-    for edited in (signal[1:], signal[:, :4], signal * 0.3, ccg.normalize("rate").to_neo() * 2):
+    for edited in (
+        signal[1:],
+        signal[:, :4],
+        signal * 2,
+        ccg.normalize("rate").to_neo() * 2,
+    ):
         with pytest.raises(ValueError, match="no longer matches"):
             Correlograms.from_neo(edited)
     with pytest.raises(ValueError, match="only autocorrelograms"):

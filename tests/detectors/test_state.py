@@ -133,3 +133,9 @@ def test_an_origin_without_a_start_bounds_nothing_and_says_so():
     with pytest.warns(UserWarning, match=r"start=0 \* pq.ms"):
         detector = CorrelomatrixDetector(origin=2 * ms).record([train([1.0, 3.0])])
     assert detector.n_events.tolist() == [2]
+
+
+def test_parameters_are_attributes_as_on_a_nest_node(detector):
+    detector.tau_max = 1 * ms
+    assert (detector.tau_max, detector.lags[-1], detector.n_events.sum()) == (1 * ms, 1 * ms, 0)
+    assert pickle.loads(pickle.dumps(detector)).tau_max == 1 * ms

@@ -156,6 +156,7 @@ def test_the_trains_sampling_rate_is_ignored(count, rate):
         ([{"channel_index": 4, "name": "p"}, {"channel_index": 4, "name": "q"}], ["p", "q"]),
         ([{"id": 8}, {}], [8, 1]),
         ([{}, {}], [0, 1]),
+        ([{"name": ""}, {"name": ""}], [0, 1]),
     ],
 )
 def test_ids(annotations, expected):
@@ -193,3 +194,15 @@ def test_bad_bins():
         correlograms([train([])], bin_size=1, max_lag=5 * ms)
     with pytest.raises(ValueError, match=r"Use 4\.0 ms or 6\.0 ms"):
         correlograms([train([])], bin_size=2 * ms, max_lag=5 * ms)
+
+
+def test_float32_on_a_clock_gets_a_warning_and_off_a_clock_none():
+    samples = np.random.default_rng(0).integers(0, 60_000, 2000)
+    clocked = [train((samples / 30_000).astype(np.float32), unit=s)]
+    with pytest.warns(UserWarning, match="sampling_rate"):
+        correlograms(clocked, **BINS)
+    ccg = correlograms(
+        clocked, bin_size=np.float32(0.1) * ms, max_lag=5 * ms, sampling_rate=30 * pq.kHz
+    )
+    assert np.array_equal(ccg.counts, brute_force_matrix([samples], 3, 50))
+    correlograms([train(np.random.default_rng(0).random(2000, np.float32), unit=s)], **BINS)

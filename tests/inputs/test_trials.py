@@ -44,7 +44,9 @@ def test_units_are_matched_by_id(times):
         ([[{}, {}], [{}]], "Trial 1 .* has 1 spike trains"),
         ([[{"id": 1}, {}], [{}, {"id": 1}]], "has the id 1 in trial 0 but None in trial 1"),
         ([[{"name": "a"}], [{"name": "b"}]], "cannot be matched"),
-        ([[{"id": 1}], [{"id": "1"}]], "a number in some trials"),
+        ([[{"id": 0}, {"id": 1}], [{"id": 2}, {"id": 3}]], "cannot be matched"),
+        ([[{"id": 1}, {"id": 2}], [{"id": "1"}, {"id": 2}]], "a number in some trials"),
+        ([[{"unit_id": 1, "channel_id": x}] for x in (1, 7)], "more than one channel_id"),
         ([[{"id": 1}, {"id": 2}], [{"id": 2}, {"id": 2}]], "no ids tell"),
     ],
 )

@@ -96,6 +96,7 @@ def test_the_check_can_fail(saved):
         result = compare_with_nest(status, channels, **(keywords | changes))
         assert not result.consistent
         assert not result.equal
+        assert not result
         assert reason in str(result)
 
 

@@ -40,6 +40,7 @@ def write(tmp_path):
         TEXT.rstrip(),
         TEXT.replace("3\t", HEAD + "sender\ttime_ms\n3\t"),
         ROWS,
+        "".join(f"{a:.18e} {b:.18e}\n" for a, b in [(7, 1200.5), (3, 2), (7, 0.1)]),
         "My spikes\n" + ROWS,
     ],
 )
@@ -108,9 +109,10 @@ def test_folders_with_other_files(write, tmp_path):
         read_nest(tmp_path)
 
 
-def test_neurons_that_two_recorders_have(write):
+@pytest.mark.parametrize("other", ["spikes-2-0.dat", "spikes-1-3.dat"], ids=["recorder", "old run"])
+def test_neurons_that_two_files_have(write, other):
     with pytest.warns(UserWarning, match="Senders 3, 7 are in the files of several"):
-        read_nest([write(TEXT), write(TEXT, "spikes-2-0.dat")])
+        read_nest([write(TEXT), write(TEXT, other)])
 
 
 def test_events():

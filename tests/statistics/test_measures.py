@@ -86,3 +86,30 @@ def test_a_predictor_of_unequal_trials_is_normalised_by_what_it_covers():
     with pytest.warns(UserWarning, match="differ in length"):
         predictor = shift_predictor(trials, **BINS)
     np.testing.assert_allclose(predictor.normalize("relative").values.magnitude, 1, atol=0.03)
+
+
+def test_the_predictor_with_both_trials_and_epochs():
+    times = np.random.default_rng(3).integers(0, 100, (4, 30))
+    aligned = block([[train(x, 100)] for x in times])
+    halves = [
+        shift_predictor(aligned, **BINS, epochs=neo.Epoch(x * ms, [50] * len(x) * ms)).counts
+        for x in ([0], [50], [0, 50])
+    ]
+    assert np.array_equal(halves[2], halves[0] + halves[1])
+    in_turn = block(
+        [[train(x + 100 * k, 100 * k + 100, t_start=100 * k)] for k, x in enumerate(times)]
+    )
+    epochs = neo.Epoch([0, 100, 200, 300] * ms, [100] * 4 * ms)
+    expected = sum(brute_force(times[k - 1], times[k], 2, 10) for k in range(4))
+    assert np.array_equal(shift_predictor(in_turn, **BINS, epochs=epochs).counts[0, 0], expected)
+
+
+def test_peaks_takes_a_baseline_in_counts_only():
+    trains = [train([50], 100), train([56, 56, 56], 100)]
+    ccg, level = correlograms(trains, **BINS), correlograms([trains[0], train([56], 100)], **BINS)
+    assert peaks(ccg, level.normalize("density")).area[0, 1] == 2
+    assert peaks(ccg[0, 1], level[0, 1]).area[0, 0] == 2
+    with pytest.raises(ValueError, match="must be in counts"):
+        peaks(ccg, level.normalize("density").values)
+    with pytest.raises(ValueError, match="has bins of"):
+        peaks(ccg, correlograms(trains, bin_size=1 * ms, max_lag=10 * ms))

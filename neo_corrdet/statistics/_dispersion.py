@@ -1,0 +1,23 @@
+"""Notice counts that a smooth null hypothesis cannot describe at all."""
+
+import numpy as np
+
+from .._engine import Floats, Ints
+from .._warn import warn
+
+_POISSON_MEDIAN = 0.455  # of a squared standard normal
+
+
+def warn_if_rough(counts: Ints, expected: Floats) -> None:
+    """Warn if most bins jump from their neighbours. Both arrays are (pairs, lags)."""
+    usable = expected[:, 1:-1] >= 5
+    if (n := np.count_nonzero(usable)) < 40:
+        return
+    # Second differences hardly see a real peak's slopes, and have six times a bin's variance.
+    squares = np.diff(counts - expected, 2)[usable] ** 2 / (6 * expected[:, 1:-1][usable])
+    if (factor := np.median(squares) / _POISSON_MEDIAN) > 1.5 + 15 / np.sqrt(n):
+        warn(
+            f"Counts vary from bin to bin {factor:.1f} times as much as Poisson counts, which "
+            "makes p-values too small. If the times lie on a grid, make bin_size a whole number "
+            "of its steps. Repeated spike times have the same effect."
+        )
