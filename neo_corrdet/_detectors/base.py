@@ -2,7 +2,7 @@
 
 import abc
 from concurrent.futures import Executor
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import neo
 import numpy as np
@@ -16,29 +16,16 @@ from .._engine.coincident import coincident
 from .._inputs import units
 from .._inputs.grid import Grid
 from .._inputs.pools import Pools
-from .._warn import warn
-from .exposure import Intervals, exposure, with_interval
+from .exposure import exposure, with_interval
 from .parameters import TIMES, Parameters
-
-
-class State(NamedTuple):
-    """All that a detector holds. It is replaced whole, so a failed call leaves no trace."""
-
-    parameters: Parameters
-    totals: Totals
-    tail: Events  # the spikes that later ones can still pair with
-    own_counts: Ints  # per channel: counted spikes, twice over, and same-step pairs
-    own_sums: Floats  # the same with weights: of w, w² and w1 w2
-    latest: int = -MAX_TICK
-    seen: Intervals = ()
-    ids: NDArray | None = None  # None until the first call of record
-    weight_unit: pq.Quantity | None = None  # None until the first spike or weight
+from .state import State, check_order, check_origin, in_known_unit
 
 
 class Detector(abc.ABC):
     _IS_MATRIX: ClassVar[bool]
     _RESULTS: ClassVar[tuple[str, ...]]
     _state: State
+    _floats: tuple[Totals, Floats] | None = None  # so that covariance[i][j] in a loop is cheap
 
     @abc.abstractmethod
     def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]: ...
@@ -100,9 +87,9 @@ class Detector(abc.ABC):
         events = events.between(*p.active)
         start, stop = pools.span()
         if events.size:
-            _check_order(state, events, start)
-            _check_origin(p, events)
-            events, unit = _in_known_unit(events, unit, state.weight_unit)
+            check_order(state, events, start)
+            check_origin(p, events)
+            events, unit = in_known_unit(events, unit, state.weight_unit)
             latest = events.extent()[1]
             state = self._with(state, events, run)
             state = state._replace(latest=latest, weight_unit=unit)
@@ -194,7 +181,11 @@ class Detector(abc.ABC):
 
     def _sums(self) -> Floats:
         totals = self._state.totals
-        return totals.sums if totals.weighted else totals.counts.astype(float)
+        if totals.weighted:
+            return totals.sums
+        if self._floats is None or self._floats[0] is not totals:
+            self._floats = totals, totals.counts.astype(float)
+        return self._floats[1]
 
     def _tally(self, weighted: bool, rows: slice, columns: slice) -> Tally:
         state, p = self._state, self._state.parameters
@@ -243,46 +234,3 @@ def read_only(array: NDArray) -> NDArray:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def _check_order(state: State, events: Events, t_start: float) -> None:
-    first, h = events.extent()[0], state.parameters.h
-    if first < state.latest:
-        raise ValueError(
-            f"A spike at {units.ms(first * h)} is earlier than one already recorded, at "
-            f"{units.ms(state.latest * h)}. Record in order of time, or call reset() first."
-        )
-    if first == state.latest and abs(t_start / h - first) < 1e-3 and state.seen:
-        again = events.between(first, first + 1).sizes * state.tail.between(first, first + 1).sizes
-        if again.any() and abs(state.seen[-1][1] / h - first) < 1e-3:
-            warn(
-                f"This call and the last both have a spike on their border, {units.ms(first * h)}, "
-                "and both are counted. time_slice() includes both ends; to have each spike once, "
-                "cut with train[(train > start) & (train <= stop)]."
-            )
-
-
-def _check_origin(p: Parameters, events: Events) -> None:
-    origin = p.seconds["origin"]
-    if np.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
-        warn(
-            f"Spikes up to the origin, {units.ms(origin)}, are counted, because start=None is no "
-            "bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms for that."
-        )
-
-
-def _in_known_unit(
-    events: Events, unit: pq.Quantity, known: pq.Quantity | None
-) -> tuple[Events, pq.Quantity]:
-    """The events with their weights in the unit of earlier calls."""
-    if known is None:
-        return events, unit
-    scale = units.factor(unit, known)
-    if scale is None:
-        raise ValueError(
-            f"These weights are {unit.dimensionality}, but the recorded ones are "
-            f"{known.dimensionality}. Give all the same kind of unit, or call reset() first."
-        )
-    if scale != 1:
-        events = events._replace(weights=events.weights_or_ones() * scale)
-    return events, known

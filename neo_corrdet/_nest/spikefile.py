@@ -205,10 +205,10 @@ class _Table:
 
     def _check_ending(self, text: str) -> None:
         """Refuse a last row that was cut inside its last number, and so still looks like a row."""
-        ends = [row.split()[-1] for row in text[-4096:].splitlines()[-50:] if row.strip()]
-        *before, last = (len(re.split("[.,]", end + ".")[1]) for end in ends[len(text) > 4096 :])
+        ends = [row.split()[-1] for row in text.rstrip().rsplit("\n", 50)[-50:] if row.strip()]
+        *before, last = (len(re.split("[.,]", end + ".")[1]) for end in ends)
         usual = before[0] if len(set(before)) == 1 else None
-        if re.search(r"[\n\t]\s*$", self.body[-64:]):
+        if re.search(r"[\n\t][\s;,]*$", self.body[-64:]):
             padded = len(before) > 1 and any(end.endswith("0") for end in ends[:-1])
             whole = not (padded and usual is not None and usual >= 3 and last < usual)
         else:

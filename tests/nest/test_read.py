@@ -34,7 +34,7 @@ def write(tmp_path):
         *(TEXT.replace("\n", x) for x in ("\r\n", "\r", "\n\n", "\t\t\n")),
         *(TEXT.replace("\t", x) for x in (",", ";", ", ", "   ")),
         TEXT.replace(".", ","),
-        TEXT.replace("\t", ";").replace(".", ",") + ";\n;\n",
+        TEXT.replace("\t", ";").replace(".", ",") + ";\n" * 5000,
         '"sender","time_ms"\n"7","1200,5"\n"3","2"\n"7","0,1"\n',
         "time_ms,sender\n1200.5,7.0\n2,3.0\n1E-1,7.0\n",
         TEXT.rstrip(),
