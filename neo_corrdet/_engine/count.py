@@ -22,6 +22,7 @@ Advance = Callable[[float], Any]
 _TILE_BYTES = 2**24  # the largest partial result
 _PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together
 _SMALL_COST = 4e6  # below this, starting threads is not worth it
+_TASK_COST = 4e6  # a block of rows should cost this much
 
 
 def count_pairs(
@@ -122,7 +123,10 @@ class _Job:
         return enough and self.n_bytes * (2 * self.n_workers + 2) <= _PARTIALS_BYTES
 
     def _row_blocks(self) -> list[slice]:
-        n_blocks = self.n_workers * (1 if self.plan.dense else 12)  # each redoes the running sums
+        """Enough blocks to even out the load, but each worth a task's overhead."""
+        worthwhile = self.plan.cost / self.plan.n_chunks / _TASK_COST / self.n_workers
+        most = 1 if self.plan.dense else 12  # each dense block redoes the running sums
+        n_blocks = self.n_workers * min(max(int(worthwhile), 2), most)
         return _slices(self.n_rows, math.ceil(self.n_rows / n_blocks))
 
     def _share_rows(

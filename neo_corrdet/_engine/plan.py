@@ -20,7 +20,7 @@ _DENSE_BIN_COST = 0.15  # one bin of one reference step against one target
 _DENSE_STEP_COST = 4.0  # one step of one target's running sums
 _CELL_COST = 30.0  # a chunk should cost this much per cell of the result, which it passes over
 
-_CHUNK_COST = (2e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
+_CHUNK_COST = (4e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
 _ENOUGH_CHUNKS = 256  # to keep many cores busy
 _MOST_CHUNKS = 2**13
 _CHUNK_SPIKES = 2**21  # bounds the memory of a stream

@@ -64,6 +64,7 @@ SMALL = """
 import neo, quantities as pq, neo_corrdet
 a = neo.SpikeTrain([1.0, 2.0, 5.0], units="ms", t_stop=9)
 neo_corrdet.{}
+print(flush=True)
 """
 CALLS = [
     "correlograms([a, a], bin_size=1 * pq.ms, max_lag=5 * pq.ms)",
@@ -71,7 +72,8 @@ CALLS = [
     "correlomatrix_detector([[a, a], a], weights=2.0)",
 ]
 LONG = """
-import numpy as np, neo, quantities as pq, neo_corrdet
+import signal, numpy as np, neo, quantities as pq, neo_corrdet
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 rng = np.random.default_rng(0)
 trains = [neo.SpikeTrain(x, units="s", t_stop=600) for x in rng.uniform(0, 600, (100, 30000))]
 def count(trains):
@@ -83,9 +85,11 @@ count(trains)
 
 
 def process_time(script, **environment):
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", script], env=os.environ | environment, check=True)
-    return time.perf_counter() - start
+    """From starting Python until the script prints."""
+    start, command = time.perf_counter(), [sys.executable, "-c", script]
+    with subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline()
+        return time.perf_counter() - start
 
 
 def latency():
