@@ -13,7 +13,7 @@ from neo_corrdet import CorrelomatrixDetector, read_nest, synthetic
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("paths", nargs="*")
-parser.add_argument("--resolution", type=float, help="the simulation's step in ms (default 0.1)")
+parser.add_argument("--resolution", type=float, help="NEST's step in ms; files in steps need it")
 arguments = parser.parse_args()
 step = arguments.resolution and arguments.resolution * pq.ms
 
@@ -21,7 +21,7 @@ if arguments.paths:
     try:
         trains = read_nest(arguments.paths, resolution=step).spiketrains
     except (OSError, ValueError) as error:
-        parser.exit(1, f"{error}\n")
+        parser.exit(1, str(error).replace("resolution=0.1 * pq.ms", "--resolution 0.1") + "\n")
     if not trains:
         parser.exit(1, "These files hold no spikes.\n")
     channels = {}
@@ -33,7 +33,7 @@ else:
     trains = synthetic.sip(20 * pq.Hz, 2 * pq.Hz, 300 * pq.s, **options)
     channels = {f"train {i}": train for i, train in enumerate(trains)}
 
-step = step or 0.1 * pq.ms
+step = step or 0.1 * pq.ms  # NEST's default
 detector = CorrelomatrixDetector(N_channels=len(channels), tau_max=200 * step, resolution=step)
 detector.record(channels.values())
 

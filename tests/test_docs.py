@@ -49,6 +49,10 @@ def write_recordings(folder):
 def test_page(page, tmp_path, request):
     """A page's blocks run as one program, and print what their `# prints:` comments say."""
     source = "\n".join(CODE.findall(page.read_text("utf-8")))
+    if "nest_output" in source:
+        (tmp_path / "nest_output").mkdir()
+        for sender, name in enumerate(["ex-101-0.dat", "in-102-0.dat"]):
+            (tmp_path / "nest_output" / name).write_text(f"sender time_ms\n{sender} 600.000\n")
     if "phy_output" in source:
         write_recordings(tmp_path)
     (tmp_path / "page.py").write_text(source, "utf-8")

@@ -125,9 +125,9 @@ def correlomatrix_detector(
 ) -> neo.AnalogSignal:
     """Run a :class:`CorrelomatrixDetector` on N channels, each a SpikeTrain or a list of them.
 
-    The signal has shape (K + 1, N · N), and its channel ``i * N + j`` is NEST's ``C[i][j]``. It
-    holds the weighted sums if there are `weights`, else the counts. The other arguments are
-    those of the class and of its ``record``.
+    The signal has shape (K + 1, N · N), and its channel ``i * N + j`` is NEST's ``C[i][j]``: its
+    reference, i, fires later. It holds the weighted sums if there are `weights`, else the counts.
+    The other arguments are those of the class and of its ``record``.
     """
     channels = members(channels, "channels")
     if not channels:
