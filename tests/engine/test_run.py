@@ -73,7 +73,7 @@ def test_a_dask_cluster_that_loses_a_worker(expected):
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",  # any free port; None still takes 8787
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert np.array_equal(counts(executor=client.get_executor()), expected)
