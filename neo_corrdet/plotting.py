@@ -132,7 +132,8 @@ def plot_matrix(
         if isinstance(window, pq.Quantity) and window.ndim == 0:
             window = -window, window
         first, last = (units.scalar(x, "s", "window") / tally.bin_seconds for x in window)
-    chosen = np.flatnonzero((lags >= first - 1e-6) & (lags <= last + 1e-6))
+    slack = units.STEP_TOLERANCE
+    chosen = np.flatnonzero((lags >= first - slack) & (lags <= last + slack))
     if not len(chosen):
         raise ValueError("window holds no bin's centre. Give its first and its last lag.")
     expected = chance(tally, tally.exposure[chosen].sum())[:, :, 0]

@@ -10,7 +10,7 @@ from .tally import Side, Tally
 
 KINDS = ("counts", "density", "rate", "covariance", "relative")
 
-_MATERIAL = 0.01  # a unit that misses more than this share of the duration gets a warning
+ENOUGH_COVERED = 0.99  # a span that covers a smaller share of the duration gets a warning
 
 
 def normalized(tally: Tally, kind: str) -> pq.Quantity:
@@ -61,7 +61,7 @@ def warn_of_gaps(tally: Tally, kind: str) -> None:
         causes.append(f"{n_lags} lags that are as long as the longest trial, or longer")
     if causes:
         warn(f"The {kind!r} values are NaN (0/0) for {' and for '.join(causes)}.")
-    enough = (1 - _MATERIAL) * tally.duration
+    enough = ENOUGH_COVERED * tally.duration
     if short := _named([s.take(s.covered < enough) for s in (tally.references, tally.targets)]):
         warn(
             f"The t_start and t_stop of some units ({short}) span less than the "

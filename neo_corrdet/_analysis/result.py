@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._warn import listing
 from . import signals, storage
 from .normalize import normalized, warn_of_gaps
-from .tally import Tally
+from .tally import Tally, read_only
 
 
 class Correlograms:
@@ -37,9 +37,7 @@ class Correlograms:
     @functools.cached_property
     def values(self) -> pq.Quantity:
         """The correlograms in the current normalisation, shaped like :attr:`counts`; read-only."""
-        values = normalized(self._tally, self._kind).view()
-        values.flags.writeable = False  # they may be the counts themselves
-        return values
+        return read_only(normalized(self._tally, self._kind))  # they may be the counts themselves
 
     @property
     def normalization(self) -> str:

@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from .._inputs import units
 from .normalize import normalized
-from .tally import Side, Tally
+from .tally import SIDES, Side, Tally
 
 FORMAT = 1
-_SIDES = ("reference", "target")
 
 
 def to_signal(
@@ -33,7 +32,7 @@ def to_signal(
     rows, columns = np.divmod(np.arange(n_rows * n_columns), n_columns)
     pairs = {"n_pairs": tally.counts.sum(axis=2).ravel()}
     places = (rows, rows if layout == "auto" else columns)
-    for prefix, side, index in zip(_SIDES, (tally.references, tally.targets), places, strict=True):
+    for prefix, side, index in zip(SIDES, (tally.references, tally.targets), places, strict=True):
         pairs[f"{prefix}_index"] = index
         pairs |= {f"{prefix}_{key}": array[index] for key, array in side._asdict().items()}
     if tally.sums is not None or kind != "counts":
@@ -133,14 +132,14 @@ def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
 
 
 def _read_sides(signal: neo.AnalogSignal) -> tuple[Side, Side]:
-    rows, columns = (_per_channel(signal, f"{prefix}_index") for prefix in _SIDES)
+    rows, columns = (_per_channel(signal, f"{prefix}_index") for prefix in SIDES)
     n_columns = len(np.unique(columns))
     rows, columns = rows.reshape(-1, n_columns), columns.reshape(-1, n_columns)
     if (rows != rows[:, :1]).any() or (columns != columns[:1]).any():
         raise ValueError("the channels are not all pairs of some references and targets")
     references, targets = (
         Side(*(_per_channel(signal, f"{prefix}_{key}")[pick].copy() for key in Side._fields))
-        for prefix, pick in zip(_SIDES, (np.s_[::n_columns], np.s_[:n_columns]), strict=True)
+        for prefix, pick in zip(SIDES, (np.s_[::n_columns], np.s_[:n_columns]), strict=True)
     )
     return references, targets
 

@@ -10,11 +10,10 @@ import numpy as np
 import quantities as pq
 
 from .normalize import KINDS
-from .tally import Side, Tally
+from .tally import SIDES, Side, Tally
 
 FORMAT = "neo_corrdet.Correlograms"
 VERSION = 1
-_SIDES = ("reference", "target")
 
 
 class _NewerError(ValueError):
@@ -36,7 +35,7 @@ def save(path: str | os.PathLike, tally: Tally, kind: str) -> None:
     arrays["exposure"] = tally.exposure
     if tally.sums is not None:
         arrays["sums"] = tally.sums
-    for prefix, side in zip(_SIDES, (tally.references, tally.targets), strict=True):
+    for prefix, side in zip(SIDES, (tally.references, tally.targets), strict=True):
         arrays |= {f"{prefix}_{key}": array for key, array in side._asdict().items()}
 
     final = Path(path).expanduser().resolve()
@@ -84,7 +83,7 @@ def _read(file: BinaryIO) -> tuple[Tally, str]:
                 f"has format version {header['version']}, from a newer neo_corrdet; this one "
                 f"reads up to version {VERSION}. Upgrade neo_corrdet."
             )
-        sides = [Side(*(archive[f"{x}_{key}"] for key in Side._fields)) for x in _SIDES]
+        sides = [Side(*(archive[f"{x}_{key}"] for key in Side._fields)) for x in SIDES]
         tally = Tally(
             archive["counts"],
             sides[0],

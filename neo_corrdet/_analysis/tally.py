@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from .._inputs import units
 
+SIDES = ("reference", "target")  # as signals and files name them
+
 
 class Side(NamedTuple):
     """The references or the targets; each array has one element per unit."""
@@ -89,3 +91,9 @@ def trial_exposure(durations: NDArray, bin_seconds: float, n_side: int) -> NDArr
     ordered = np.sort(durations)[::-1]
     n_longer = np.searchsorted(-ordered, -lags * (1 + 1e-9))  # equal but for rounding is equal
     return np.append(0.0, np.cumsum(ordered))[n_longer] - n_longer * lags
+
+
+def read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -2,6 +2,7 @@
 
 import abc
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import neo
@@ -10,8 +11,8 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._analysis.result import Correlograms
-from .._analysis.tally import Side, Tally
-from .._engine import MAX_TICK, Bins, Events, Floats, Ints, Run, Totals
+from .._analysis.tally import Side, Tally, read_only
+from .._engine import MAX_TICK, Events, Ints, Run, Totals
 from .._engine.coincident import coincident
 from .._inputs import units
 from .._inputs.grid import Grid
@@ -25,7 +26,6 @@ class Detector(abc.ABC):
     _IS_MATRIX: ClassVar[bool]
     _RESULTS: ClassVar[tuple[str, ...]]
     _state: State
-    _floats: tuple[Totals, Floats] | None = None  # so that covariance[i][j] in a loop is cheap
 
     @abc.abstractmethod
     def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]: ...
@@ -42,10 +42,6 @@ class Detector(abc.ABC):
         tail = Events.from_sizes(np.empty(0, np.int64), np.zeros(n_channels, np.int64))
         own = (3, n_channels)
         return State(parameters, totals, tail, np.zeros(own, np.int64), np.zeros(own))
-
-    @property
-    def _bins(self) -> Bins:
-        return Bins.centred(self._state.parameters.width, self._state.parameters.n_side)
 
     @property
     def n_events(self) -> NDArray[np.int64]:
@@ -92,12 +88,12 @@ class Detector(abc.ABC):
             events, unit = in_known_unit(events, unit, state.weight_unit)
             latest = events.extent()[1]
             state = self._with(state, events, run)
-            state = state._replace(latest=latest, weight_unit=unit)
+            state = replace(state, latest=latest, weight_unit=unit)
         elif state.weight_unit is None and unit.dimensionality:
-            state = state._replace(weight_unit=unit)
+            state = replace(state, weight_unit=unit)
         start, stop = max(start, (p.active[0] - 1) * p.h), min(stop, (p.active[1] - 1) * p.h)
         seen = with_interval(state.seen, start, stop, gap=1.5 * p.h)
-        self._state = state._replace(seen=seen, ids=pools.ids() if state.ids is None else state.ids)
+        self._state = replace(state, seen=seen, ids=pools.ids() if state.ids is None else state.ids)
         return self
 
     def _with(self, state: State, events: Events, run: Run) -> State:
@@ -115,8 +111,9 @@ class Detector(abc.ABC):
         counts, sums = coincident(spikes, new)
         if self._IS_MATRIX:  # the engine counts two spikes on one step in both orders, NEST once
             totals.add_to_own_first_bins(-counts[2], -sums[2])
-        tail = spikes.between(spikes.extent()[1] - self._bins.reach, MAX_TICK).packed()
-        return state._replace(
+        tail = spikes.between(spikes.extent()[1] - state.parameters.bins.reach, MAX_TICK).packed()
+        return replace(
+            state,
             totals=totals,
             tail=tail,
             own_counts=state.own_counts + counts,
@@ -158,7 +155,7 @@ class Detector(abc.ABC):
         if clear or changes.keys() - {"start", "stop", "origin"}:
             self._state = self._cleared(new, n_channels)
         else:
-            self._state = self._state._replace(parameters=new)
+            self._state = replace(self._state, parameters=new)
 
     @abc.abstractmethod
     def _take_own_settings(self, changes: dict[str, Any]) -> tuple[int, bool]:
@@ -178,14 +175,6 @@ class Detector(abc.ABC):
         Its exposure follows from the counting window and the trains' `t_start` and `t_stop`.
         """
         return Correlograms.from_neo(self._signal(weighted, copy=False))
-
-    def _sums(self) -> Floats:
-        totals = self._state.totals
-        if totals.weighted:
-            return totals.sums
-        if self._floats is None or self._floats[0] is not totals:
-            self._floats = totals, totals.counts.astype(float)
-        return self._floats[1]
 
     def _tally(self, weighted: bool, rows: slice, columns: slice) -> Tally:
         state, p = self._state, self._state.parameters
@@ -207,7 +196,7 @@ class Detector(abc.ABC):
         if not weighted:
             return tally
         unit = pq.dimensionless if state.weight_unit is None else state.weight_unit
-        return tally._replace(sums=self._sums(), weight_unit=unit)
+        return tally._replace(sums=state.sums, weight_unit=unit)
 
     def _annotations(self) -> dict[str, Any]:
         times = self._state.parameters.quantities(unbounded_as_none=False)
@@ -228,9 +217,3 @@ class Detector(abc.ABC):
     def __repr__(self) -> str:
         shown = [f"{name}={x}" for name, x in self._parameters().items() if x is not None]
         return f"<{type(self).__name__}: {', '.join(shown)}; {self.n_events.sum():,} events>"
-
-
-def read_only(array: NDArray) -> NDArray:
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -9,10 +9,11 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._analysis.signals import to_signal
+from .._analysis.tally import read_only
 from .._engine import Bins, Events, Ints, Run, Totals, count_pairs
 from .._inputs import units
 from .._inputs.trains import members
-from .base import Detector, read_only
+from .base import Detector
 from .parameters import TIMES, Parameters
 
 
@@ -74,7 +75,7 @@ class CorrelomatrixDetector(Detector):
     @property
     def covariance(self) -> NDArray[np.float64]:
         """The compensated sum of the weights' products in each bin, in the weights' unit²."""
-        return read_only(self._sums())
+        return read_only(self._state.sums)
 
     def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]:
         return n_channels, n_channels, parameters.n_side + 1

@@ -9,8 +9,9 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._analysis.signals import to_signal
+from .._analysis.tally import read_only
 from .._engine import Events, Ints, Run, Totals, count_pairs
-from .base import Detector, read_only
+from .base import Detector
 from .parameters import TIMES, Parameters
 
 
@@ -76,7 +77,7 @@ class CorrelationDetector(Detector):
     @property
     def histogram(self) -> NDArray[np.float64]:
         """The compensated sum of w1 · w2 over the pairs in each bin, in the weights' unit²."""
-        return read_only(self._sums()[0, 0])
+        return read_only(self._state.sums[0, 0])
 
     @property
     def histogram_correction(self) -> NDArray[np.float64]:
@@ -85,16 +86,18 @@ class CorrelationDetector(Detector):
         It depends on the order of summation, and so differs from NEST's.
         """
         totals = self._state.totals
-        return read_only(-totals.errors[0, 0] if totals.weighted else np.zeros(self._bins.n))
+        return read_only(
+            -totals.errors[0, 0] if totals.weighted else np.zeros(totals.counts.shape[2])
+        )
 
     def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]:
-        return 1, 1, 2 * parameters.n_side + 1
+        return 1, 1, parameters.bins.n
 
     def _count(self, spikes: Events, new: Ints, totals: Totals, run: Run) -> None:
-        first, second = slice(0, 1), slice(1, 2)
+        first, second, bins = slice(0, 1), slice(1, 2), self._state.parameters.bins
         old, fresh = spikes._replace(end=new), spikes._replace(begin=new)
-        count_pairs(fresh.channels(first), spikes.channels(second), self._bins, run, totals)
-        count_pairs(old.channels(first), fresh.channels(second), self._bins, run, totals)
+        count_pairs(fresh.channels(first), spikes.channels(second), bins, run, totals)
+        count_pairs(old.channels(first), fresh.channels(second), bins, run, totals)
 
     def _take_own_settings(self, changes: dict[str, Any]) -> tuple[int, bool]:
         if "n_events" not in changes:

@@ -5,7 +5,7 @@ from typing import Any
 
 import quantities as pq
 
-from .._engine import MAX_TICK
+from .._engine import MAX_TICK, Bins
 from .._inputs import units
 
 TIMES = ("delta_tau", "tau_max", "Tstart", "Tstop", "start", "stop", "origin", "resolution")
@@ -24,6 +24,7 @@ class Parameters:
             self.n_side = units.multiple(tau_max, self.width * h, "tau_max", "delta_tau")
         if (self.n_side + 1) * self.width > 2**57:
             raise ValueError("delta_tau or tau_max is too many steps long. Check their units.")
+        self.bins = Bins.centred(self.width, self.n_side)
         origin = 0.0 if given["origin"] is None else units.scalar(given["origin"], "s", "origin")
         self.seconds = {name: _bound(given[name], name, h) for name in _UNBOUNDED}
         self.seconds |= {"delta_tau": self.width * h, "tau_max": self.n_side * self.width * h}

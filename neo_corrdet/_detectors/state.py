@@ -1,6 +1,7 @@
 """What a detector holds between calls, and whether new spikes fit with it."""
 
-from typing import NamedTuple
+import dataclasses
+import functools
 
 import numpy as np
 import quantities as pq
@@ -13,7 +14,8 @@ from .exposure import Intervals
 from .parameters import Parameters
 
 
-class State(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class State:
     """All that a detector holds. It is replaced whole, so a failed call leaves no trace."""
 
     parameters: Parameters
@@ -25,6 +27,16 @@ class State(NamedTuple):
     seen: Intervals = ()
     ids: NDArray | None = None  # None until the first call of record
     weight_unit: pq.Quantity | None = None  # None until the first spike or weight
+
+    @property
+    def sums(self) -> Floats:
+        """The weighted sums, which without weights are the counts."""
+        return self.totals.sums if self.totals.weighted else self._counts_as_floats
+
+    @functools.cached_property
+    def _counts_as_floats(self) -> Floats:
+        """Kept, so that covariance[i][j] in a loop is cheap."""
+        return self.totals.counts.astype(float)
 
 
 def check_order(state: State, events: Events, t_start: float) -> None:

@@ -134,7 +134,7 @@ class Binning(NamedTuple):
         reach = units.positive(max_lag, "s", "max_lag", or_zero=True)
         n_side = units.multiple(reach, width, "max_lag", "bin_size")
         grid = Grid.fine(width)
-        n_ticks = round(width / grid.tick)
+        n_ticks = grid.width
         if sampling_rate is not None:
             rate = units.positive(sampling_rate, "Hz", "sampling_rate")
             if n_samples := units.nearest_whole(width * rate):

@@ -27,6 +27,11 @@ class Spikes(NamedTuple):
     def between(self, start: int, stop: int) -> "Spikes":
         return self.take(np.arange(*np.searchsorted(self.step, [start, max(start, stop)])))
 
+    def events(self, n_channels: int) -> Events:
+        order = np.lexsort((self.step, self.channel))
+        sizes = np.bincount(self.channel, minlength=n_channels)
+        return Events.from_sizes(self.step[order], sizes, self.weight[order])
+
 
 class Leeway(NamedTuple):
     """Pairs in doubt, shaped (references, targets, lags): their number and weighted sums."""
@@ -88,8 +93,9 @@ class Delivery:
     def _at_risk(self, own: Spikes, others: Spikes, reach: int) -> Iterator[tuple[Spikes, Spikes]]:
         """Groups of late spikes, each moved apart with the partners that it may have lost."""
         slices = (own.step - 1) // self.slice
-        _, group = np.unique(slices, return_inverse=True)
-        last = np.searchsorted(slices, np.unique(slices), "right") - 1
+        numbers, group = np.unique(slices, return_inverse=True)
+        last, start = np.searchsorted(slices, numbers, "right") - 1, numbers * self.slice
+        first = np.searchsorted(others.step, start + 1 - reach)
         rival = own.neuron != own.neuron[last][group]
         runner_up = np.full(len(last), -1)
         np.maximum.at(runner_up, group[rival], np.flatnonzero(rival))
@@ -97,11 +103,9 @@ class Delivery:
         # The last spike of a slice can overtake all other neurons', and the last of those, its own.
         for overtaker, overtaken in ((last, rival), (runner_up, ~rival)):
             late = np.flatnonzero(overtaken & counted)
-            first = np.searchsorted(others.step, slices[last] * self.slice + 1 - reach)
             stop = np.searchsorted(others.step, own.step[overtaker] - reach) * (overtaker >= 0)
             ranges = Events(np.arange(len(others.step)), first, np.maximum(first, stop)).packed()
             old_groups = np.repeat(np.arange(len(last)), ranges.sizes)
-            start = slices[last] * self.slice
             yield (
                 self._apart(own.take(late), group[late], start),
                 self._apart(others.take(ranges.times), old_groups, start),
@@ -113,11 +117,9 @@ class Delivery:
         return spikes._replace(step=steps + group * 2 * (self.bins.reach + self.slice))
 
     def _count(self, references: Spikes, targets: Spikes) -> Leeway:
-        sides = []
-        for spikes in (references, targets):
-            order = np.lexsort((spikes.step, spikes.channel))
-            sizes = np.bincount(spikes.channel, minlength=self.n_channels)
-            sides.append(Events.from_sizes(spikes.step[order], sizes, spikes.weight[order]))
-        signed = count_pairs(sides[0], sides[1], self.bins, self.run)
-        a, b = (side._replace(weights=np.abs(side.weights_or_ones())) for side in sides)
-        return Leeway(signed.counts, signed.sums, count_pairs(a, b, self.bins, self.run).sums)
+        a, b = references.events(self.n_channels), targets.events(self.n_channels)
+        signed = unsigned = count_pairs(a, b, self.bins, self.run)
+        if (references.weight < 0).any() or (targets.weight < 0).any():
+            a, b = (side._replace(weights=np.abs(side.weights_or_ones())) for side in (a, b))
+            unsigned = count_pairs(a, b, self.bins, self.run)
+        return Leeway(signed.counts, signed.sums, unsigned.sums)

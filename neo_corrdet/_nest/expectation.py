@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from .._detectors.matrix import CorrelomatrixDetector
 from .._detectors.pair import CorrelationDetector
-from .._engine import MAX_TICK, Bins, Events, Floats, Ints, Run
+from .._detectors.parameters import TIMES
+from .._engine import MAX_TICK, Floats, Ints, Run
 from .._inputs import units
 from .._inputs.grid import Grid
 from .._inputs.pools import Pools
 from .delivery import Delivery, Leeway, Spikes
 
-_TIMES = ("delta_tau", "tau_max", "Tstart", "Tstop", "start", "stop", "origin")
+_TIMES = [name for name in TIMES if name != "resolution"]  # that one is the kernel's
 _RESULTS = {False: ("count_histogram", "histogram"), True: ("count_covariance", "covariance")}
 _BORDER = (
     "{} cuts through a slice of min_delay, and a pair across it counts or not by which spike "
@@ -150,9 +151,7 @@ class Expectation:
         return ordered.between(p.active[0], min(p.active[1], last + 1))
 
     def _record(self, detector: Any, weights: Floats) -> tuple[Ints, Floats]:
-        order = np.argsort(self._spikes.channel, kind="stable")
-        sizes = np.bincount(self._spikes.channel, minlength=len(self.setup.pools))
-        events = Events.from_sizes(self._spikes.step[order], sizes, weights[order])
+        events = self._spikes._replace(weight=weights).events(len(self.setup.pools))
         detector._state = detector._with(detector._state, events, self.setup.run)
         counts, sums = _RESULTS[self.setup.status.is_matrix]
         return detector.get(counts), detector.get(sums)
@@ -160,8 +159,9 @@ class Expectation:
     def _leeways(self) -> list[tuple[str, int, Leeway]]:
         """Each cause, whether it adds pairs or takes them away, and which."""
         p, n_channels = self._parameters, len(self.setup.pools)
-        bins = Bins.centred(p.width, p.n_side)
-        delivery = Delivery(self._spikes, n_channels, self._slice, p.counted, bins, self.setup.run)
+        delivery = Delivery(
+            self._spikes, n_channels, self._slice, p.counted, p.bins, self.setup.run
+        )
         found = [
             (_BORDER.format(name), sign, delivery.across_border(border))
             for name, sign, border in zip(("Tstart", "Tstop"), (-1, 1), p.counted, strict=True)

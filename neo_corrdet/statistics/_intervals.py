@@ -17,7 +17,7 @@ class Intervals:
     """
 
     def __init__(self, recording: Recording, binning: Binning, seconds: float) -> None:
-        self.recording, self.bins, grid = recording, binning.bins, binning.grid
+        self.self_pairs, self.bins, grid = recording.self_pairs(), binning.bins, binning.grid
         exact = seconds / grid.tick
         self.length = length = round(exact)
         self.n_near = self.bins.reach // length + 1  # intervals further apart hold no pair
@@ -50,12 +50,12 @@ class Intervals:
         for events in sides:
             sort_channels(events)
         counts = count_pairs(sides[0], sides[-1], self.bins, run).counts
-        counts[:, :, self.bins.n // 2] -= self.recording.self_pairs()
+        counts[:, :, self.bins.n // 2] -= self.self_pairs
         return counts
 
     def _share_moves(self, references: Events, targets: Events) -> None:
         """A unit that is on both sides is one train, and moves as one."""
-        pairs = np.argwhere(self.recording.self_pairs())
+        pairs = np.argwhere(self.self_pairs)
         copies = [(references, i, targets, j) for i, j in pairs]
         for source, i, sink, j in copies + [(targets, j, references, i) for i, j in pairs]:
             sink.times[sink.begin[j] : sink.end[j]] = source.times[source.begin[i] : source.end[i]]
@@ -67,14 +67,14 @@ class Intervals:
         those two intervals' lengths. So the engine counts the pairs by intervals apart.
         """
         classes = [_by_length(*side) for side in self.sides]
-        apart, self_pairs = Bins.centred(1, self.n_near), self.recording.self_pairs()
-        expected = np.zeros((*self_pairs.shape, self.bins.n))
+        apart = Bins.centred(1, self.n_near)
+        expected = np.zeros((*self.self_pairs.shape, self.bins.n))
         for (a, references), (b, targets) in itertools.product(classes[0], classes[-1]):
             if a != b and self.length not in (a, b):
                 continue  # the last intervals of two different trials
             counts = count_pairs(references, targets, apart, run).counts
             if a == b:
-                counts[:, :, self.n_near] -= (self_pairs > 0) * references.sizes[:, None]
+                counts[:, :, self.n_near] -= (self.self_pairs > 0) * references.sizes[:, None]
             expected += counts @ self._chances(a, b)
         return expected
 

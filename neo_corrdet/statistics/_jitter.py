@@ -160,7 +160,7 @@ def jitter_test(
     intervals = Intervals(recording, binning, window)
     ccg = Correlograms(count_recording(recording, binning, False, run))
     result = JitterTest(ccg, intervals.expected_counts(run), alternative)
-    others = recording.self_pairs() == 0
+    others = intervals.self_pairs == 0
     warn_if_rough(result.observed[others], result.expected[others])
     result._run(intervals, n, np.random.default_rng(seed), run)
     return result

@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.normalize import chance, normalized, warn_of_gaps
+from .._analysis.normalize import ENOUGH_COVERED, chance, normalized, warn_of_gaps
 from .._analysis.result import Correlograms, unpack
 from .._analysis.tally import Tally
 from .._inputs import units
@@ -37,17 +37,14 @@ def count_correlation(spiketrains: Any, bin_size: pq.Quantity) -> NDArray[np.flo
     start, stop = starts.max(initial=-np.inf), stops.min(initial=np.inf)
     if not 2 * width * (1 - 1e-9) <= stop - start < np.inf:
         raise ValueError(f"The trains must share a finite time of at least two bins of {bin_size}.")
-    if stop - start < 0.99 * (stops.max() - starts.min()):
+    if stop - start < ENOUGH_COVERED * (stops.max() - starts.min()):
         warn(
             f"The trains' spans differ. Only the time they share, {start:g} to {stop:g} s, is used."
         )
     # elephant gets bin numbers, since its own binning takes neither mixed units nor float32.
     origin, end = grid.ticks(np.array([start, stop]))
-    per_bin = round(width / grid.tick)
-    n_bins, bins = (
-        (end - origin + grid.slack) // per_bin,
-        (events.times - origin + grid.slack) // per_bin,
-    )
+    n_bins = (end - origin + grid.slack) // grid.width
+    bins = (events.times - origin + grid.slack) // grid.width
     numbered = [
         neo.SpikeTrain(x[(x >= 0) & (x < n_bins)] + 0.5, units=pq.s, t_stop=n_bins * pq.s)
         for x in np.split(bins, events.end[:-1])

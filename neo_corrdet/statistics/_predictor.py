@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from .._analysis.correlograms import make_tally
+from .._analysis.normalize import ENOUGH_COVERED
 from .._analysis.result import Correlograms
 from .._engine import MAX_TICK, Ints, Run, count_pairs
 from .._inputs.grid import Binning
@@ -45,7 +46,7 @@ def shift_predictor(
     windows = np.flatnonzero(durations > grid.tick * (grid.slack + 0.5))
     following = windows[_following(recording.epochs[windows])]
     shared = np.minimum(durations[windows], durations[following])
-    if shared.sum() < 0.99 * durations.sum():
+    if shared.sum() < ENOUGH_COVERED * durations.sum():
         warn(
             f"The trials differ in length, so the predictor covers {shared.sum():.6g} s of "
             f"{durations.sum():.6g} s. Compare normalised values, or pass epochs of one length."

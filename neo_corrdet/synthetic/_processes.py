@@ -8,6 +8,7 @@ import numpy as np
 import quantities as pq
 
 from .._inputs import units
+from .._inputs.grid import Binning
 
 Seed = int | np.random.Generator | None
 
@@ -124,10 +125,9 @@ def sip_correlogram(
     shared = units.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
         raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
-    width, duration = units.positive(bin_size, "s", "bin_size"), _duration(t_start, t_stop)
-    reach = units.positive(max_lag, "s", "max_lag", or_zero=True)
-    n_side = units.multiple(reach, width, "max_lag", "bin_size")
-    edges = (np.arange(-n_side, n_side + 2) - 0.5) * width
+    binning, duration = Binning.of(bin_size, max_lag), _duration(t_start, t_stop)
+    n_side = binning.bins.n // 2
+    edges = (np.arange(-n_side, n_side + 2) - 0.5) * binning.bin_seconds
 
     def under_triangle(half_base: float) -> np.ndarray:
         """Each bin's share of a triangle around lag 0."""
