@@ -4,10 +4,11 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from ._analysis.correlograms import autocorrelograms, correlograms
+    from ._analysis.correlograms import autocorrelograms, correlograms, correlograms_by_epoch
     from ._analysis.result import Correlograms
     from ._detectors.matrix import CorrelomatrixDetector, correlomatrix_detector
     from ._detectors.pair import CorrelationDetector, correlation_detector
+    from ._detectors.spin import CorrelospinmatrixDetector, correlospinmatrix_detector
     from ._nest.compare import NestComparison, compare_with_nest
     from ._nest.read import read_nest, spiketrains_from_events
 
@@ -17,22 +18,26 @@ __all__ = [
     "CorrelationDetector",
     "Correlograms",
     "CorrelomatrixDetector",
+    "CorrelospinmatrixDetector",
     "NestComparison",
     "autocorrelograms",
     "compare_with_nest",
     "correlation_detector",
     "correlograms",
+    "correlograms_by_epoch",
     "correlomatrix_detector",
+    "correlospinmatrix_detector",
     "read_nest",
     "spiketrains_from_events",
 ]
 
 # Each name is loaded at its first use, so that importing the package does not wait for numba.
 _HOMES = {
-    "._analysis.correlograms": ("autocorrelograms", "correlograms"),
+    "._analysis.correlograms": ("autocorrelograms", "correlograms", "correlograms_by_epoch"),
     "._analysis.result": ("Correlograms",),
     "._detectors.matrix": ("CorrelomatrixDetector", "correlomatrix_detector"),
     "._detectors.pair": ("CorrelationDetector", "correlation_detector"),
+    "._detectors.spin": ("CorrelospinmatrixDetector", "correlospinmatrix_detector"),
     "._nest.compare": ("NestComparison", "compare_with_nest"),
     "._nest.read": ("read_nest", "spiketrains_from_events"),
 }

@@ -1,29 +1,29 @@
 """A stand-in for ``elephant.spike_train_correlation``: change the import, and go faster.
 
-:func:`cross_correlation_histogram` is computed here. ``covariance``, ``correlation_coefficient``,
-``spike_time_tiling_coefficient``, ``spike_train_timescale`` and their aliases are elephant's own.
+:func:`cross_correlation_histogram` and :func:`spike_time_tiling_coefficient` are computed here.
+``covariance``, ``correlation_coefficient`` and ``spike_train_timescale`` are elephant's own, run on
+counts that cannot overflow.
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import copy
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import neo
 import numpy as np
+import quantities as pq
 from elephant import spike_train_correlation as _elephant
 from elephant.conversion import BinnedSpikeTrain
-from elephant.spike_train_correlation import (
-    correlation_coefficient,
-    covariance,
-    spike_time_tiling_coefficient,
-    spike_train_timescale,
-    sttc,
-)
+from elephant.utils import check_neo_consistency
 from numpy.typing import NDArray
 
 from ._analysis.binned import BadArgumentError, binned_cch
+from ._analysis.tiling import tiling_coefficients
 from ._engine import Run
+from ._inputs.trains import is_train
 
 __all__ = [
     "cch",
@@ -32,9 +32,13 @@ __all__ = [
     "cross_correlation_histogram",
     "cross_correlation_histograms",
     "spike_time_tiling_coefficient",
+    "spike_time_tiling_coefficients",
     "spike_train_timescale",
     "sttc",
 ]
+
+# Bound now, since users may put ours in its place to speed up code that they do not own.
+_elephants_cch = _elephant.cross_correlation_histogram
 
 
 def cross_correlation_histogram(
@@ -80,7 +84,8 @@ def cross_correlation_histogram(
     with _errors_of_elephant(trains, window, kernel):
         if any(train.shape[0] != 1 for train in trains):
             raise BadArgumentError("Pass one row each, or use cross_correlation_histograms().")
-        return binned_cch(trains[0], trains[1], *options, Run(n_jobs, executor, progress))
+        run = Run(n_jobs, executor, progress)
+        return binned_cch(binned_spiketrain_i, binned_spiketrain_j, *options, run)
 
 
 cch = cross_correlation_histogram
@@ -133,14 +138,79 @@ def _errors_of_elephant(trains: tuple, window: Any, kernel: Any) -> Iterator[Non
         yield
     except BadArgumentError as ours:
         try:
-            _elephant.cch(*(train.copy() for train in trains), window=window, kernel=kernel)
+            _elephants_cch(*(train.copy() for train in trains), window=window, kernel=kernel)
         except ValueError as theirs:
             theirs.add_note(str(ours))
             raise theirs from None
         raise
 
 
-def __getattr__(name: str) -> Any:
-    if name == "corrcoef":  # a deprecated alias, which elephant may drop
-        return _elephant.corrcoef
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def spike_time_tiling_coefficient(
+    spiketrain_i: Any, spiketrain_j: Any, dt: pq.Quantity = 0.005 * pq.s
+) -> float:
+    """Return the spike time tiling coefficient of two trains (Cutts & Eglen 2014).
+
+    STTC = ½ [(P_A - T_B) / (1 - P_A T_B) + (P_B - T_A) / (1 - P_B T_A)]. P_A is the share of A's
+    spikes within ±`dt` of one of B's, ends included, and T_A is the share of the time within ±`dt`
+    of A's spikes. A term that is 0/0 counts as 1, and an empty train gives NaN. As in elephant, two
+    SpikeTrains need the same units, `t_start` and `t_stop`. The alias is ``sttc``.
+
+    Examples
+    --------
+    >>> a, b = (neo.SpikeTrain([t], units="s", t_stop=3600) for t in (3000.00, 3000.03))
+    >>> round(spike_time_tiling_coefficient(a, b), 6)
+    -3e-06
+    """
+    if isinstance(dt, pq.Quantity) and dt <= 0 * pq.s:
+        raise ValueError(f"dt must be > 0, found: {dt}")
+    trains = [spiketrain_j, spiketrain_i]
+    if all(isinstance(x, neo.SpikeTrain) for x in trains) or not all(map(is_train, trains)):
+        check_neo_consistency(trains, neo.SpikeTrain)
+    return float(tiling_coefficients(spiketrain_i, spiketrain_j, dt, None, None, Run()).item())
+
+
+sttc = spike_time_tiling_coefficient
+
+
+def spike_time_tiling_coefficients(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    dt: pq.Quantity = 0.005 * pq.s,
+    epochs: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> NDArray[np.float64]:
+    """Return :func:`spike_time_tiling_coefficient` for all pairs, as (references, targets).
+
+    Spikes and time are summed over trials and epochs, and no tile reaches beyond its own. The other
+    arguments are as in :func:`~neo_corrdet.correlograms`, and so is the order of the units.
+    """
+    run = Run(n_jobs, executor, progress)
+    return tiling_coefficients(spiketrains, targets, dt, epochs, sampling_rate, run)
+
+
+def _without_overflow(function: Callable) -> Callable:
+    """elephant multiplies counts as int32, which overflows with thousands of spikes in a bin."""
+
+    def widened(argument: Any) -> Any:
+        if not isinstance(argument, BinnedSpikeTrain):
+            return argument
+        binned = copy.copy(argument)
+        binned.sparse_matrix = argument.sparse_matrix.astype(np.float64)
+        return binned
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return function(*map(widened, arguments), **{k: widened(x) for k, x in keywords.items()})
+
+    return call
+
+
+covariance = _without_overflow(_elephant.covariance)
+correlation_coefficient = _without_overflow(_elephant.correlation_coefficient)
+spike_train_timescale = _without_overflow(_elephant.spike_train_timescale)
+if hasattr(_elephant, "corrcoef"):  # a deprecated alias, which elephant may drop
+    corrcoef = _without_overflow(_elephant.corrcoef)

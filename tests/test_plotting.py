@@ -40,7 +40,7 @@ def test_grid(ccg):
     with pytest.raises(ValueError, match="plot_grid"):
         plotting.plot_correlogram(ccg)
     with pytest.raises(ValueError, match="plot_matrix"):
-        plotting.plot_grid(ccg[[0] * 20, [0] * 20])
+        plotting.plot_grid(ccg[[0] * 40, [0] * 40])
 
 
 def test_matrix(ccg):

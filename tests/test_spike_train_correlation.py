@@ -47,16 +47,18 @@ def test_every_combination_of_options_equals_elephant(seed):
     ):
         if kernel is not None and window == "valid" and abs(len(x) - len(y)) < 3:
             continue
+        if border and shift:  # elephant's correction is wrong there
+            continue
         # elephant's default method is right for centred windows of equal trains only.
         sound = isinstance(window, str) or (window == [-7, 7] and len(x) == len(y) and not shift)
-        options = [window, border, binary, kernel, method if sound else "memory", coefficient]
-        if window == "valid":
-            options[4] = "speed" if shift or len(x) != len(y) else method
+        their_method = method if sound else "memory"
+        if window == "valid" and (shift or len(x) != len(y)):
+            their_method = "speed"
+        options = a, b, window, border, binary, kernel
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            expected, expected_lags = elephant.cch(a, b, *options)
-            options[4] = method
-            signal, lags = ours.cch(a, b, *options)
+            expected, expected_lags = elephant.cch(*options, their_method, coefficient)
+            signal, lags = ours.cch(*options, method, coefficient)
         np.testing.assert_allclose(signal.magnitude, expected.magnitude, rtol=1e-12, atol=1e-12)
         np.testing.assert_array_equal(lags, expected_lags, strict=True)
         assert signal.annotations == expected.annotations
@@ -116,8 +118,20 @@ def test_warnings_on_border_correction():
     a = binned(np.ones(20))
     with pytest.warns(UserWarning, match="does not have any effect"):
         ours.cch(a, a, "valid", border_correction=True)
-    with pytest.warns(UserWarning, match="same t_start"):
-        ours.cch(a, binned(np.ones(20), 2), [-3, 3], border_correction=True)
+
+
+@pytest.mark.parametrize("window", ["full", [-10, 20]])
+@pytest.mark.parametrize(("n", "start"), [(40, 7), (40, -7), (25, 7), (60, -3), (40, 0)])
+def test_border_correction_makes_full_trains_flat(window, n, start):
+    signal, _ = ours.cch(binned(np.ones(40)), binned(np.ones(n), start), window, True)
+    np.testing.assert_allclose(signal.magnitude, min(n, 40))
+
+
+def test_ours_can_take_the_place_of_elephants(monkeypatch):
+    monkeypatch.setattr(elephant, "cch", ours.cch)
+    monkeypatch.setattr(elephant, "cross_correlation_histogram", ours.cch)
+    with pytest.raises(ValueError, match="window"):
+        elephant.cch(binned(np.ones(9)), binned(np.ones(9)), window="same")
 
 
 @pytest.mark.usefixtures("algorithm")
@@ -140,7 +154,30 @@ def test_all_pairs(window):
 
 
 def test_the_module_stands_in_for_elephants():
-    for name in {*elephant.__all__, "sttc", "corrcoef"} - {"cross_correlation_histogram"}:
-        assert getattr(ours, name) is getattr(elephant, name)
-    theirs, mine = (inspect.signature(x.cch).parameters.values() for x in (elephant, ours))
-    assert [(x.name, x.default) for x in mine][:8] == [(x.name, x.default) for x in theirs]
+    def arguments(function):
+        return [(x.name, x.default) for x in inspect.signature(function).parameters.values()]
+
+    for name in {*elephant.__all__, "cch", "sttc", "corrcoef"}:
+        theirs = arguments(getattr(elephant, name))
+        assert arguments(getattr(ours, name))[: len(theirs)] == theirs
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_covariance_and_correlation_of_dense_bins(fast):
+    counts = np.random.default_rng(0).poisson(5000, (3, 400))
+    rows = binned(counts)
+    np.testing.assert_allclose(ours.covariance(rows, fast=fast), np.cov(counts), rtol=1e-6)
+    found = ours.correlation_coefficient(binned_spiketrain=rows, fast=fast)
+    np.testing.assert_allclose(found, np.corrcoef(counts), atol=1e-8)
+    assert rows.sparse_matrix.dtype.kind == "i"
+
+
+@pytest.mark.parametrize("mean", [0.5, 5000])
+def test_timescale_equals_its_formula(mean):
+    rng = np.random.default_rng(0)
+    x = rng.poisson(mean * np.repeat(rng.uniform(0.5, 1.5, 200), 10))
+    lags = np.arange(1, 9)
+    covariance = direct(x, x, lags, 0) - x.sum() ** 2 / len(x)
+    expected = 2 * np.trapezoid((covariance / covariance[0]) ** 2)
+    found = ours.spike_train_timescale(binned(x), 8 * ms)
+    assert found.rescale(ms).item() == pytest.approx(expected, rel=1e-6)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._engine import Bins, Events, Run
 from .._engine.binned import correlate_bins
-from .._inputs import units
+from .._inputs import quantity
 from .._warn import warn
 
 
@@ -40,7 +40,7 @@ def binned_cch(
     if border_correction and isinstance(window, str) and window == "valid":
         warn("Border correction does not have any effect with window='valid': nothing overhangs.")
     elif border_correction:
-        values *= _border_factors(np.arange(low, high + 1), shift, *lengths)
+        values *= _border_factors(np.arange(low, high + 1), *lengths)
     if kernel is not None:
         for row in values.reshape(-1, values.shape[2]):
             row[:] = np.convolve(row, np.divide(kernel, np.sum(kernel)), mode="same")
@@ -64,12 +64,12 @@ def binned_cch(
 
 def _shift(first: Any, second: Any) -> int:
     """By how many bins the second starts later."""
-    sizes = [units.scalar(x.bin_size, "s", "bin_size") for x in (first, second)]
+    sizes = [quantity.scalar(x.bin_size, "s", "bin_size") for x in (first, second)]
     if abs(sizes[0] - sizes[1]) > 1e-5 * sizes[1]:
         raise BadArgumentError(f"Use one bin size, not {first.bin_size} and {second.bin_size}.")
-    starts = [units.scalar(x.t_start, "s", "t_start") for x in (first, second)]
+    starts = [quantity.scalar(x.t_start, "s", "t_start") for x in (first, second)]
     shift = (starts[1] - starts[0]) / sizes[0]
-    if abs(shift - round(shift)) > units.STEP_TOLERANCE + 1e-5 * abs(round(shift)):
+    if abs(shift - round(shift)) > quantity.STEP_TOLERANCE + 1e-5 * abs(round(shift)):
         raise BadArgumentError(f"The t_starts are {shift:g} bins apart. Make that a whole number.")
     return round(shift)
 
@@ -102,17 +102,10 @@ def _occupied_bins(binned: Any, binary: bool) -> Events:
     return Events.from_sizes(matrix.indices.astype(np.int64), np.diff(matrix.indptr), counts)
 
 
-def _border_factors(index_lags: NDArray, shift: int, n_first: int, n_second: int) -> NDArray:
-    if shift:
-        warn(
-            f"With t_starts {shift} bins apart, elephant's border correction is off centre by that "
-            "much, and can even be negative. This follows elephant's formula. For a true "
-            "correction, bin both trains from the same t_start."
-        )
-    low, high = (end + shift for end in _index_lags("valid", shift, n_first, n_second))
-    overhang = np.maximum(np.maximum(low - index_lags, index_lags - high), 0)
-    shorter = min(n_first, n_second)
-    return shorter / (shorter - overhang)
+def _border_factors(index_lags: NDArray, n_first: int, n_second: int) -> NDArray:
+    """The shorter train's bins over those that overlap at each difference of bin indices."""
+    overlap = np.minimum(n_first, n_second - index_lags) - np.maximum(0, -index_lags)
+    return min(n_first, n_second) / overlap
 
 
 def _moments(rows: Events, n_bins: int) -> tuple[NDArray, NDArray]:

@@ -4,14 +4,19 @@ from concurrent.futures import Executor
 from typing import Any
 
 import neo
+import numpy as np
 import quantities as pq
+from numpy.typing import NDArray
 
-from .._engine import Ints, Run, count_own_pairs, count_pairs
-from .._inputs.grid import Binning
-from .._inputs.recording import Population, Recording, end_to_end, read_recording
+from .._engine import Events, Run, count_own_pairs, count_pairs
+from .._engine.limits import require_memory
+from .._inputs.epochs import read_epochs
+from .._inputs.recording import Raster, Recording, read_recording
+from .copies import warn_of_copies
+from .histograms import Histograms, Units, trial_exposure
+from .normalize import check_kind, warn_of_gaps, with_normalization
 from .result import Correlograms
 from .signals import to_signal
-from .tally import Side, Tally, trial_exposure
 
 
 def correlograms(
@@ -20,7 +25,7 @@ def correlograms(
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: neo.Epoch | None = None,
+    epochs: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
     n_jobs: int | None = None,
@@ -36,9 +41,12 @@ def correlograms(
     Parameters
     ----------
     spiketrains
-        The references: a list of SpikeTrains, a Segment or a Group. Or trials, which are summed:
-        a Block, a list of Segments or an elephant ``Trials``. Units are matched across trials by
-        id, and a unit that a trial lacks was silent there.
+        The references: a list of trains, a Segment or a Group; a dict from ids to trains, or to
+        lists of trains that are pooled; a spikeinterface ``Sorting`` or ``SortingAnalyzer``, a
+        pynapple ``TsGroup`` or a pynwb ``Units`` table. A train is a SpikeTrain, an Event, a
+        Quantity of times or a pynapple ``Ts``. Or trials, which are summed: a Block, a list of
+        Segments or an elephant ``Trials``. Units are matched across trials by id, and a unit
+        that a trial lacks was silent there.
     targets
         The targets, in the same forms. By default, the references.
     bin_size
@@ -46,11 +54,14 @@ def correlograms(
     max_lag
         The centre of the last bin, a multiple of `bin_size`.
     epochs
-        Count only within these half-open intervals. Each is counted on its own, overlapping ones
-        too, and no pair spans two.
+        Count only within these half-open intervals: a ``neo.Epoch`` or a list of them, an (n, 2)
+        Quantity of starts and stops, a pynapple ``IntervalSet``, or a table with ``start_time``
+        and ``stop_time`` in seconds. Each is counted on its own, overlapping ones too, and no
+        pair spans two.
     sampling_rate
-        Move times and epoch borders to the nearest sample first. Only times that were rounded
-        after sampling, or stored as float32, need it.
+        Move times and epoch borders to the nearest sample first. Times that were rounded after
+        sampling or stored as float32 need it, and so does normalising with bins that are no whole
+        number of samples. A sorting brings its own.
     include_self
         Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
         A target is a reference's unit if it is the same object.
@@ -70,9 +81,9 @@ def correlograms(
     array([0, 1, 0, 0, 2])
     """
     run = Run(n_jobs, executor, progress)
-    binning = Binning.of(bin_size, max_lag, sampling_rate)
-    recording = read_recording(spiketrains, targets, epochs, binning.grid)
-    return Correlograms(count_recording(recording, binning, include_self, run))
+    periods = read_epochs(epochs)
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    return Correlograms(count_recording(recording, include_self, run))
 
 
 def autocorrelograms(
@@ -80,9 +91,10 @@ def autocorrelograms(
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: neo.Epoch | None = None,
+    epochs: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
+    normalization: str = "counts",
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -90,33 +102,116 @@ def autocorrelograms(
     """Count each unit's pairs with itself, as a signal of shape (lags, units).
 
     This is the diagonal of :func:`correlograms`, which explains the arguments, without the cost
-    of the other pairs.
+    of the other pairs. `normalization` is a kind of :meth:`Correlograms.normalize`.
     """
-    run = Run(n_jobs, executor, progress)
-    binning = Binning.of(bin_size, max_lag, sampling_rate)
-    recording = read_recording(spiketrains, None, epochs, binning.grid)
-    (events,) = end_to_end([recording.references], binning.bins.reach)
-    counts = count_own_pairs(events, binning.bins, run).counts
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    check_kind(normalization, "normalization")
+    recording = read_recording(spiketrains, None, periods, bin_size, max_lag, sampling_rate)
+    events, _ = recording.end_to_end()
+    counts = count_own_pairs(events, recording.binning.bins, run).counts
     if not include_self:
-        counts[:, 0, binning.bins.n // 2] -= events.sizes
-    tally = make_tally(counts, recording, binning, include_self)
-    return to_signal(tally, "counts", "autocorrelograms", layout="auto")
+        counts[:, 0, recording.binning.n_side] -= events.sizes
+    autos = as_histograms(counts, recording, include_self)._replace(only_autos=True)
+    signal = to_signal(with_normalization(autos, normalization), "autocorrelograms")
+    warn_of_gaps(autos, normalization)
+    return signal
 
 
-def count_recording(recording: Recording, binning: Binning, include_self: bool, run: Run) -> Tally:
-    events = end_to_end(recording.sides, binning.bins.reach)
-    counts = count_pairs(events[0], events[-1], binning.bins, run).counts
+def correlograms_by_epoch(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    epochs: Any,
+    labels: Any = None,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    sampling_rate: pq.Quantity | None = None,
+    include_self: bool = False,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> dict[Any, Correlograms]:
+    """Return :func:`correlograms` for each label of the `epochs`, reading the spikes once.
+
+    That serves conditions, single trials and sliding windows. Epochs with one label are summed,
+    and the labels come in order of first appearance.
+
+    Parameters
+    ----------
+    labels
+        An entry per epoch, or the name of a column if `epochs` is a table. By default an epoch
+        has its own label in the ``neo.Epoch``, or else its position.
+
+    Examples
+    --------
+    >>> spikes = {"a": [1, 11, 21] * pq.ms, "b": [2, 10, 22] * pq.ms}
+    >>> results = correlograms_by_epoch(
+    ...     spikes, epochs=[[0, 9], [9, 19], [19, 29]] * pq.ms, labels=["on", "off", "on"],
+    ...     bin_size=1 * pq.ms, max_lag=1 * pq.ms,
+    ... )
+    >>> {label: ccg.counts[0, 1].tolist() for label, ccg in results.items()}
+    {'on': [0, 0, 2], 'off': [1, 0, 0]}
+    """
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs, labels)
+    if periods is None:
+        raise TypeError("epochs is None. Pass some, or use correlograms() for the whole recording.")
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(periods.labels))}
+    shape = len(numbers), *recording.same_unit.shape, recording.binning.bins.n
+    require_memory(
+        shape, 8, "Use fewer labels, wider bins, a shorter range of lags or fewer units."
+    )
     if not include_self:
-        counts[:, :, binning.bins.n // 2] -= recording.self_pairs()
-    return make_tally(counts, recording, binning, include_self)
+        warn_of_copies(recording)
+    label_of = np.array([numbers[label] for label in periods.labels], np.int64)
+    group = label_of[recording.windows.epoch]
+    order = np.argsort(group, kind="stable")
+    recording, sizes = recording.in_windows(order), np.bincount(group, minlength=len(numbers))
+    borders = np.append(0, np.cumsum(sizes))
+    counts = _count_groups(recording, borders, run).reshape(shape)
+    results = {}
+    for label, number in numbers.items():
+        part = recording.in_windows(np.arange(borders[number], borders[number + 1]))
+        if not include_self:
+            counts[number, :, :, part.binning.n_side] -= part.self_pairs()
+        results[label] = Correlograms(as_histograms(counts[number], part, include_self))
+    return results
 
 
-def make_tally(counts: Ints, recording: Recording, binning: Binning, include_self: bool) -> Tally:
-    def side(units: Population) -> Side:
-        n_spikes = units.n_spikes
-        return Side(units.ids, units.serials, n_spikes, n_spikes.astype(float), units.covered)
+def _count_groups(recording: Recording, borders: NDArray, run: Run) -> NDArray:
+    """The counts of the windows between each two `borders`, as (groups × references, ...).
 
-    durations = recording.stops - recording.starts
-    exposure = trial_exposure(durations, binning.bin_seconds, binning.bins.n // 2)
-    sides = side(recording.references), side(recording.targets)
-    return Tally(counts, *sides, binning.bin_size, exposure, bool(include_self))
+    Each reference gets a row per group, so that one pass over the spikes fills them all.
+    """
+    references, targets = recording.end_to_end()
+    by_window = recording.references.events.sizes.reshape(recording.references.covered.shape)
+    passed = np.pad(np.cumsum(by_window, axis=1), ((0, 0), (1, 0)))
+    cuts = references.begin + passed[:, borders].T
+    rows = Events(references.times, cuts[:-1].ravel(), cuts[1:].ravel())
+    return count_pairs(rows, targets, recording.binning.bins, run).counts
+
+
+def count_recording(recording: Recording, include_self: bool, run: Run) -> Histograms:
+    counts = count_pairs(*recording.end_to_end(), recording.binning.bins, run).counts
+    if not include_self:
+        warn_of_copies(recording)
+        counts[:, :, recording.binning.n_side] -= recording.self_pairs()
+    return as_histograms(counts, recording, include_self)
+
+
+def as_histograms(counts: NDArray, recording: Recording, include_self: bool) -> Histograms:
+    binning = recording.binning
+    return Histograms(
+        counts,
+        units_of(recording.references),
+        units_of(recording.targets),
+        binning.bin_size,
+        trial_exposure(recording.windows.duration, binning.bin_seconds, binning.n_side),
+        bool(include_self),
+        binning.widths(),
+    )
+
+
+def units_of(raster: Raster) -> Units:
+    spikes, covered = raster.n_spikes, raster.covered.sum(axis=1)
+    return Units(raster.ids, raster.serials, spikes, spikes.astype(float), covered, raster.names)

@@ -1,74 +1,141 @@
 """The normalisations of a correlogram."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine.totals import require_memory
+from .._engine import Floats
+from .._engine.limits import require_memory
+from .._inputs.windows import ENOUGH_COVERED
 from .._warn import listing, warn
-from .tally import Side, Tally
-
-KINDS = ("counts", "density", "rate", "covariance", "relative")
-
-ENOUGH_COVERED = 0.99  # a span that covers a smaller share of the duration gets a warning
+from .histograms import Histograms, Units
 
 
-def normalized(tally: Tally, kind: str) -> pq.Quantity:
-    """The values of one of the KINDS. They are NaN where there is nothing to divide by."""
-    weight = tally.weight_unit
+class Normalization(NamedTuple):
+    """A value is the density of pairs, in Hz², over a `divisor`."""
+
+    label: str  # for an axis
+    divisor: Callable  # of the reference's and the target's rate in Hz, and the bin size in s
+    hertz_power: int  # the values' unit is Hz to this power,
+    weight_power: int  # times the weights' unit to this one
+    minus_chance: bool = False
+
+
+NORMALIZATIONS = {
+    "density": Normalization("density", lambda reference, target, width: 1.0, 2, 2),
+    "rate": Normalization("rate", lambda reference, target, width: reference, 1, 1),
+    "covariance": Normalization("covariance", lambda reference, target, width: 1.0, 2, 2, True),
+    "relative": Normalization(
+        "density relative to chance", lambda reference, target, width: reference * target, 0, 0
+    ),
+    "geometric": Normalization(
+        "coincidences per spike",
+        lambda reference, target, width: np.sqrt(np.abs(reference * target)) / width,
+        0,
+        1,
+    ),
+}
+KINDS = ("counts", *NORMALIZATIONS)
+
+
+def with_normalization(histograms: Histograms, kind: str, argument: str = "kind") -> Histograms:
+    check_kind(kind, argument)
+    return histograms._replace(normalization=kind)
+
+
+def check_kind(kind: str, argument: str) -> None:
     if kind not in KINDS:
-        raise ValueError(f"kind must be one of {', '.join(map(repr, KINDS))}, but it is {kind!r}.")
-    if kind == "counts":
-        return pq.Quantity(tally.raw, weight**2)
-    if not np.isfinite(tally.duration):
+        kinds = ", ".join(map(repr, KINDS))
+        raise ValueError(f"{argument} must be one of {kinds}, but it is {kind!r}.")
+
+
+def unit_of(histograms: Histograms) -> pq.Quantity:
+    if histograms.normalization == "counts":
+        return histograms.weight_unit**2
+    kind, unit = NORMALIZATIONS[histograms.normalization], pq.Quantity(1.0)
+    if kind.weight_power:
+        unit = unit * histograms.weight_unit**kind.weight_power
+    if kind.hertz_power:
+        unit = unit * pq.Hz**kind.hertz_power
+    return unit
+
+
+def normalized(histograms: Histograms) -> pq.Quantity:
+    """The values, which are NaN where there is nothing to divide by."""
+    pairs, unit = histograms.corrected, unit_of(histograms)
+    if histograms.normalization == "counts":
+        return pq.Quantity(pairs, unit)
+    if not np.isfinite(histograms.duration):
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
-    require_memory(tally.counts.shape, 16)
-    values = tally.raw / _or_nan(tally.bin_seconds * tally.exposure)
-    reference, target = _rates(tally)
-    if kind == "covariance":
+    require_memory(pairs.shape, 16)
+    kind, (reference, target) = NORMALIZATIONS[histograms.normalization], _rates(histograms)
+    values = pairs / _or_nan(histograms.bin_exposure)
+    if kind.minus_chance and histograms.predictor is None:  # a predictor has taken chance out
         values -= reference * target
-    elif kind != "density":
-        values /= _or_nan(reference if kind == "rate" else reference * target)
-    power = {"rate": 1, "relative": 0}.get(kind, 2)
-    return pq.Quantity(values, (weight * pq.Hz) ** power if power else pq.dimensionless)
+    values /= _or_nan(kind.divisor(reference, target, histograms.bin_seconds))
+    return pq.Quantity(values, unit)
 
 
-def _rates(tally: Tally) -> tuple[NDArray, NDArray]:
+def normalized_like(histograms: Histograms, raw: NDArray) -> NDArray:
+    """Other raw values, corrected and normalised as these histograms' are."""
+    return normalized(histograms._replace(sums=raw)).magnitude
+
+
+def _rates(histograms: Histograms) -> tuple[Floats, Floats]:
     """The references' and the targets' rates in Hz, shaped to broadcast against the counts."""
-    duration = tally.duration or np.nan
-    references, targets = tally.references.weight / duration, tally.targets.weight / duration
-    return references[:, None, None], targets[None, :, None]
+    duration = histograms.duration or np.nan
+    references, targets = histograms.references.weight, histograms.targets.weight
+    return histograms.per_pair(references / duration, targets / duration)
 
 
-def chance(tally: Tally, exposure: NDArray) -> NDArray:
-    """The raw values that independent, stationary trains would have in bins with this exposure."""
-    reference, target = _rates(tally)
-    return reference * target * (tally.bin_seconds * exposure)
+def chance(histograms: Histograms, lags: NDArray | slice = slice(None)) -> Floats:
+    """The raw values without an interaction: the predictor's, or those of stationary trains."""
+    if histograms.predictor is not None:
+        return histograms.predictor[:, :, lags]
+    reference, target = _rates(histograms)
+    return reference * target * histograms.bin_exposure[lags]
 
 
 def _or_nan(divisor: NDArray) -> NDArray:
     return np.where(divisor == 0, np.nan, divisor)
 
 
-def warn_of_gaps(tally: Tally, kind: str) -> None:
+def warn_of_gaps(histograms: Histograms, kind: str) -> None:
     """Say where this normalisation is undefined or biased."""
     if kind == "counts":
         return
-    divisors = {"rate": [tally.references], "relative": [tally.references, tally.targets]}
-    silent = _named([side.take(side.weight == 0) for side in divisors.get(kind, [])])
-    causes = [f"units without spikes or net weight ({silent})"] if silent else []
-    if n_lags := np.count_nonzero(tally.exposure == 0):
+    references, targets, causes = histograms.references, histograms.targets, []
+    divisor = NORMALIZATIONS[kind].divisor
+    silent = _named(
+        references.take(divisor(references.weight, np.ones(len(references.id)), 1.0) == 0),
+        targets.take(divisor(np.ones(len(targets.id)), targets.weight, 1.0) == 0),
+    )
+    if silent:
+        causes.append(f"units without spikes or net weight ({silent})")
+    if n_lags := np.count_nonzero(histograms.exposure == 0):
         causes.append(f"{n_lags} lags that are as long as the longest trial, or longer")
+    if n_bins := np.count_nonzero(histograms.relative_widths == 0):
+        causes.append(f"{n_bins} bins that lie between two samples")
     if causes:
         warn(f"The {kind!r} values are NaN (0/0) for {' and for '.join(causes)}.")
-    enough = ENOUGH_COVERED * tally.duration
-    if short := _named([s.take(s.covered < enough) for s in (tally.references, tally.targets)]):
+    warn_if_not_covered(references, targets, histograms.duration, f"{kind!r} values")
+
+
+def warn_if_not_covered(references: Units, targets: Units, duration: float, what: str) -> None:
+    enough = ENOUGH_COVERED * duration
+    if short := _named(*(units.take(units.covered < enough) for units in (references, targets))):
         warn(
-            f"The t_start and t_stop of some units ({short}) span less than the "
-            f"{tally.duration:.6g} s that rates are taken over, so their {kind!r} values are "
-            "biased. Pass epochs= with the times when all units were recorded."
+            f"The t_start and t_stop, or the observed intervals, of some units ({short}) span "
+            f"less than the {duration:.6g} s that rates are taken over, so their {what} are "
+            "biased. Pass epochs= with the times when all units were recorded (to a detector, "
+            "Tstart and Tstop)."
         )
 
 
-def _named(sides: list[Side]) -> str:
-    return listing(list(dict.fromkeys(x for side in sides for x in side.id.tolist())))
+def _named(references: Units, targets: Units) -> str:
+    return listing(
+        list(dict.fromkeys(references.id.ravel().tolist() + targets.id.ravel().tolist()))
+    )

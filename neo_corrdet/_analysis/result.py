@@ -10,9 +10,9 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._warn import listing
-from . import signals, storage
-from .normalize import normalized, warn_of_gaps
-from .tally import Tally, read_only
+from . import combine, signals, storage
+from .histograms import Histograms, Units, read_only
+from .normalize import normalized, warn_of_gaps, with_normalization
 
 
 class Correlograms:
@@ -23,66 +23,76 @@ class Correlograms:
 
     ``ccg[i, j]`` is one pair's :class:`neo.AnalogSignal`, by position. Slices, lists of
     positions and masks give a smaller ``Correlograms``. :meth:`pair` and :meth:`select` do
-    the same by unit id.
+    the same by unit id or name.
+
+    ``ccg - predictor`` is a corrected result: its :attr:`values` are the difference, in ``ccg``'s
+    normalisation, and its :attr:`counts` stay ``ccg``'s. The predictor is first scaled to
+    ``ccg``'s exposure. It may also be an array of expected counts, such as a jitter test's.
+    ``ccg + other`` and ``sum(results)`` pool trials or sessions: counts and exposures add. Both
+    need the same bins and the same units, which are matched by id.
     """
 
-    def __init__(self, _tally: Tally, _kind: str = "counts") -> None:
-        self._tally, self._kind = _tally, _kind
+    __array_ufunc__ = None  # array - ccg is an error, and no array of results
+
+    def __init__(self, _histograms: Histograms) -> None:
+        self._histograms = _histograms
 
     @property
-    def counts(self) -> NDArray[np.int64]:
-        """The raw pair counts, with shape (references, targets, lags)."""
-        return self._tally.counts
+    def counts(self) -> NDArray:
+        """The pair counts, (references, targets, lags): int64, or a jitter predictor's floats."""
+        return self._histograms.counts
 
     @functools.cached_property
     def values(self) -> pq.Quantity:
         """The correlograms in the current normalisation, shaped like :attr:`counts`; read-only."""
-        return read_only(normalized(self._tally, self._kind))  # they may be the counts themselves
+        return read_only(normalized(self._histograms))  # they may be the counts themselves
 
     @property
     def normalization(self) -> str:
         """``"counts"``, or the kind that was given to :meth:`normalize`."""
-        return self._kind
+        return self._histograms.normalization
 
     @property
     def bin_size(self) -> pq.Quantity:
         """The width of a bin."""
-        return self._tally.bin_size.copy()
+        return self._histograms.bin_size.copy()
 
     @property
     def lags(self) -> pq.Quantity:
         """The bins' centres."""
-        return np.arange(-self._tally.n_side, self._tally.n_side + 1) * self.bin_size
+        n_side = self._histograms.n_side
+        return np.arange(-n_side, n_side + 1) * self.bin_size
 
     @property
     def edges(self) -> pq.Quantity:
         """The bins' edges, one more than :attr:`lags`. A bin includes its left edge."""
-        return (np.arange(-self._tally.n_side, self._tally.n_side + 2) - 0.5) * self.bin_size
+        n_side = self._histograms.n_side
+        return (np.arange(-n_side, n_side + 2) - 0.5) * self.bin_size
 
     @property
     def reference_ids(self) -> NDArray:
         """The references' ids, or their positions where they have none."""
-        return self._tally.references.id
+        return self._histograms.references.id
 
     @property
     def target_ids(self) -> NDArray:
         """The targets' ids, or their positions where they have none."""
-        return self._tally.targets.id
+        return self._histograms.targets.id
 
     @property
     def reference_spike_counts(self) -> NDArray[np.int64]:
         """Each reference's spikes, over all trials or epochs."""
-        return self._tally.references.spikes
+        return self._histograms.references.spikes
 
     @property
     def target_spike_counts(self) -> NDArray[np.int64]:
         """Each target's spikes, over all trials or epochs."""
-        return self._tally.targets.spikes
+        return self._histograms.targets.spikes
 
     @property
     def duration(self) -> pq.Quantity:
         """The summed duration of the trials or epochs, or of a detector's counting window."""
-        return pq.Quantity(self._tally.duration, pq.s)
+        return pq.Quantity(self._histograms.duration, pq.s)
 
     def normalize(self, kind: str) -> "Correlograms":
         """Return a new result whose :attr:`values` are normalised and corrected for edges.
@@ -90,23 +100,47 @@ class Correlograms:
         With T the summed duration, ν = spikes / T, and O(τ) the sum over trials of
         max(duration - abs(τ), 0), `kind` is one of:
 
-        ================  ==================================  ==========================
-        kind              value                               independent trains give
-        ================  ==================================  ==========================
-        ``"density"``     counts / (bin_size · O), in Hz²     ν_reference · ν_target
-        ``"rate"``        density / ν_reference, in Hz        ν_target
-        ``"covariance"``  density - ν_reference · ν_target    0
-        ``"relative"``    density / (ν_reference · ν_target)  1
+        ================  =========================================  ==========================
+        kind              value                                      independent trains give
+        ================  =========================================  ==========================
+        ``"density"``     counts / (bin_size · O), in Hz²            ν_reference · ν_target
+        ``"rate"``        density / ν_reference, in Hz               ν_target
+        ``"covariance"``  density - ν_reference · ν_target           0
+        ``"relative"``    density / (ν_reference · ν_target)         1
+        ``"geometric"``   counts / (O · √(ν_reference · ν_target))   bin_size · √(ν_ref · ν_tar)
         ``"counts"``      the counts again
-        ================  ==================================  ==========================
+        ================  =========================================  ==========================
 
-        A detector's weighted result has the weights' products in place of the counts, and their
+        ``"geometric"`` is coincidences per spike (Bair et al. 2001). A corrected result has the
+        difference in place of the counts, so there independent trains give 0 in every kind. A
+        detector's weighted result has the weights' products in place of the counts, and their
         sums in place of the spikes. 0/0 is NaN, with a warning.
         """
-        result = Correlograms(self._tally, kind)
-        _ = result.values
-        warn_of_gaps(self._tally, kind)
+        result = Correlograms(with_normalization(self._histograms, kind))
+        _ = result.values  # so that an error comes from this call
+        warn_of_gaps(self._histograms, kind)
         return result
+
+    def __sub__(self, predictor: Any) -> "Correlograms":
+        mine = self._histograms
+        if isinstance(predictor, Correlograms | neo.AnalogSignal):
+            other = combine.aligned(unpack(predictor), mine, "The predictor")
+            raw = combine.at_exposure(other, mine, "The predictor")
+        elif type(predictor) is np.ndarray and predictor.shape == self.counts.shape:
+            raw = predictor
+        else:
+            raise TypeError(
+                f"A predictor must be a Correlograms, or a plain array of counts with the shape "
+                f"{self.counts.shape}, but it is a {type(predictor).__name__} with the shape "
+                f"{np.shape(predictor)}. For other arithmetic, use ccg.values."
+            )
+        return Correlograms(combine.subtracted(mine, raw))
+
+    def __add__(self, other: Any) -> "Correlograms":
+        return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
+
+    def __radd__(self, other: Any) -> "Correlograms":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, tuple) or len(index) != 2:
@@ -115,20 +149,37 @@ class Correlograms:
                 "ccg.pair() or ccg.select(); for the numbers, ccg.counts or ccg.values."
             )
         rows, columns = map(_positions, index, self.counts.shape, ("reference", "target"))
-        part = Correlograms(self._tally.take(np.ravel(rows), np.ravel(columns)), self._kind)
+        part = Correlograms(self._histograms.take(np.ravel(rows), np.ravel(columns)))
         return part if rows.ndim or columns.ndim else part.to_neo()
 
     def pair(self, reference: Any, target: Any) -> neo.AnalogSignal:
-        """Return one pair's correlogram, by unit id."""
-        return self[_find(self.reference_ids, reference), _find(self.target_ids, target)]
+        """Return one pair's correlogram. A unit is given by its id, or by a name that is unique."""
+        return self[
+            _find(self._histograms.references, reference), _find(self._histograms.targets, target)
+        ]
 
     def select(self, references: Any = None, targets: Any = None) -> "Correlograms":
-        """Return the pairs of these unit ids, in the order given. ``None`` keeps all."""
-        index = [
-            slice(None) if wanted is None else [_find(ids, x) for x in np.ravel(wanted).tolist()]
-            for wanted, ids in ((references, self.reference_ids), (targets, self.target_ids))
-        ]
-        return self[index[0], index[1]]
+        """Return the pairs of these unit ids or names, in the order given. ``None`` keeps all."""
+        rows = _find_all(self._histograms.references, references)
+        return self[rows, _find_all(self._histograms.targets, targets)]
+
+    def to_xarray(self) -> Any:
+        """Return :attr:`values` as a DataArray with the dimensions reference, target and lag.
+
+        The units of the values and of the lags are in their ``attrs``. This needs xarray.
+        """
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray() needs xarray. Run: pip install xarray") from error
+        lag = "lag", self.lags.magnitude, {"units": self.bin_size.dimensionality.string}
+        return xarray.DataArray(
+            self.values.magnitude.copy(),
+            {"reference": self.reference_ids, "target": self.target_ids, "lag": lag},
+            dims=("reference", "target", "lag"),
+            name=self.normalization,
+            attrs={"units": self.values.dimensionality.string},
+        )
 
     def to_neo(self) -> neo.AnalogSignal:
         """Return a signal with a row per lag and a channel per pair, row-major.
@@ -138,7 +189,7 @@ class Correlograms:
         name = "correlograms"
         if self.counts.shape[:2] == (1, 1):
             name = f"correlogram {self.reference_ids[0]} -> {self.target_ids[0]}"
-        return signals.to_signal(self._tally.copy(), self._kind, name)
+        return signals.to_signal(self._histograms.copy(), name)
 
     @classmethod
     def from_neo(cls, signal: neo.AnalogSignal) -> "Correlograms":
@@ -146,25 +197,29 @@ class Correlograms:
 
         NEST's one-sided matrix becomes two-sided, without each spike's pairing with itself.
         """
-        return cls(*signals.from_signal(signal))
+        return cls(_all_pairs(signals.from_signal(signal)))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write to exactly `path`, as ``.npz``. A file there is replaced whole or not at all."""
-        storage.save(path, self._tally, self._kind)
+        storage.save(path, self._histograms)
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Correlograms":
         """Read what :meth:`save` wrote."""
-        return cls(*storage.load(path))
+        return cls(storage.load(path))
 
     def __repr__(self) -> str:
         n_references, n_targets, n_lags = self.counts.shape
-        width, unit = self._tally.bin_size.item(), self._tally.bin_size.dimensionality
+        width, unit = self._histograms.bin_size.item(), self._histograms.bin_size.dimensionality
+        kind = self.normalization
+        if self._histograms.sums is not None:
+            kind = f"weighted {kind}"
+        if self._histograms.predictor is not None:
+            kind = f"{kind} minus a predictor"
         return (
             f"<Correlograms: {n_references} references × {n_targets} targets × {n_lags} lags, "
             f"±{n_lags // 2 * width:g} {unit} in bins of {width:g} {unit}, "
-            f"{'weighted ' * (self._tally.sums is not None)}{self._kind}, "
-            f"{self.counts.sum():,} pairs in {self._tally.duration:g} s>"
+            f"{kind}, {round(self.counts.sum()):,} pairs in {self._histograms.duration:g} s>"
         )
 
 
@@ -181,19 +236,48 @@ def _positions(index: Any, n: int, role: str) -> NDArray:
     return positions
 
 
-def _find(ids: NDArray, wanted: Any) -> int:
-    found = np.flatnonzero(ids == (str(wanted) if ids.dtype.kind == "U" else wanted))
-    if len(found) > 1:
-        raise KeyError(f"{len(found)} units have the id {wanted!r}. Select by position: ccg[i, j].")
-    if len(found) == 0:
-        raise KeyError(f"No unit has the id {wanted!r}. The ids are {listing(ids.tolist())}.")
-    return int(found[0])
+def _find(units: Units, wanted: Any) -> int:
+    by_id = np.flatnonzero(units.id == (str(wanted) if units.id.dtype.kind == "U" else wanted))
+    by_name = np.empty(0, int)
+    if isinstance(wanted, str) and wanted:
+        by_name = np.flatnonzero(units.name == wanted)
+    for found in (by_id, by_name):
+        if len(found) == 1:
+            return int(found[0])
+    if n_found := max(len(by_id), len(by_name)):
+        raise KeyError(
+            f"{n_found} units have the id or name {wanted!r}. Select by a name that is unique or "
+            "by position, as in ccg[i, j]; or count a dict, whose keys become the ids."
+        )
+    names = [name for name in units.name.tolist() if name]
+    raise KeyError(
+        f"No unit has the id or name {wanted!r}. The ids are {listing(units.id.tolist())}."
+        + (f" The names are {listing(names)}." if names else "")
+    )
 
 
-def unpack(ccg: Any) -> tuple[Tally, str]:
-    """The data and the normalisation of a Correlograms, or of a signal that stands for one."""
+def _find_all(units: Units, wanted: Any) -> slice | list[int]:
+    if wanted is None:
+        return slice(None)
+    if isinstance(wanted, str) or not np.iterable(wanted):
+        wanted = [wanted]
+    return [_find(units, x) for x in wanted]
+
+
+def _all_pairs(histograms: Histograms) -> Histograms:
+    if histograms.only_autos:
+        raise ValueError(
+            "This signal has only autocorrelograms, and Correlograms holds all pairs. "
+            "Use correlograms() on the spike trains."
+        )
+    return histograms
+
+
+def unpack(ccg: Any, name: str = "ccg", *, autos: bool = False) -> Histograms:
+    """The data of a Correlograms, or of a signal that stands for one."""
     if isinstance(ccg, neo.AnalogSignal):
-        ccg = Correlograms.from_neo(ccg)
+        histograms = signals.from_signal(ccg)
+        return histograms if autos else _all_pairs(histograms)
     if not isinstance(ccg, Correlograms):
-        raise TypeError(f"ccg must be what correlograms() returns, not a {type(ccg).__name__}.")
-    return ccg._tally, ccg._kind
+        raise TypeError(f"{name} must be what correlograms() returns, not a {type(ccg).__name__}.")
+    return ccg._histograms

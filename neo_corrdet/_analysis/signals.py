@@ -1,7 +1,7 @@
-"""Results as annotated neo.AnalogSignals, and back.
+"""Results as annotated neo.AnalogSignals, and back. docs/limits.md documents the format.
 
 Annotations are flat, one-dimensional and never None, which is what NixIO can keep. The one
-exception is ``cch_parameters``, for viziphant: it is never read back.
+exception is ``cch_parameters``, for viziphant.
 """
 
 from typing import Any
@@ -11,77 +11,113 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._inputs import units
+from .._inputs import quantity
+from . import storage
+from .histograms import Histograms, Units
 from .normalize import normalized
-from .tally import SIDES, Side, Tally
-
-FORMAT = 1
 
 
-def to_signal(
-    tally: Tally, kind: str, name: str, *, layout: str = "pairs", **annotations: Any
-) -> neo.AnalogSignal:
-    """One channel per pair, row-major. The signal may share memory with the tally.
+def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.AnalogSignal:
+    """One channel per pair, row-major. The signal may share memory with the histograms.
 
-    The layout is "pairs"; "one-sided", for NEST's matrix, whose first bin is lag zero; or "auto",
-    for counts of shape (units, 1, lags) that pair each reference with itself.
+    The last lag is max_lag, so NEST's one-sided counts come out right too.
     """
-    values = normalized(tally, kind)
-    n_rows, n_columns, n_lags = values.shape
-    n_side = n_lags - 1 if layout == "one-sided" else n_lags // 2
-    rows, columns = np.divmod(np.arange(n_rows * n_columns), n_columns)
-    pairs = {"n_pairs": tally.counts.sum(axis=2).ravel()}
-    places = (rows, rows if layout == "auto" else columns)
-    for prefix, side, index in zip(SIDES, (tally.references, tally.targets), places, strict=True):
-        pairs[f"{prefix}_index"] = index
-        pairs |= {f"{prefix}_{key}": array[index] for key, array in side._asdict().items()}
-    if tally.sums is not None or kind != "counts":
-        annotations["pair_counts"] = tally.counts.ravel()
-    if tally.sums is not None and kind != "counts":
-        annotations["weighted_sums"] = tally.sums.ravel()
-    width, unit = tally.bin_size.item(), tally.bin_size.dimensionality
+    values = normalized(histograms)
+    n_lags, n_side = values.shape[2], histograms.n_side
+    width, unit = histograms.bin_size.item(), histograms.bin_size.dimensionality
+    annotations.setdefault("layout", "auto" if histograms.only_autos else "pairs")
+    shown = values.reshape(-1, n_lags)
     return neo.AnalogSignal(
-        values.reshape(-1, n_lags).T,
+        shown.T,
         sampling_period=pq.Quantity(width, unit),
         t_start=pq.Quantity((n_side + 0.5 - n_lags) * width, unit),
         name=name,
-        array_annotations=pairs,
-        cch_parameters={"normalization": kind},
-        neo_corrdet_format=FORMAT,
-        layout=layout,
-        normalization=kind,
+        array_annotations=_of_pairs(histograms) | {"checksum": _checksums(shown.magnitude)},
+        cch_parameters={"normalization": histograms.normalization},
+        neo_corrdet_format=storage.version_for(histograms),
+        normalization=histograms.normalization,
         bin_size=pq.Quantity(width, unit),
         max_lag=pq.Quantity(n_side * width, unit),
-        include_self=tally.include_self,
-        weighted=tally.sums is not None,
-        weight_unit=tally.weight_unit.dimensionality.string,
-        n_spikes=[int(tally.references.spikes.sum()), int(tally.targets.spikes.sum())],
-        exposure=pq.Quantity(tally.exposure.copy(), pq.s),
+        include_self=histograms.include_self,
+        weighted=histograms.sums is not None,
+        weight_unit=histograms.weight_unit.dimensionality.string,
+        n_spikes=[int(histograms.references.spikes.sum()), int(histograms.targets.spikes.sum())],
+        exposure=pq.Quantity(histograms.exposure.copy(), pq.s),
+        **_not_shown(histograms),
         **annotations,
     )
 
 
-def from_signal(signal: Any) -> tuple[Tally, str]:
-    """The tally and the normalisation of a signal that `to_signal` made."""
+def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
+    n_rows, n_columns, _ = histograms.counts.shape
+    rows, columns = np.repeat(np.arange(n_rows), n_columns), np.tile(np.arange(n_columns), n_rows)
+    if histograms.only_autos:
+        columns = rows
+    return {
+        "n_pairs": histograms.counts.sum(axis=2).ravel(),
+        "reference_index": rows,
+        "target_index": columns,
+        **storage.unit_arrays("reference", histograms.references.take(rows)),
+        **storage.unit_arrays("target", histograms.targets.take(columns)),
+    }
+
+
+def _not_shown(histograms: Histograms) -> dict[str, NDArray]:
+    """The arrays that cannot be read off the signal's values."""
+    arrays = {}
+    is_derived = histograms.normalization != "counts" or histograms.predictor is not None
+    if is_derived or histograms.sums is not None:
+        arrays["pair_counts"] = histograms.counts.ravel()
+    if is_derived and histograms.sums is not None:
+        arrays["weighted_sums"] = histograms.sums.ravel()
+    if histograms.predictor is not None:
+        arrays["predictor"] = histograms.predictor.ravel()
+    if histograms.widths is not None:
+        arrays["bin_widths"] = histograms.widths.copy()
+    return arrays
+
+
+def _checksums(channels: NDArray) -> NDArray:
+    """For each row, a sum that changes when its values are scaled, reversed or moved."""
+    if channels.dtype.kind == "f":
+        channels = np.where(np.isfinite(channels), channels, 0)
+    return np.einsum("ij,j->i", channels, np.arange(1, channels.shape[1] + 1)).astype(float)
+
+
+def is_ours(signal: Any) -> bool:
+    return isinstance(signal, neo.AnalogSignal) and "neo_corrdet_format" in signal.annotations
+
+
+def kind_of(signal: Any) -> str | None:
+    """The normalisation that a signal of ours or of elephant's says it has."""
+    notes = getattr(signal, "annotations", {})
+    if "normalization" in notes:
+        return str(notes["normalization"])
+    parameters = notes.get("cch_parameters")
+    return parameters.get("normalization") if isinstance(parameters, dict) else None
+
+
+def from_signal(signal: Any) -> Histograms:
+    """The histograms of a signal that `to_signal` made."""
     if getattr(signal, "proxy_for", None) is neo.AnalogSignal:
         signal = signal.load()
     if not isinstance(signal, neo.AnalogSignal):
         raise TypeError(f"signal must be a neo.AnalogSignal, not a {type(signal).__name__}.")
-    version = signal.annotations.get("neo_corrdet_format")
-    if version is None:
+    if not is_ours(signal):
         raise ValueError(
             "This signal lacks neo_corrdet's annotations. Pass one from to_neo(), "
             "correlation_detector() or correlomatrix_detector()."
         )
-    if version > FORMAT:
+    if (version := signal.annotations["neo_corrdet_format"]) > storage.VERSION:
         raise ValueError(f"This signal has format {version}, from a newer neo_corrdet. Upgrade.")
-    if signal.annotations.get("layout") == "auto":
-        raise ValueError(
-            "This signal has only autocorrelograms, and Correlograms holds all pairs. "
-            "Use correlograms() on the spike trains."
-        )
     try:
-        return _read(signal)
+        histograms = _read(signal)
+        _check(signal, histograms)
+        if signal.annotations["layout"] == "one-sided":
+            return _unfolded(histograms, signal.annotations)
+        if signal.annotations["layout"] == "row-later":
+            return histograms.map_bins(lambda array: array[:, :, ::-1].copy())
+        return histograms
     except (KeyError, ValueError, IndexError) as error:
         raise ValueError(
             f"This signal no longer matches its annotations ({error!r}): it was sliced, scaled or "
@@ -89,40 +125,64 @@ def from_signal(signal: Any) -> tuple[Tally, str]:
         ) from error
 
 
-def _read(signal: neo.AnalogSignal) -> tuple[Tally, str]:
-    notes, kind = signal.annotations, str(signal.annotations["normalization"])
-    references, targets = _read_sides(signal)
+def _read(signal: neo.AnalogSignal) -> Histograms:
+    notes = signal.annotations
     if not isinstance(notes["exposure"], pq.Quantity):
         raise TypeError(
             "This signal's annotations have lost their units. Read it with neo.io.NixIO."
         )
-    exposure = np.atleast_1d(units.magnitudes(notes["exposure"], "s", "exposure"))
-    one_sided = notes["layout"] == "one-sided"
-    shape = len(references.id), len(targets.id), len(exposure) // (1 + one_sided) + one_sided
-    weight_unit = pq.Quantity(1.0, str(notes["weight_unit"]))
+    only_autos = notes["layout"] == "auto"
+    if only_autos:
+        references = targets = _units(signal, "reference", slice(None))
+    else:
+        references, targets = _references_and_targets(signal)
+    shape = len(references.id), signal.shape[1] // len(references.id), len(signal)
     shown = np.asarray(signal).T.reshape(shape)
-    raw = np.reshape(notes.get("pair_counts", shown), shape)
-    counts, sums = raw.astype(np.int64, order="C"), None
-    totals = counts.sum(axis=2).ravel()
-    if not np.array_equal(counts, raw) or (totals != _per_channel(signal, "n_pairs")).any():
-        raise ValueError("the counts have changed")
-    if notes["weighted"] and kind == "counts":
+
+    def array(key: str) -> NDArray | None:
+        return np.array(notes[key], float).reshape(shape) if key in notes else None
+
+    counts = np.reshape(notes.get("pair_counts", shown), shape)
+    is_expectation = _per_channel(signal, "n_pairs").dtype.kind == "f"
+    weight_unit, sums = pq.Quantity(1.0, str(notes["weight_unit"])), array("weighted_sums")
+    if notes["weighted"] and sums is None:
         sums = shown * float(signal.units.rescale(weight_unit**2))
-    elif notes["weighted"]:
-        sums = np.array(notes["weighted_sums"], float).reshape(shape)
-    bin_size = pq.Quantity(float(notes["bin_size"]), notes["bin_size"].units)
-    include_self = bool(notes["include_self"])
-    if one_sided:
-        counts = _unfolded(counts, notes["zero_lag_count_offset"], references, targets)
-        if sums is not None:
-            sums = _unfolded(sums, notes["zero_lag_sum_offset"], references, targets)
-        include_self = False
-    tally = Tally(counts, references, targets, bin_size, exposure, include_self, sums, weight_unit)
-    if kind != "counts":
-        values = normalized(tally, kind).rescale(signal.units).magnitude
-        if not np.allclose(values, shown, rtol=1e-9, atol=0, equal_nan=True):
-            raise ValueError("the values do not follow from the counts")
-    return tally, kind
+    return Histograms(
+        counts.astype(float if is_expectation else np.int64, order="C"),
+        references,
+        targets,
+        pq.Quantity(float(notes["bin_size"]), notes["bin_size"].units),
+        np.atleast_1d(quantity.magnitudes(notes["exposure"], "s", "exposure")),
+        bool(notes["include_self"]),
+        widths=np.array(notes["bin_widths"], float, ndmin=1) if "bin_widths" in notes else None,
+        sums=sums,
+        weight_unit=weight_unit,
+        predictor=array("predictor"),
+        normalization=str(notes["normalization"]),
+        only_autos=only_autos,
+    )
+
+
+def _check(signal: neo.AnalogSignal, histograms: Histograms) -> None:
+    n_side, width = histograms.n_side, histograms.bin_seconds
+    n_lags = n_side + 1 if signal.annotations["layout"] == "one-sided" else 2 * n_side + 1
+    axis = [
+        quantity.scalar(x, "s", "signal") / width for x in (signal.t_start, signal.sampling_period)
+    ]
+    if len(signal) != n_lags or not np.allclose(axis, [n_side + 0.5 - n_lags, 1], rtol=1e-6):
+        raise ValueError("its times are not the lags")
+    totals = histograms.counts.sum(axis=2).ravel()
+    if not np.allclose(totals, _per_channel(signal, "n_pairs"), rtol=1e-13, atol=0):
+        raise ValueError("the counts have changed")
+    values = normalized(histograms)
+    channels = values.magnitude.reshape(-1, n_lags)
+    shown = np.asarray(signal).T * float(signal.units.rescale(values.units))
+    if not np.allclose(channels, shown, rtol=1e-9, atol=0, equal_nan=True):
+        raise ValueError("the values do not follow from the counts")
+    if "checksum" in signal.array_annotations or "checksum" in signal.annotations:
+        error = np.abs(_checksums(channels) - _per_channel(signal, "checksum"))
+        if (error > 1e-11 * _checksums(np.abs(channels))).any():
+            raise ValueError("the values have changed")
 
 
 def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
@@ -131,24 +191,32 @@ def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
     return np.reshape(notes[key], signal.shape[1])
 
 
-def _read_sides(signal: neo.AnalogSignal) -> tuple[Side, Side]:
-    rows, columns = (_per_channel(signal, f"{prefix}_index") for prefix in SIDES)
+def _units(signal: neo.AnalogSignal, role: str, channels: slice) -> Units:
+    keys = [x for x in (*signal.annotations, *signal.array_annotations) if x.startswith(role)]
+    wanted = {f"{role}_{field}" for field in Units._fields}.intersection(keys)
+    return storage.read_units(role, {x: _per_channel(signal, x)[channels].copy() for x in wanted})
+
+
+def _references_and_targets(signal: neo.AnalogSignal) -> tuple[Units, Units]:
+    rows, columns = _per_channel(signal, "reference_index"), _per_channel(signal, "target_index")
     n_columns = len(np.unique(columns))
     rows, columns = rows.reshape(-1, n_columns), columns.reshape(-1, n_columns)
     if (rows != rows[:, :1]).any() or (columns != columns[:1]).any():
         raise ValueError("the channels are not all pairs of some references and targets")
-    references, targets = (
-        Side(*(_per_channel(signal, f"{prefix}_{key}")[pick].copy() for key in Side._fields))
-        for prefix, pick in zip(SIDES, (np.s_[::n_columns], np.s_[:n_columns]), strict=True)
+    return _units(signal, "reference", np.s_[::n_columns]), _units(
+        signal, "target", np.s_[:n_columns]
     )
-    return references, targets
 
 
-def _unfolded(matrix: NDArray, offsets: Any, references: Side, targets: Side) -> NDArray:
+def _unfolded(matrix: Histograms, notes: dict[str, Any]) -> Histograms:
     """NEST's one-sided matrix as two-sided correlograms, without self pairs."""
-    if not np.array_equal(references.serial, targets.serial):
+    serials, own = matrix.references.serial, np.arange(len(matrix.counts))
+    if not np.array_equal(serials, matrix.targets.serial):
         raise ValueError("the matrix is not square")
-    both = np.concatenate([matrix[:, :, ::-1], matrix.transpose(1, 0, 2)[:, :, 1:]], axis=2)
-    own = np.arange(len(matrix))
-    both[own, own, matrix.shape[2] - 1] += np.atleast_1d(offsets)[references.serial]
-    return both
+    both = matrix.map_bins(
+        lambda half: np.concatenate([half[:, :, ::-1], half.transpose(1, 0, 2)[:, :, 1:]], axis=2)
+    )
+    both.counts[own, own, both.n_side] += np.atleast_1d(notes["zero_lag_count_offset"])[serials]
+    if both.sums is not None:
+        both.sums[own, own, both.n_side] += np.atleast_1d(notes["zero_lag_sum_offset"])[serials]
+    return both._replace(include_self=False)

@@ -3,41 +3,76 @@
 import json
 import os
 import secrets
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import quantities as pq
+from numpy.typing import NDArray
 
+from .histograms import Histograms, Units
 from .normalize import KINDS
-from .tally import SIDES, Side, Tally
 
 FORMAT = "neo_corrdet.Correlograms"
-VERSION = 1
+VERSION = 2  # of files and of signals
+_KINDS_OF_VERSION_1 = ("counts", "density", "rate", "covariance", "relative")
 
 
 class _NewerError(ValueError):
     pass
 
 
-def save(path: str | os.PathLike, tally: Tally, kind: str) -> None:
+def version_for(histograms: Histograms) -> int:
+    """The oldest version that can hold this result, so that most releases can read it."""
+    suits_version_1 = (
+        histograms.predictor is None
+        and histograms.widths is None
+        and histograms.counts.dtype.kind == "i"
+        and histograms.normalization in _KINDS_OF_VERSION_1
+    )
+    return 1 if suits_version_1 else 2
+
+
+def unit_arrays(role: str, units: Units) -> dict[str, NDArray]:
+    """As files and signals name them. Names are left out if there are none."""
+    arrays = {f"{role}_{field}": array for field, array in units._asdict().items()}
+    if (units.name == "").all():
+        del arrays[f"{role}_name"]
+    return arrays
+
+
+def read_units(role: str, arrays: Mapping[str, NDArray]) -> Units:
+    no_names = np.full(len(arrays[f"{role}_id"]), "")
+    required = {field: arrays[f"{role}_{field}"] for field in Units._fields if field != "name"}
+    return Units(**required, name=arrays.get(f"{role}_name", no_names))
+
+
+def save(path: str | os.PathLike, histograms: Histograms) -> None:
     header = {
         "format": FORMAT,
-        "version": VERSION,
-        "normalization": kind,
-        "bin_size": tally.bin_size.item(),
-        "time_unit": tally.bin_size.dimensionality.string,
-        "include_self": tally.include_self,
-        "weighted": tally.sums is not None,
-        "weight_unit": tally.weight_unit.dimensionality.string,
+        "version": version_for(histograms),
+        "normalization": histograms.normalization,
+        "bin_size": histograms.bin_size.item(),
+        "time_unit": histograms.bin_size.dimensionality.string,
+        "include_self": histograms.include_self,
+        "weighted": histograms.sums is not None,
+        "weight_unit": histograms.weight_unit.dimensionality.string,
     }
-    arrays: dict[str, Any] = {"header": np.array(json.dumps(header)), "counts": tally.counts}
-    arrays["exposure"] = tally.exposure
-    if tally.sums is not None:
-        arrays["sums"] = tally.sums
-    for prefix, side in zip(SIDES, (tally.references, tally.targets), strict=True):
-        arrays |= {f"{prefix}_{key}": array for key, array in side._asdict().items()}
+    arrays: dict[str, Any] = {
+        "counts": histograms.counts,
+        "exposure": histograms.exposure,
+        "sums": histograms.sums,
+        "predictor": histograms.predictor,
+        "bin_widths": histograms.widths,
+        **unit_arrays("reference", histograms.references),
+        **unit_arrays("target", histograms.targets),
+    }
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    _write(path, {"header": np.array(json.dumps(header | {"arrays": list(arrays)})), **arrays})
 
+
+def _write(path: str | os.PathLike, arrays: dict[str, Any]) -> None:
     final = Path(path).expanduser().resolve()
     if not final.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: create the folder {final.parent} first.")
@@ -52,7 +87,7 @@ def save(path: str | os.PathLike, tally: Tally, kind: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike) -> tuple[Tally, str]:
+def load(path: str | os.PathLike) -> Histograms:
     with Path(path).expanduser().open("rb") as file:
         try:
             return _read(file)
@@ -67,7 +102,7 @@ def load(path: str | os.PathLike) -> tuple[Tally, str]:
             ) from error
 
 
-def _read(file: BinaryIO) -> tuple[Tally, str]:
+def _read(file: BinaryIO) -> Histograms:
     if file.read(2) != b"PK":
         raise ValueError("it is not a zip archive")
     file.seek(0)
@@ -83,21 +118,40 @@ def _read(file: BinaryIO) -> tuple[Tally, str]:
                 f"has format version {header['version']}, from a newer neo_corrdet; this one "
                 f"reads up to version {VERSION}. Upgrade neo_corrdet."
             )
-        sides = [Side(*(archive[f"{x}_{key}"] for key in Side._fields)) for x in SIDES]
-        tally = Tally(
-            archive["counts"],
-            sides[0],
-            sides[1],
-            pq.Quantity(float(header["bin_size"]), header["time_unit"]),
-            archive["exposure"],
-            bool(header["include_self"]),
-            archive["sums"] if header["weighted"] else None,
-            pq.Quantity(1.0, header["weight_unit"]),
-        )
-    shape = len(sides[0].id), len(sides[1].id), len(tally.exposure)
-    fits = all(array.shape == side.id.shape for side in sides for array in side)
-    if not (fits and tally.counts.shape == tally.raw.shape == shape and shape[2] % 2):
+        # The list makes sure that damage to the archive's index cannot hide an optional array.
+        arrays = {name: archive[name] for name in header.get("arrays", archive.files)}
+    histograms = Histograms(
+        arrays["counts"],
+        read_units("reference", arrays),
+        read_units("target", arrays),
+        pq.Quantity(float(header["bin_size"]), header["time_unit"]),
+        arrays["exposure"],
+        bool(header["include_self"]),
+        widths=arrays.get("bin_widths"),
+        sums=arrays["sums"] if header["weighted"] else None,
+        weight_unit=pq.Quantity(1.0, header["weight_unit"]),
+        predictor=arrays.get("predictor"),
+        normalization=header["normalization"],
+    )
+    _check(histograms, header["version"])
+    return histograms
+
+
+def _check(histograms: Histograms, version: int) -> None:
+    references, targets, n_lags = (
+        histograms.references,
+        histograms.targets,
+        len(histograms.exposure),
+    )
+    shape = len(references.id), len(targets.id), n_lags
+    bins = histograms.counts, histograms.sums, histograms.predictor
+    if not (
+        all(array.shape == units.id.shape for units in (references, targets) for array in units)
+        and all(array is None or array.shape == shape for array in bins)
+        and histograms.relative_widths.shape == (n_lags,)
+        and n_lags % 2
+    ):
         raise ValueError("its arrays do not fit together")
-    if tally.counts.dtype.kind != "i" or header["normalization"] not in KINDS:
+    known = histograms.counts.dtype.kind in "if" and histograms.normalization in KINDS
+    if not known or version < version_for(histograms):
         raise ValueError("its counts or their normalisation are of an unknown kind")
-    return tally, header["normalization"]

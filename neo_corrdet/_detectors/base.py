@@ -1,4 +1,4 @@
-"""What the two detectors share: parameters, streaming and results."""
+"""What all detectors share: NEST's way of getting and setting, and recording call by call."""
 
 import abc
 from concurrent.futures import Executor
@@ -7,46 +7,56 @@ from typing import Any, ClassVar, Self
 
 import neo
 import numpy as np
-import quantities as pq
 from numpy.typing import NDArray
 
+from .._analysis.histograms import read_only
 from .._analysis.result import Correlograms
-from .._analysis.tally import Side, Tally, read_only
-from .._engine import MAX_TICK, Events, Ints, Run, Totals
-from .._engine.coincident import coincident
-from .._inputs import units
-from .._inputs.grid import Grid
-from .._inputs.pools import Pools
-from .exposure import exposure, with_interval
+from .._engine import Run
+from .._inputs import quantity
+from .._inputs.channels import read_channels
+from .._inputs.spikes import Spikes
 from .parameters import TIMES, Parameters
-from .state import State, check_order, check_origin, in_known_unit
+from .state import State
 
 
 class Detector(abc.ABC):
-    _IS_MATRIX: ClassVar[bool]
+    """A detector names its results, and says how to start, to count and to show the result."""
+
     _RESULTS: ClassVar[tuple[str, ...]]
     _state: State
 
     @abc.abstractmethod
-    def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]: ...
-
-    @abc.abstractmethod
-    def _count(self, spikes: Events, new: Ints, totals: Totals, run: Run) -> None:
-        """Add the pairs that have a spike at or after the index `new` of its channel."""
-
-    @abc.abstractmethod
-    def _signal(self, weighted: bool, copy: bool) -> neo.AnalogSignal: ...
-
     def _cleared(self, parameters: Parameters, n_channels: int) -> State:
-        totals = Totals.zeros(self._shape(parameters, n_channels), weighted=False)
-        tail = Events.from_sizes(np.empty(0, np.int64), np.zeros(n_channels, np.int64))
-        own = (3, n_channels)
-        return State(parameters, totals, tail, np.zeros(own, np.int64), np.zeros(own))
+        """The state before any spike."""
+
+    @abc.abstractmethod
+    def _recorded(self, spikes: Spikes, weights: Any, run: Run) -> State:
+        """A new state that also has these spikes."""
+
+    @abc.abstractmethod
+    def _signal(self, weighted: bool, copy: bool) -> neo.AnalogSignal:
+        """The result. Without `copy`, it may share memory with the state."""
+
+    def _checked(self, times: dict[str, Any]) -> Parameters:
+        return Parameters(times)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"N_channels": self._state.n_channels} | self._state.parameters.as_given()
+
+    def _take_clearing_setting(self, changes: dict[str, Any]) -> int | None:
+        """Remove the one setting that is no time; if it was there, return the channels to have."""
+        if "N_channels" not in changes:
+            return None
+        return quantity.count(changes.pop("N_channels"), "N_channels")
+
+    def _start(self, n_channels: Any, *times: Any) -> None:
+        parameters = self._checked(dict(zip(TIMES, times, strict=True)))
+        self._state = self._cleared(parameters, quantity.count(n_channels, "N_channels"))
 
     @property
     def n_events(self) -> NDArray[np.int64]:
-        """Each channel's spikes from `Tstart` to `Tstop`."""
-        return read_only(self._state.own_counts[0])
+        """Each channel's spikes in the counting window."""
+        return read_only(self._state.n_events)
 
     def record(
         self,
@@ -64,77 +74,37 @@ class Detector(abc.ABC):
         Parameters
         ----------
         channels
-            For each channel, a SpikeTrain or a list of them, which is pooled. No spike may be on
-            an earlier step than one that is already recorded.
+            For each channel, a train or a list of them, which is pooled. Or anything else that
+            :func:`correlograms` takes, with a channel per unit. No spike may be on an earlier step
+            than one that is already recorded.
         weights
             Nested like `channels`: a number or a per-spike array for each train, or one number
             for a whole pool. They may have units. By default, 1.
         n_jobs, executor, progress
             As in :func:`correlograms`.
         """
-        run, state = Run(n_jobs, executor, progress), self._state
-        p, pools = state.parameters, Pools(channels)
-        if len(pools) != state.tail.n_channels:
+        run, spikes = Run(n_jobs, executor, progress), read_channels(channels)
+        if len(spikes.units) != self._state.n_channels:
+            other_fix = ", or set N_channels" if "N_channels" in self._settings() else ""
             raise ValueError(
-                f"This detector has {state.tail.n_channels} channels, but got {len(pools)}. Pass "
-                f"a SpikeTrain or a list of them for each{', or set N_channels' * self._IS_MATRIX}."
+                f"This detector has {self._state.n_channels} channels, but got "
+                f"{len(spikes.units)}. Pass a SpikeTrain or a list of them for each{other_fix}."
             )
-        events, unit = pools.events(Grid.of_nest(p.h), weights)
-        events = events.between(*p.active)
-        start, stop = pools.span()
-        if events.size:
-            check_order(state, events, start)
-            check_origin(p, events)
-            events, unit = in_known_unit(events, unit, state.weight_unit)
-            latest = events.extent()[1]
-            state = self._with(state, events, run)
-            state = replace(state, latest=latest, weight_unit=unit)
-        elif state.weight_unit is None and unit.dimensionality:
-            state = replace(state, weight_unit=unit)
-        start, stop = max(start, (p.active[0] - 1) * p.h), min(stop, (p.active[1] - 1) * p.h)
-        seen = with_interval(state.seen, start, stop, gap=1.5 * p.h)
-        self._state = replace(state, seen=seen, ids=pools.ids() if state.ids is None else state.ids)
+        self._state = self._recorded(spikes, weights, run)
         return self
-
-    def _with(self, state: State, events: Events, run: Run) -> State:
-        """The state after counting `events`, which all exist for the device."""
-        events = events.between(-MAX_TICK, state.parameters.counted[1])
-        if not events.size:
-            return state
-        spikes = state.tail.followed_by(events) if state.tail.size else events
-        counted_from = spikes.position(state.parameters.counted[0])
-        new = np.maximum(spikes.begin + state.tail.sizes, counted_from)
-        totals = Totals.zeros(state.totals.counts.shape, spikes.weights is not None)
-        if state.own_counts.any():
-            totals.add(state.totals)
-        self._count(spikes, new, totals, run)
-        counts, sums = coincident(spikes, new)
-        if self._IS_MATRIX:  # the engine counts two spikes on one step in both orders, NEST once
-            totals.add_to_own_first_bins(-counts[2], -sums[2])
-        tail = spikes.between(spikes.extent()[1] - state.parameters.bins.reach, MAX_TICK).packed()
-        return replace(
-            state,
-            totals=totals,
-            tail=tail,
-            own_counts=state.own_counts + counts,
-            own_sums=state.own_sums + sums,
-        )
 
     def get(self, key: str | list[str] | None = None) -> Any:
         """Return one parameter or result by NEST's name, or a dict of several or all of them.
 
         Times are Quantities, a bound that is not set is ``None``, and arrays are copies.
         """
-        parameters = self._parameters()
-        known = [*parameters, *self._RESULTS]
+        settings = self._settings()
+        known = [*settings, *self._RESULTS]
         if not isinstance(key, str):
             return {name: self.get(name) for name in (known if key is None else key)}
         if key not in known:
             raise KeyError(f"{type(self).__name__} has no {key!r}. It has {', '.join(known)}.")
-        return parameters[key] if key in parameters else np.array(getattr(self, key))
-
-    def _parameters(self) -> dict[str, Any]:
-        return self._state.parameters.quantities()
+        return settings[key] if key in settings else np.array(getattr(self, key))
 
     def set(self, parameters: dict[str, Any] | None = None, /, **changes: Any) -> None:
         """Change parameters, given as keywords or as a dict. All change, or none.
@@ -145,25 +115,21 @@ class Detector(abc.ABC):
         Parameters can also be read and set as attributes.
         """
         changes = {**(parameters or {}), **changes}
-        n_channels, clear = self._take_own_settings(changes)
+        n_channels = self._take_clearing_setting(changes)
         if unknown := [name for name in changes if name not in TIMES]:
             raise TypeError(
                 f"{type(self).__name__} cannot set {unknown[0]!r}. "
-                f"Its parameters are {', '.join(self._parameters())}."
+                f"Its parameters are {', '.join(self._settings())}."
             )
-        new = Parameters(self._state.parameters.quantities() | changes, self._IS_MATRIX)
-        if clear or changes.keys() - {"start", "stop", "origin"}:
-            self._state = self._cleared(new, n_channels)
-        else:
+        new = self._checked(self._state.parameters.as_given() | changes)
+        if n_channels is None and changes.keys() <= {"start", "stop", "origin"}:
             self._state = replace(self._state, parameters=new)
-
-    @abc.abstractmethod
-    def _take_own_settings(self, changes: dict[str, Any]) -> tuple[int, bool]:
-        """Remove what only this detector can set; return the channels, and whether to clear."""
+        else:
+            self._state = self._cleared(new, n_channels or self._state.n_channels)
 
     def reset(self) -> None:
         """Clear the results and forget all spikes. The parameters stay."""
-        self._state = self._cleared(self._state.parameters, self._state.tail.n_channels)
+        self._state = self._cleared(self._state.parameters, self._state.n_channels)
 
     def to_neo(self, weighted: bool = False) -> neo.AnalogSignal:
         """Return the counts, or the weighted sums, as a signal with a row per lag."""
@@ -176,35 +142,13 @@ class Detector(abc.ABC):
         """
         return Correlograms.from_neo(self._signal(weighted, copy=False))
 
-    def _tally(self, weighted: bool, rows: slice, columns: slice) -> Tally:
-        state, p = self._state, self._state.parameters
-        lags = np.arange(-p.n_side, p.n_side + 1, dtype=np.float64) * (p.width * p.h)
-        # A step stands for the stretch of time that ends at it.
-        seconds = exposure(state.seen, (p.counted[0] - 1) * p.h, (p.counted[1] - 1) * p.h, lags)
-        serials = np.arange(state.tail.n_channels)
-        spikes = state.own_counts[0]
-        side = Side(
-            serials if state.ids is None else state.ids,
-            serials,
-            spikes,
-            state.own_sums[0] if weighted else spikes.astype(float),
-            np.full(len(serials), seconds[p.n_side]),
-        )
-        bin_size = units.in_ms(p.width * p.h)
-        sides = side.take(rows), side.take(columns)
-        tally = Tally(state.totals.counts, *sides, bin_size, seconds, include_self=self._IS_MATRIX)
-        if not weighted:
-            return tally
-        unit = pq.dimensionless if state.weight_unit is None else state.weight_unit
-        return tally._replace(sums=state.sums, weight_unit=unit)
-
     def _annotations(self) -> dict[str, Any]:
-        times = self._state.parameters.quantities(unbounded_as_none=False)
-        return self._parameters() | times | {"n_events": self.get("n_events")}
+        n_events = self._state.n_events.copy()
+        return self._settings() | self._state.parameters.in_ms() | {"n_events": n_events}
 
     def __getattr__(self, name: str) -> Any:
         """As on a NEST node, a parameter can be read and set as an attribute."""
-        if not name.startswith("_") and name in self._parameters():
+        if not name.startswith("_") and name in self._settings():
             return self.get(name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}.")
 
@@ -215,5 +159,15 @@ class Detector(abc.ABC):
             super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        shown = [f"{name}={x}" for name, x in self._parameters().items() if x is not None]
+        shown = [f"{name}={x}" for name, x in self._settings().items() if x is not None]
         return f"<{type(self).__name__}: {', '.join(shown)}; {self.n_events.sum():,} events>"
+
+
+def run_once(kind: Any, channels: Any, weights: Any, times: tuple, run: Run) -> neo.AnalogSignal:
+    """The signal of a new matrix detector that has recorded these channels."""
+    spikes = read_channels(channels)
+    if not spikes.units:
+        raise ValueError("channels is empty. Pass at least one SpikeTrain, even an empty one.")
+    detector = kind(len(spikes.units), **dict(zip(TIMES, times, strict=True)))
+    detector._state = detector._recorded(spikes, weights, run)
+    return detector._signal(weights is not None, copy=False)

@@ -8,16 +8,16 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from .._analysis.histograms import read_only
 from .._analysis.signals import to_signal
-from .._analysis.tally import read_only
 from .._engine import Bins, Events, Ints, Run, Totals, count_pairs
-from .._inputs import units
-from .._inputs.trains import members
-from .base import Detector
-from .parameters import TIMES, Parameters
+from .._engine.coincident import OwnSums
+from .base import run_once
+from .histogram import HistogramDetector
+from .parameters import Parameters
 
 
-class CorrelomatrixDetector(Detector):
+class CorrelomatrixDetector(HistogramDetector):
     """NEST's ``correlomatrix_detector``: one-sided histograms for all pairs of channels.
 
     ``C[i][j][k]`` holds the pairs whose t_i - t_j is within half a bin of k · delta_tau, so the
@@ -42,7 +42,6 @@ class CorrelomatrixDetector(Detector):
     array([3, 4, 1, 3, 3, 0])
     """
 
-    _IS_MATRIX = True
     _RESULTS = ("n_events", "count_covariance", "covariance")
 
     def __init__(
@@ -58,9 +57,7 @@ class CorrelomatrixDetector(Detector):
         origin: pq.Quantity = 0 * pq.ms,
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
-        times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        parameters = Parameters(dict(zip(TIMES, times, strict=True)), self._IS_MATRIX)
-        self._state = self._cleared(parameters, units.count(N_channels, "N_channels"))
+        self._start(N_channels, delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution)
 
     @property
     def lags(self) -> pq.Quantity:
@@ -77,6 +74,9 @@ class CorrelomatrixDetector(Detector):
         """The compensated sum of the weights' products in each bin, in the weights' unit²."""
         return read_only(self._state.sums)
 
+    def _checked(self, times: dict[str, Any]) -> Parameters:
+        return Parameters(times, odd_width=True)
+
     def _shape(self, parameters: Parameters, n_channels: int) -> tuple[int, int, int]:
         return n_channels, n_channels, parameters.n_side + 1
 
@@ -89,23 +89,18 @@ class CorrelomatrixDetector(Detector):
         count_pairs(fresh, backward, bins, run, totals)
         count_pairs(old, fresh, bins, run, totals)
 
-    def _parameters(self) -> dict[str, Any]:
-        return {"N_channels": self._state.tail.n_channels} | super()._parameters()
-
-    def _take_own_settings(self, changes: dict[str, Any]) -> tuple[int, bool]:
-        if "N_channels" not in changes:
-            return self._state.tail.n_channels, False
-        return units.count(changes.pop("N_channels"), "N_channels"), True
+    def _correct_same_step(self, totals: Totals, counts: OwnSums, sums: OwnSums) -> None:
+        """The engine counts two spikes on one step in both orders, and NEST counts them once."""
+        totals.add_to_own_first_bins(-counts.same_step, -sums.same_step)
 
     def _signal(self, weighted: bool, copy: bool) -> neo.AnalogSignal:
-        state, notes = self._state, self._annotations()
+        counts, sums, notes = self._state.own_counts, self._state.own_sums, self._annotations()
         # What takes C[i][i][0] to the centre of an autocorrelogram without self pairs.
-        notes["zero_lag_count_offset"] = state.own_counts[2] - state.own_counts[1]
+        notes["zero_lag_count_offset"] = counts.same_step - counts.self_pairs
         if weighted:
-            notes["zero_lag_sum_offset"] = state.own_sums[2] - state.own_sums[1]
-        tally = self._tally(weighted, slice(None), slice(None))
-        tally = tally.copy() if copy else tally
-        return to_signal(tally, "counts", "correlomatrix_detector", layout="one-sided", **notes)
+            notes["zero_lag_sum_offset"] = sums.same_step - sums.self_pairs
+        histograms = self._histograms(weighted, copy, include_self=True)
+        return to_signal(histograms, "correlomatrix_detector", layout="one-sided", **notes)
 
 
 def correlomatrix_detector(
@@ -124,16 +119,12 @@ def correlomatrix_detector(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> neo.AnalogSignal:
-    """Run a :class:`CorrelomatrixDetector` on N channels, each a SpikeTrain or a list of them.
+    """Run a :class:`CorrelomatrixDetector` on N channels, each a train or a list of them.
 
     The signal has shape (K + 1, N · N), and its channel ``i * N + j`` is NEST's ``C[i][j]``: its
     reference, i, fires later. It holds the weighted sums if there are `weights`, else the counts.
     The other arguments are those of the class and of its ``record``.
     """
-    channels = members(channels, "channels")
-    if not channels:
-        raise ValueError("channels is empty. Pass at least one SpikeTrain, even an empty one.")
     times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-    detector = CorrelomatrixDetector(len(channels), **dict(zip(TIMES, times, strict=True)))
-    detector.record(channels, weights, n_jobs=n_jobs, executor=executor, progress=progress)
-    return detector._signal(weights is not None, copy=False)
+    run = Run(n_jobs, executor, progress)
+    return run_once(CorrelomatrixDetector, channels, weights, times, run)

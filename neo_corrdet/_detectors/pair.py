@@ -8,14 +8,14 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from .._analysis.histograms import read_only
 from .._analysis.signals import to_signal
-from .._analysis.tally import read_only
 from .._engine import Events, Ints, Run, Totals, count_pairs
-from .base import Detector
+from .histogram import HistogramDetector
 from .parameters import TIMES, Parameters
 
 
-class CorrelationDetector(Detector):
+class CorrelationDetector(HistogramDetector):
     """NEST's ``correlation_detector``: the histogram of t2 - t1 over the spikes of two sources.
 
     With K = tau_max / delta_tau, bin n of 2K + 1 holds the lags in
@@ -43,7 +43,6 @@ class CorrelationDetector(Detector):
     array([1, 0, 2, 1, 1])
     """
 
-    _IS_MATRIX = False
     _RESULTS = ("n_events", "count_histogram", "histogram", "histogram_correction")
 
     def __init__(
@@ -58,10 +57,7 @@ class CorrelationDetector(Detector):
         origin: pq.Quantity = 0 * pq.ms,
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
-        times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        self._state = self._cleared(
-            Parameters(dict(zip(TIMES, times, strict=True)), self._IS_MATRIX), 2
-        )
+        self._start(2, delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution)
 
     @property
     def lags(self) -> pq.Quantity:
@@ -99,18 +95,20 @@ class CorrelationDetector(Detector):
         count_pairs(fresh.channels(first), spikes.channels(second), bins, run, totals)
         count_pairs(old.channels(first), fresh.channels(second), bins, run, totals)
 
-    def _take_own_settings(self, changes: dict[str, Any]) -> tuple[int, bool]:
+    def _settings(self) -> dict[str, Any]:
+        return self._state.parameters.as_given()
+
+    def _take_clearing_setting(self, changes: dict[str, Any]) -> int | None:
         if "n_events" not in changes:
-            return 2, False
+            return None
         if not np.array_equal(value := changes.pop("n_events"), [0, 0]):
             raise ValueError(f"n_events can only be set to [0, 0], which clears, not to {value}.")
-        return 2, True
+        return 2
 
     def _signal(self, weighted: bool, copy: bool) -> neo.AnalogSignal:
-        tally = self._tally(weighted, slice(0, 1), slice(1, 2))
-        return to_signal(
-            tally.copy() if copy else tally, "counts", "correlation_detector", **self._annotations()
-        )
+        both = self._histograms(weighted, copy, include_self=False)
+        pair = both._replace(references=both.references.take([0]), targets=both.targets.take([1]))
+        return to_signal(pair, "correlation_detector", **self._annotations())
 
 
 def correlation_detector(
@@ -130,7 +128,7 @@ def correlation_detector(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> neo.AnalogSignal:
-    """Run a :class:`CorrelationDetector` on two sources, each a SpikeTrain or a list of them.
+    """Run a :class:`CorrelationDetector` on two sources, each a train or a list of them.
 
     The signal has shape (2K + 1, 1), and a positive lag means that `source2` fires later. It
     holds the weighted histogram if there are `weights`, else the counts. The other arguments

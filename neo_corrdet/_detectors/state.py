@@ -1,82 +1,110 @@
-"""What a detector holds between calls, and whether new spikes fit with it."""
+"""What every detector holds between calls, and whether new spikes fit with it."""
 
 import dataclasses
-import functools
+import math
+from typing import Self
 
 import numpy as np
-import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import MAX_TICK, Events, Floats, Ints, Totals
-from .._inputs import units
-from .._warn import warn
-from .exposure import Intervals
-from .parameters import Parameters
+from .._analysis.histograms import Units
+from .._engine import MAX_TICK, Events, Floats, Ints
+from .._inputs import intervals, quantity
+from .._inputs.channels import observed
+from .._inputs.grid import Grid
+from .._inputs.spikes import Spikes
+from .._inputs.windows import covered, find_windows
+from .._warn import listing, warn
+from .exposure import exposure
+from .parameters import Parameters, Steps
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class State:
-    """All that a detector holds. It is replaced whole, so a failed call leaves no trace."""
+    """It is replaced whole, so a failed call leaves no trace. Each detector adds its results."""
 
     parameters: Parameters
-    totals: Totals
-    tail: Events  # the spikes that later ones can still pair with
-    own_counts: Ints  # per channel: counted spikes, twice over, and same-step pairs
-    own_sums: Floats  # the same with weights: of w, w² and w1 w2
-    latest: int = -MAX_TICK
-    seen: Intervals = ()
+    n_events: Ints
+    latest: int = -MAX_TICK  # the step of the last spike
+    seen: Floats = dataclasses.field(default_factory=intervals.union)
+    missed: Floats | float = 0.0  # per channel, seconds of `seen` in which it was not observed
     ids: NDArray | None = None  # None until the first call of record
-    weight_unit: pq.Quantity | None = None  # None until the first spike or weight
+    names: NDArray | None = None
+    has_own_ids: bool = False
 
     @property
-    def sums(self) -> Floats:
-        """The weighted sums, which without weights are the counts."""
-        return self.totals.sums if self.totals.weighted else self._counts_as_floats
+    def n_channels(self) -> int:
+        return len(self.n_events)
 
-    @functools.cached_property
-    def _counts_as_floats(self) -> Floats:
-        """Kept, so that covariance[i][j] in a loop is cheap."""
-        return self.totals.counts.astype(float)
-
-
-def check_order(state: State, events: Events, t_start: float) -> None:
-    first, h = events.extent()[0], state.parameters.h
-    if first < state.latest:
-        raise ValueError(
-            f"A spike at {units.ms(first * h)} is earlier than one already recorded, at "
-            f"{units.ms(state.latest * h)}. Record in order of time, or call reset() first."
+    def after_observing(self, spikes: Spikes, counted: Steps) -> Self:
+        """With these channels' ids, and the time in which they were observed."""
+        h, new = self.parameters.h, observed(spikes)
+        no_spans = all(math.isnan(x.t_start) and x.observed is None for x in spikes.trains)
+        if no_spans and len(new) and len(self.seen):  # bare times carry on from the last call
+            new = intervals.union(new, [self.seen.max(), new.max()])
+        new = np.clip(new, *self.parameters.active.seconds(h))
+        new = new[np.diff(new).ravel() > 0]
+        state = dataclasses.replace(
+            self,
+            seen=intervals.union(self.seen, new, gap=1.5 * h),
+            missed=self.missed + _missed(spikes, np.clip(new, *counted.seconds(h)), h),
         )
-    if first == state.latest and abs(t_start / h - first) < 1e-3 and state.seen:
-        again = events.between(first, first + 1).sizes * state.tail.between(first, first + 1).sizes
-        if again.any() and abs(state.seen[-1][1] / h - first) < 1e-3:
+        if self.ids is not None:
+            return state
+        own = all(unit.id is not None for unit in spikes.units)
+        return dataclasses.replace(state, ids=spikes.ids, names=spikes.names, has_own_ids=own)
+
+    def exposure(self, counted: Steps) -> Floats:
+        p = self.parameters
+        lags = np.arange(-p.n_side, p.n_side + 1, dtype=np.float64) * (p.width * p.h)
+        return exposure(self.seen, *counted.seconds(p.h), lags)
+
+    def units(self, spikes: Ints, weight: Floats, duration: float) -> Units:
+        serials = np.arange(self.n_channels)
+        ids = serials if self.ids is None else self.ids
+        names = np.full(self.n_channels, "") if self.names is None else self.names
+        seconds = np.full(self.n_channels, duration) - self.missed
+        return Units(ids, serials, spikes, weight, seconds, names)
+
+    def order_of(self, spikes: Spikes) -> list[int]:
+        """Which of these channels is each of the detector's: by id, if both have their own."""
+        in_turn, given = list(range(self.n_channels)), [unit.id for unit in spikes.units]
+        if self.ids is None or not self.has_own_ids or None in given:
+            return in_turn
+        known, given = self.ids.tolist(), spikes.ids.tolist()
+        places = {key: place for place, key in enumerate(given)}
+        if len(places) < len(given) or len(set(known)) < len(known):
+            return in_turn
+        if places.keys() == set(known):
+            return [places[key] for key in known]
+        if moved := [key for place, key in enumerate(known) if places.get(key, place) != place]:
+            raise ValueError(
+                f"The units {listing(moved)} were on other channels in earlier calls, and not all "
+                "units are the same. Pass the same ones each time, silent ones as empty trains."
+            )
+        return in_turn
+
+    def check_first_step(self, first: int) -> None:
+        h = self.parameters.h
+        if first < self.latest:
+            raise ValueError(
+                f"A spike at {quantity.ms(first * h)} is earlier than one already recorded, at "
+                f"{quantity.ms(self.latest * h)}. Record in order of time, or call reset() first."
+            )
+
+    def warn_if_before_origin(self, events: Events) -> None:
+        p, origin = self.parameters, self.parameters.seconds["origin"]
+        if math.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
             warn(
-                f"This call and the last both have a spike on their border, {units.ms(first * h)}, "
-                "and both are counted. time_slice() includes both ends; to have each spike once, "
-                "cut with train[(train > start) & (train <= stop)]."
+                f"Spikes up to the origin, {quantity.ms(origin)}, are counted, because start=None "
+                "is no bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms "
+                "for that."
             )
 
 
-def check_origin(p: Parameters, events: Events) -> None:
-    origin = p.seconds["origin"]
-    if np.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
-        warn(
-            f"Spikes up to the origin, {units.ms(origin)}, are counted, because start=None is no "
-            "bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms for that."
-        )
-
-
-def in_known_unit(
-    events: Events, unit: pq.Quantity, known: pq.Quantity | None
-) -> tuple[Events, pq.Quantity]:
-    """The events with their weights in the unit of earlier calls."""
-    if known is None:
-        return events, unit
-    scale = units.factor(unit, known)
-    if scale is None:
-        raise ValueError(
-            f"These weights are {unit.dimensionality}, but the recorded ones are "
-            f"{known.dimensionality}. Give all the same kind of unit, or call reset() first."
-        )
-    if scale != 1:
-        events = events._replace(weights=events.weights_or_ones() * scale)
-    return events, known
+def _missed(spikes: Spikes, counted: Floats, h: float) -> Floats | float:
+    """Per channel, the seconds of these intervals in which it was not observed."""
+    if spikes.n_trials > 1 or not np.isfinite(counted).all():
+        return 0.0
+    windows = find_windows([counted], None, Grid.of_nest(h))
+    return (windows.duration - covered(spikes, windows)).sum(axis=1)

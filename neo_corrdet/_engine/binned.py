@@ -5,8 +5,8 @@ import scipy.fft
 
 from .count import count_pairs
 from .events import Bins, Events, Floats
+from .limits import require_memory
 from .run import Run
-from .totals import require_memory
 
 _FFT_COST = 1.0  # per n log2(n), in visited pairs
 # An FFT is off by about 1e-15 |x| |y|. Below this product, rounding restores the exact integers.
@@ -27,8 +27,8 @@ def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Float
     n_transforms = shape[0] * shape[1] + shape[0] + shape[1]
     n_pairs = first.size * second.size * min(lags.n / length, 1)
     if _FFT_COST * n_transforms * n * np.log2(n) < n_pairs:
-        norms = (np.linalg.norm(x.weights_or_ones()) for x in (first, second))
-        if next(norms) * next(norms) < _FFT_EXACT:
+        size = np.linalg.norm(first.weights_or_ones()) * np.linalg.norm(second.weights_or_ones())
+        if size < _FFT_EXACT:
             return _by_fft(first, second, lags, scipy.fft.next_fast_len(n, real=True), run)
     a = _as_spikes(first)
     b = a if second is first else _as_spikes(second)

@@ -1,23 +1,40 @@
 """Pairs at lag zero within a channel, which the two kinds of result count differently."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .events import Events, Floats, Ints
 from .jit import kernel
 from .totals import two_sum
 
 
-def coincident(spikes: Events, new: Ints) -> tuple[Ints, Floats]:
-    """Per channel, over its spikes from index `new` on: the sums of w, of w² and of w1 w2.
+class OwnSums(NamedTuple):
+    """Sums per channel over its spikes' weights."""
 
-    The last has each unordered pair of two spikes on one step once. The first result takes all
-    weights as 1. Both have the shape (3, channels). The cost is linear in the spikes.
+    spikes: NDArray  # of w
+    self_pairs: NDArray  # of w²
+    same_step: NDArray  # of w1 w2, once for each two spikes on one step
+
+    @classmethod
+    def zeros(cls, n_channels: int, dtype: type) -> "OwnSums":
+        return cls(*np.zeros((3, n_channels), dtype))
+
+    def plus(self, other: "OwnSums") -> "OwnSums":
+        return OwnSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+def own_sums(spikes: Events, new: Ints) -> tuple[OwnSums, OwnSums]:
+    """Over each channel's spikes from index `new` on: with all weights 1, and with the weights.
+
+    The cost is linear in the spikes.
     """
     times, begin, end, weights = spikes
-    counts = np.array([end - new, end - new, _count_same_step(times, begin, new, end)])
+    counts = OwnSums(end - new, end - new, _count_same_step(times, begin, new, end))
     if weights is None:
-        return counts, counts.astype(float)
-    return counts, _sum_same_step(times, begin, new, end, weights)
+        return counts, OwnSums(*np.array(counts, float))
+    return counts, OwnSums(*_sum_same_step(times, begin, new, end, weights))
 
 
 @kernel
@@ -26,8 +43,8 @@ def _count_same_step(times: Ints, begin: Ints, new: Ints, end: Ints) -> Ints:
     for channel in range(len(begin)):
         before = total = 0
         for i in range(begin[channel] + 1, end[channel]):
-            before = (before + 1) * (times[np.uint64(i)] == times[np.uint64(i - 1)])
-            total += before * (i >= new[channel])
+            before = before + 1 if times[np.uint64(i)] == times[np.uint64(i - 1)] else 0
+            total += before if i >= new[channel] else 0
         pairs[channel] = total
     return pairs
 

@@ -2,22 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
 from .dense import DenseCounter
 from .events import MAX_TICK, Bins, Events
 from .plan import Plan, chunks, make_plan
-from .run import Flag, Run, in_order, threads
+from .run import Advance, Flag, Run, in_order, threads
 from .sparse import SparseCounter, unmirror
 from .totals import Totals
 
 Chunk = tuple[Events, ...]  # references and targets
-Advance = Callable[[float], Any]
 
 _TILE_BYTES = 2**24  # the largest partial result
 _PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together

@@ -84,18 +84,19 @@ class Events(NamedTuple):
 
     def packed(self) -> "Events":
         """A copy that holds only the selected spikes, back to back."""
-        sizes = self.sizes
-        index = np.repeat(self.end - np.cumsum(sizes), sizes)
-        index += np.arange(len(index))
-        weights = None if self.weights is None else self.weights[index]
-        return Events.from_sizes(self.times[index], sizes, weights)
+        return self.shifted(np.zeros(self.n_channels, np.int64))
 
-    def joined(self, shifts: Ints, n_channels: int) -> "Events":
-        """Shift each channel in time, then join equal runs of neighbours into `n_channels`."""
-        packed = self.packed()
-        np.add(packed.times, np.repeat(shifts, self.sizes), out=packed.times)
-        sizes = self.sizes.reshape(n_channels, -1).sum(axis=1)
-        return Events.from_sizes(packed.times, sizes, packed.weights)
+    def shifted(self, shifts: Ints) -> "Events":
+        """A packed copy in which each channel is moved in time by its own amount."""
+        sizes, weights = self.sizes, self.weights
+        if weights is not None:  # their bits travel as the times do
+            weights = _gather(weights.view(np.int64), self.begin, sizes, 0 * shifts).view(float)
+        return Events.from_sizes(_gather(self.times, self.begin, sizes, shifts), sizes, weights)
+
+    def joined(self, n_channels: int) -> "Events":
+        """Join equally long runs of packed channels, which follow each other in time."""
+        sizes = self.sizes.reshape(n_channels, self.n_channels // n_channels).sum(axis=1)
+        return Events.from_sizes(self.times, sizes, self.weights)
 
     def followed_by(self, later: "Events") -> "Events":
         """Each channel continued by the same channel of `later`. Missing weights are 1."""
@@ -115,6 +116,17 @@ class Events(NamedTuple):
         n = len(self.times)
         weights = None if self.weights is None else self.weights[::-1].copy()
         return Events(-self.times[::-1], n - self.end, n - self.begin, weights)
+
+
+@kernel
+def _gather(values: Ints, begin: Ints, sizes: Ints, shifts: Ints) -> Ints:
+    packed, n = np.empty(sizes.sum(), np.int64), 0
+    for channel in range(len(begin)):
+        source, sink = values[begin[channel] :], packed[n:]
+        for i in range(sizes[channel]):
+            sink[i] = source[i] + shifts[channel]
+        n += sizes[channel]
+    return packed
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,10 +33,20 @@ def helper(function: Function) -> Function:
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """In a kernel, ask the processor to load ``array[index]`` soon."""
+def prefetch(array: Any, index: Any) -> None:
+    """In a kernel, ask the processor to load ``array[index]`` soon. Uncompiled, do nothing."""
 
+
+@overload(prefetch, inline="always", jit_options={"_nrt": False})
+def _compiled_prefetch(array: Any, index: Any) -> Any:
+    def call(array: Any, index: Any) -> None:
+        _emit_prefetch(array, index)
+
+    return call
+
+
+@intrinsic
+def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)

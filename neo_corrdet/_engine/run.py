@@ -1,8 +1,8 @@
 """Run tasks on threads or on the user's executor, interruptibly and with a progress bar."""
 
 import contextlib
+import math
 import numbers
-import os
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -13,10 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .limits import n_cores
+
 Flag = NDArray[np.uint8]  # one element, which kernels poll: once it is set, they return early
+Advance = Callable[[float], Any]  # moves a progress bar on
 Result = TypeVar("Result")
 
 _BAR_DELAY = 2.0  # seconds
+_BLOCK_CELLS = 2**18  # worth a task, and done in a moment
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,10 @@ class Run:
     def n_workers(self) -> int:
         if self.n_jobs is not None and self.n_jobs > 0:
             return int(self.n_jobs)
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return n_cores()
 
     @contextlib.contextmanager
-    def bar(self, total: int, label: str) -> Iterator[Callable[[float], Any]]:
+    def bar(self, total: int, label: str) -> Iterator[Advance]:
         """Yield a function that advances the progress bar, if there is to be one."""
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if not (watched if self.progress is None else self.progress):
@@ -77,6 +79,18 @@ def threads(n: int) -> Iterator[tuple[Executor, Flag]]:
         pool.shutdown(wait=False, cancel_futures=True)
         raise
     pool.shutdown()
+
+
+def in_row_blocks(function: Callable[..., Any], arrays: tuple, others: tuple, run: Run) -> None:
+    """Call ``function(*rows of arrays, *others)`` on threads, so that it covers every row once."""
+    height = max(_BLOCK_CELLS // math.prod(arrays[0].shape[1:]), 1)
+    starts = range(0, len(arrays[0]), height)
+    calls = [(*(array[start : start + height] for array in arrays), *others) for start in starts]
+    if len(calls) == 1:
+        function(*calls[0])
+        return
+    with threads(run.n_workers) as (pool, _):
+        list(in_order(pool, function, calls, 2 * run.n_workers))
 
 
 def in_order(

@@ -43,18 +43,23 @@ def sort_channels(events: Events) -> None:
         if weights is None:
             sort_keys(times[own], np.empty_like(times[own]))
         else:
-            order = _sorting_order(times[own])
+            order = stable_order(times[own])
             times[own], weights[own] = times[own][order], weights[own][order]
 
 
-def _sorting_order(times: Ints) -> Ints:
+def stable_order(times: Ints) -> Ints:
     """As a stable argsort, and several times faster where a time and an index fit in one key."""
+    if not len(times):
+        return np.empty(0, np.int64)
     bits, origin = len(times).bit_length(), int(times.min())
     if (int(times.max()) - origin).bit_length() + bits > 62:
         return np.argsort(times, kind="stable")
-    keys = (times - origin) << bits | np.arange(len(times))
-    sort_keys(keys, np.empty_like(keys))
-    return keys & ((1 << bits) - 1)
+    keys = times - origin
+    keys <<= bits
+    keys |= np.arange(len(times))
+    keys.sort()
+    keys &= (1 << bits) - 1
+    return keys
 
 
 @kernel

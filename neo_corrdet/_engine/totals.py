@@ -1,15 +1,12 @@
 """The engine's output: counts, and weighted sums with their rounding errors."""
 
-import contextlib
-import math
-import os
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .events import Floats, Ints
 from .jit import helper
+from .limits import require_memory
 
 
 @helper
@@ -78,23 +75,3 @@ class Totals(NamedTuple):
                     "The products of the weights overflow float64. Scale the weights down."
                 )
             sums[...], errors[...] = two_sum(sums, errors)
-
-
-def require_memory(shape: tuple[int, ...], bytes_per_cell: int) -> None:
-    """Refuse a result that cannot fit: the system would grant it, then kill the process."""
-    needed = math.prod(shape) * bytes_per_cell
-    if needed > 2**26 and needed > (available := _memory_limit()):
-        raise MemoryError(
-            f"A result of {' × '.join(map(str, shape))} bins needs {needed / 1e9:,.1f} GB, but "
-            f"there are {available / 1e9:,.1f} GB of memory. Use wider bins, a shorter range of "
-            "lags, or fewer units at a time (correlograms() takes references and targets)."
-        )
-
-
-def _memory_limit() -> int:
-    limits = [2**47]
-    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(ValueError, OSError):  # a container's limit, if there is one
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

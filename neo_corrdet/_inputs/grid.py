@@ -1,17 +1,17 @@
 """Put spike times on an integer grid."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import neo
 import numpy as np
 import quantities as pq
 
 from .._engine import MAX_TICK, Bins, Events, Floats, Ints
 from .._engine.ticks import round_in_place
 from .._warn import warn
-from . import units
+from . import quantity
+from .spikes import Train
 
 _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at or below this
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
@@ -47,61 +47,72 @@ class Grid(NamedTuple):
     def tick(self) -> float:
         return self.step / self.ticks_per_step
 
+    @property
+    def is_a_clock(self) -> bool:
+        """Whether the steps are samples, and not just a fine grid."""
+        return not self.width
+
+    def steps(self, ticks: Ints) -> Ints:
+        if self.ticks_per_step == 1:
+            return ticks
+        return np.rint(ticks / self.ticks_per_step).astype(np.int64)
+
+    def ticks_of_steps(self, steps: Ints) -> Ints:
+        if self.ticks_per_step == 1:
+            return steps
+        return np.rint(steps * self.ticks_per_step).astype(np.int64)
+
     def ticks(self, seconds: Floats) -> Ints:
         """The nearest ticks to borders of trials or epochs, which may be infinite."""
         ticks = np.rint(np.rint(seconds / self.step) * self.ticks_per_step)
         return np.clip(np.nan_to_num(ticks), -MAX_TICK, MAX_TICK).astype(np.int64)
 
-    def events(self, trains: Sequence[neo.SpikeTrain], name: Callable[[int], str]) -> Events:
+    def events(self, trains: Sequence[Train]) -> Events:
         """One channel per train, not yet sorted."""
-        scales = units.seconds_per_unit(trains, name) / self.step
-        arrays = list(map(np.asarray, trains))
-        dtypes = [array.dtype for array in arrays]
-        epsilons = {dtype: _epsilon(dtype) for dtype in set(dtypes)}
-        epsilon = np.array([epsilons[dtype] for dtype in dtypes], float)
-        for i in np.flatnonzero(np.isnan(epsilon))[:1].tolist():
-            raise TypeError(f"{name(i)} has times of type {dtypes[i]}. Use floats or integers.")
+        arrays = [train.times for train in trains]
+        scales = np.array([train.seconds_per_unit for train in trains], float) / self.step
+        by_type = {dtype: _epsilon(dtype) for dtype in {array.dtype for array in arrays}}
+        epsilon = np.array([by_type[array.dtype] for array in arrays], float)
         values = np.concatenate([np.empty(0), *arrays], dtype=np.float64)
         events = Events.from_sizes(values.view(np.int64), list(map(len, arrays)))
-        fuzz = np.maximum(1.5 * epsilon, units.RELATIVE_TOLERANCE)
-        floor = units.STEP_TOLERANCE if self.upward else 0.0
+        fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
+        floor = quantity.STEP_TOLERANCE if self.upward else 0.0
         largest = round_in_place(values, events.end, scales, fuzz, floor, self.ticks_per_step)
-        self._check_range(largest, name)
-        self._check_spacing(events, largest * self.step, epsilon, dtypes, name)
+        self._check_range(trains, largest)
+        self._check_spacing(trains, events, largest * self.step * epsilon, epsilon)
         return events
 
-    def _check_range(self, largest: Floats, name: Callable[[int], str]) -> None:
-        for i in np.flatnonzero(~(largest < MAX_TICK / self.ticks_per_step))[:1].tolist():
-            if not np.isfinite(largest[i]):
-                raise ValueError(
-                    f"{name(i)} has NaN or infinite spike times. Remove them, for example with "
-                    "train[np.isfinite(train.magnitude)]."
-                )
+    def _check_range(self, trains: Sequence[Train], largest: Floats) -> None:
+        in_range = largest < MAX_TICK / self.ticks_per_step
+        if in_range.all():
+            return
+        first = int(np.argmin(in_range))
+        if not np.isfinite(largest[first]):
             raise ValueError(
-                f"{name(i)} has a spike at {largest[i] * self.step:.3g} s, past the "
-                f"±{MAX_TICK * self.tick:.3g} s that 64-bit integers hold in steps of "
-                f"{self.tick:.3g} s. Check its units, or subtract the recording's start."
+                f"{trains[first]} has NaN or infinite spike times. Pass the others, for example "
+                "as train[np.isfinite(train.magnitude)]."
             )
+        raise ValueError(
+            f"{trains[first]} has a spike at {largest[first] * self.step:.3g} s, past the "
+            f"±{MAX_TICK * self.tick:.3g} s that 64-bit integers hold in steps of "
+            f"{self.tick:.3g} s. Check its units, or subtract the recording's start."
+        )
 
     def _check_spacing(
-        self,
-        events: Events,
-        largest: Floats,
-        epsilon: Floats,
-        dtypes: list,
-        name: Callable[[int], str],
+        self, trains: Sequence[Train], events: Events, spacing: Floats, epsilon: Floats
     ) -> None:
-        spacing, narrow = largest * epsilon, epsilon > np.finfo(float).eps
+        narrow = epsilon > np.finfo(float).eps
         # Narrow floats are never good to a fine grid's tick. Wide ones are relied on to be.
         limit = np.where(narrow, self.coarse, min(self.coarse, self.step))
         coarse = spacing > limit
         if self.width and narrow.any() and not coarse.any():
-            coarse = narrow & self._blurs_edges(events, narrow * spacing / self.tick)
-        for i in np.flatnonzero(coarse)[:1].tolist():
-            advice = self.advice if narrow[i] else "Count time from the recording's start"
+            coarse = narrow & self._blurs_edges(events, np.where(narrow, spacing / self.tick, 0))
+        if coarse.any():
+            first = int(np.argmax(coarse))
+            advice = self.advice if narrow[first] else "Count time from the recording's start"
             warn(
-                f"{name(i)} has {dtypes[i]} times that are only good to about "
-                f"{spacing[i] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
+                f"{trains[first]} has {trains[first].times.dtype} times that are only good to "
+                f"about {spacing[first] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
                 f"neighbouring bin. {advice}."
             )
 
@@ -114,9 +125,7 @@ class Grid(NamedTuple):
 
 
 def _epsilon(dtype: np.dtype) -> float:
-    """The relative spacing of times of this type once they are float64; NaN if they cannot be."""
-    if dtype.kind not in "fiu":
-        return math.nan
+    """The relative spacing of times of this type once they are float64."""
     return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else float).eps)
 
 
@@ -130,19 +139,38 @@ class Binning(NamedTuple):
 
     @classmethod
     def of(cls, bin_size: Any, max_lag: Any, sampling_rate: Any = None) -> "Binning":
-        width = units.positive(bin_size, "s", "bin_size")
-        reach = units.positive(max_lag, "s", "max_lag", or_zero=True)
-        n_side = units.multiple(reach, width, "max_lag", "bin_size")
+        width = quantity.positive(bin_size, "s", "bin_size")
+        reach = quantity.positive(max_lag, "s", "max_lag", or_zero=True)
+        n_side = quantity.multiple(reach, width, "max_lag", "bin_size")
         grid = Grid.fine(width)
         n_ticks = grid.width
         if sampling_rate is not None:
-            rate = units.positive(sampling_rate, "Hz", "sampling_rate")
-            if n_samples := units.nearest_whole(width * rate):
-                n_ticks, grid = n_samples, Grid(1 / rate, coarse=0.5 / rate)
+            rate = quantity.positive(sampling_rate, "Hz", "sampling_rate")
+            grid = Grid(1 / rate, coarse=0.5 / rate)
+            if n_samples := quantity.nearest_whole(width * rate):
+                n_ticks = n_samples
             else:
-                grid = Grid(1 / rate, False, n_ticks / (width * rate), _FINE_SLACK, 0.5 / rate)
+                grid = grid._replace(ticks_per_step=n_ticks / (width * rate), slack=_FINE_SLACK)
         if (n_side + 1) * n_ticks > 2**57:
             raise ValueError(f"Lags of ±{reach + width / 2:.3g} s are too long. Check the units.")
-        plain = bin_size.dimensionality.string in ("s", "ms", "us")  # what files can name
-        shown = pq.Quantity(float(bin_size.item()), bin_size.units) if plain else units.in_ms(width)
+        shown = quantity.in_ms(width)
+        if bin_size.dimensionality.string in ("s", "ms", "us"):  # what files can name
+            shown = pq.Quantity(float(quantity.as_typed(bin_size).item()), bin_size.dimensionality)
         return cls(grid, Bins.centred(n_ticks, n_side, grid.slack), shown, width)
+
+    @property
+    def n_side(self) -> int:
+        return self.bins.n // 2
+
+    def edges_in_steps(self) -> Ints:
+        """For each edge, the first lag in whole steps that is on it or after it."""
+        edges = self.bins.first + self.bins.width * np.arange(self.bins.n + 1)
+        if self.grid.ticks_per_step == 1:
+            return edges
+        return np.ceil(edges / self.grid.ticks_per_step).astype(np.int64)
+
+    def widths(self) -> Floats | None:
+        """Each bin's true width in bin sizes, if bins hold different numbers of samples."""
+        if self.grid.ticks_per_step == 1:
+            return None
+        return np.diff(self.edges_in_steps()) * self.grid.step / self.bin_seconds

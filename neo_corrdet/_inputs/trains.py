@@ -1,122 +1,143 @@
-"""Find the spike trains in what the user passed, and read their ids and spans."""
+"""Read what stands for a single train, and flat lists of those."""
 
-import numbers
-import operator
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import neo
 import numpy as np
+import quantities as pq
+from neo.core.basesignal import BaseSignal
 from neo.core.spiketrainlist import SpikeTrainList
-from numpy.typing import NDArray
 
-from .units import seconds_per_unit
-
-ID_KEYS = ("cluster_id", "id", "unit_id", "channel_index", "channel_id", "name")
+from . import quantity
+from .libraries import class_names, train_from_pynapple
+from .senders import rows_by_pool
+from .spikes import Train
 
 
 def is_train(item: Any) -> bool:
-    """Whether this is a SpikeTrain, or a lazy proxy of one."""
-    return isinstance(item, neo.SpikeTrain) or getattr(item, "proxy_for", None) is neo.SpikeTrain
+    if isinstance(item, pq.Quantity):
+        return not isinstance(item, neo.Epoch | BaseSignal)
+    is_lazy = getattr(type(item), "proxy_for", None) in (neo.SpikeTrain, neo.Event)
+    return is_lazy or "pynapple.Ts" in class_names(item)
 
 
-def members(source: Any, name: str) -> list[Any]:
-    """What a Segment, Group or iterable holds. A single train stands for a list of one."""
-    if is_train(source):
-        return [source]
-    if isinstance(source, neo.Segment | neo.Group):
-        return list(source.spiketrains)
-    if isinstance(source, np.ndarray | str | dict) or not isinstance(source, Iterable):
-        raise _not_a_train(source, name)
-    return list(source)
+def read_trains(items: Iterable[Any], place: str, trial: int | None = None) -> list[Train]:
+    """The trains of a flat list. `trial` is its number, if there are several."""
+    suffix = "" if trial is None else f" in trial {trial}"
+    if _is_multiplexed(items):
+        return _from_multiplexed(items, place, suffix, trial or 0)
+    return [read_train(item, f"{place}[{i}]{suffix}", trial or 0) for i, item in enumerate(items)]
 
 
-def train_list(source: Any, name: str) -> list[Any]:
-    """The members of `source`, all of which must be trains or proxies."""
-    items = members(source, name)
-    if set(map(type, items)) != {neo.SpikeTrain}:
-        for i, item in enumerate(items):
-            if not is_train(item):
-                raise _not_a_train(item, f"{name}[{i}]")
-    return items
+def read_train(item: Any, place: str, trial: int = 0) -> Train:
+    if type(item) is not neo.SpikeTrain and not is_train(item):
+        raise not_a_train(item, place)
+    if isinstance(item, pq.Quantity):
+        return _from_quantity(item, place, trial)
+    if hasattr(type(item), "proxy_for"):
+        return _from_quantity(item.load(), place, trial)._replace(source=item)
+    return train_from_pynapple(item, place)._replace(trial=trial)
 
 
-def _not_a_train(item: Any, name: str) -> TypeError:
-    fix = "Wrap times as neo.SpikeTrain(times, units='s', t_stop=...)."
+def _from_quantity(item: pq.Quantity, place: str, trial: int) -> Train:
+    """A SpikeTrain, an Event or a plain Quantity."""
+    times, scale = np.asarray(item), quantity.seconds_per_unit(item)
+    name, annotations = getattr(item, "name", None), getattr(item, "annotations", {})
+    if times.ndim == 2 and times.shape[1] == 1:  # as Kilosort and MATLAB write them
+        times = times.ravel()
+    if scale is None or times.ndim != 1 or times.dtype.kind not in "fiu":
+        raise _bad_times(item, Train(times, place, name=name, annotations=annotations))
+    t_start = t_stop = math.nan
+    if isinstance(item, neo.SpikeTrain):
+        t_start, t_stop = (
+            _seconds(item.t_start, "t_start", place),
+            _seconds(item.t_stop, "t_stop", place),
+        )
+    return Train(times, place, scale, t_start, t_stop, name, annotations, trial, item)
+
+
+def _seconds(bound: Any, key: str, place: str) -> float:
+    scale = quantity.seconds_per_unit(bound) if isinstance(bound, pq.Quantity) else None
+    if scale is None:
+        raise TypeError(f"The {key} of {place} has no units of time. Multiply it by its unit.")
+    return bound.item() * scale
+
+
+def _bad_times(item: pq.Quantity, train: Train) -> Exception:
+    if quantity.seconds_per_unit(item) is None:
+        return ValueError(
+            f"{train} is in {item.dimensionality}, which is not a unit of time. "
+            "Give it in s, ms or another time unit."
+        )
+    if train.times.ndim != 1:
+        return TypeError(
+            f"{train} has the shape {item.shape}, but a train is a flat array of times, such as "
+            "[1.0, 2.5] * pq.ms. For several trains, pass a list or a dict of those."
+        )
+    return TypeError(f"{train} has times of type {item.dtype}. Use floats or integers.")
+
+
+def not_a_train(item: Any, place: str) -> TypeError:
+    fix = (
+        "Multiply bare times by their unit, as in times * pq.s or times * pq.ms, or wrap them as "
+        "neo.SpikeTrain(times, units=..., t_stop=...)."
+    )
     if isinstance(item, neo.Block):
-        fix = "Pass one of its segments."
-    elif isinstance(item, neo.Group | SpikeTrainList) or (
+        fix = "Pass one Block, not a list of them."
+    elif "pandas.DataFrame" in class_names(item):
+        fix = (
+            "For a row per spike, use spiketrains_from_events(times * pq.s, senders). For a row "
+            "per unit, use {i: x * pq.s for i, x in table['spike_times'].items()}."
+        )
+    elif isinstance(item, neo.Group | neo.Segment | SpikeTrainList | dict) or (
         isinstance(item, list | tuple) and any(map(is_train, item))
     ):
-        fix = "Flatten the lists or, if they are trials, use elephant.trials.TrialsFromLists."
-    return TypeError(f"{name} must be a neo.SpikeTrain, but it is a {type(item).__name__}. {fix}")
+        fix = (
+            "Flatten the lists. If they are pools, pass {name: trains}; if they are trials, use "
+            "elephant.trials.TrialsFromLists."
+        )
+    return TypeError(
+        f"{place} must be a neo.SpikeTrain or other times with a unit, but it is a "
+        f"{type(item).__name__}. {fix}"
+    )
 
 
-def loaded(trains: Sequence[Any]) -> list[neo.SpikeTrain]:
-    return [train if isinstance(train, neo.SpikeTrain) else train.load() for train in trains]
+def _is_multiplexed(items: Any) -> bool:
+    """Whether this holds one array of times and one of senders, and no trains yet."""
+    return (
+        isinstance(items, SpikeTrainList)
+        and getattr(items, "_items", []) is None
+        and len(items) > 0
+        and np.asarray(items._channel_id_array).dtype.kind in "iu"
+    )
 
 
-def describe(train: Any, place: str) -> str:
-    """A train's place and what it is called, for a message."""
-    names = dict.fromkeys(x for x in (own_id(train), train.name) if x is not None)
-    return f"{place} ({', '.join(map(repr, names))})" if names else place
-
-
-def labels(trains: Sequence[Any], key: str) -> list[Any]:
-    """Each train's value for one of the ID_KEYS as a plain number or string, or else None."""
-    if key == "name":
-        found = [train.name for train in trains]
-    else:
-        found = [train.annotations.get(key) for train in trains]
-    if not set(map(type, found)) <= {int, str, type(None)}:
-        found = list(map(_plain, found))
-    return [None if x == "" else x for x in found] if "" in found else found  # NixIO's "no name"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return value if isinstance(value, str | numbers.Real) and value == value else None
-
-
-def own_id(train: Any) -> Any:
-    return next((x for key in ID_KEYS if (x := labels([train], key)[0]) is not None), None)
-
-
-def distinct(found: Sequence[Any]) -> bool:
-    """Whether these labels tell all their trains apart."""
-    unique = set(found)
-    return len(unique) == len(found) and None not in unique
-
-
-def unit_ids(trains: Sequence[Any]) -> NDArray:
-    """The first kind of id that tells the trains apart; else each one's own id or position."""
-    by_key = []
-    for key in ID_KEYS:
-        by_key.append(labels(trains, key))
-        if distinct(by_key[-1]):
-            return id_array(by_key[-1])
-    candidates = zip(*by_key, range(len(trains)), strict=True)
-    return id_array([next(x for x in row if x is not None) for row in candidates])
-
-
-def id_array(ids: Sequence[Any]) -> NDArray:
-    """Numbers if all ids are, else strings."""
-    array = np.array(ids) if len(ids) else np.zeros(0, np.int64)
-    return array.astype(str) if array.dtype == object else array
-
-
-def spans(trains: Sequence[neo.SpikeTrain], name: Callable[[int], str]) -> NDArray[np.float64]:
-    """Each train's t_start and t_stop in seconds, with shape (2, trains)."""
-    result = np.empty((2, len(trains)))
-    for row, key in zip(result, ("t_start", "t_stop"), strict=True):
-        bounds = list(map(operator.attrgetter(key), trains))
-        try:
-            row[:] = seconds_per_unit(bounds, name)
-        except AttributeError:
-            i = next(i for i, bound in enumerate(bounds) if not hasattr(bound, "units"))
-            raise TypeError(f"The {key} of {name(i)} has no units. Multiply it by pq.s.") from None
-        row *= np.fromiter(map(np.ndarray.item, bounds), float, len(bounds))
-    return result
+def _from_multiplexed(items: Any, place: str, suffix: str, trial: int) -> list[Train]:
+    """The trains that iterating would give; but that searches all spikes once for each train."""
+    senders, times = items.multiplexed
+    ids = np.asarray(items.all_channel_ids).astype(np.int64)
+    rows = rows_by_pool(np.asarray(senders).astype(np.int64), ids, np.ones_like(ids))
+    whole = read_train(times, place)
+    # Like a SpikeTrain, the list takes a bare bound in its times' unit.
+    span = neo.SpikeTrain(times[:0].astype(float), t_start=items.t_start, t_stop=items.t_stop)
+    t_start, t_stop = (
+        _seconds(span.t_start, "t_start", place),
+        _seconds(span.t_stop, "t_stop", place),
+    )
+    ordered = whole.times[rows.times]
+    per_train = {key: x for key, x in items._annotations.items() if np.ndim(x) == 1}
+    return [
+        Train(
+            ordered[rows.begin[i] : rows.end[i]],
+            f"{place}[{i}]{suffix}",
+            whole.seconds_per_unit,
+            t_start,
+            t_stop,
+            annotations={key: x[i] for key, x in per_train.items()} | {"channel_id": sender},
+            trial=trial,
+            key=sender,
+        )
+        for i, sender in enumerate(ids.tolist())
+    ]

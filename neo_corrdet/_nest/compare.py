@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any
@@ -11,11 +12,19 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import Run
-from .._inputs import units
-from .._inputs.pools import Pools
+from .._inputs import quantity
+from .._inputs.channels import read_channels
 from .._warn import listing
-from .expectation import Expectation, Setup, read_status
+from .expectation import Expectation
+from .simulation import SPIN, Simulation, read_status
+from .spin_expectation import SpinExpectation
 
+Expected = Expectation | SpinExpectation
+
+_LAST_SLICE = (
+    "NEST has seen the spikes of the last slice too. Versions before 3.6 deliver it, and so do "
+    "generators that are connected directly."
+)
 _USUAL_RESOLUTIONS = (0.1, 0.01, 0.001, 1.0, 0.5, 0.25, 0.2, 0.125, 0.05, 0.025, 0.02, 0.005)  # ms
 
 
@@ -69,18 +78,21 @@ def compare_with_nest(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> NestComparison:
-    """Check a NEST correlation_detector or correlomatrix_detector against recorded spikes.
+    """Check any of NEST's three correlation detectors against recorded spikes.
 
-    The spikes of the last slice, which NEST has not yet delivered, are left out. Each bin's
-    allowed range follows from the pairs whose fate depends on NEST's order of delivery.
+    The spikes of the last slice, which NEST has not yet delivered, are left out; unless the
+    result shows that it has, as before version 3.6. Each bin's allowed range follows from the
+    pairs whose fate depends on NEST's order of delivery. The spin detector may miss its last
+    pulse; with several neurons on a port its result is wrong, and so inconsistent.
 
     Parameters
     ----------
     status
-        The detector's node, or the dict from its ``get()``, which may have been saved.
+        The detector's node, or its ``get()`` in any `output` form, which may have been saved.
     channels
         For each port, the trains of the neurons connected to it. A train with the annotation
-        ``id`` is taken for one neuron, whose spikes arrive in order; that narrows the range.
+        ``id`` is taken for one neuron, unless it has a ``sender`` per spike. One neuron's spikes
+        arrive in order, which narrows the range.
     resolution, min_delay, t_sim
         The kernel's ``resolution``, ``min_delay`` and ``biological_time``, times ``pq.ms``.
     weights
@@ -88,21 +100,26 @@ def compare_with_nest(
     n_jobs, executor, progress
         As in :func:`correlograms`.
     """
-    setup = Setup(
+    simulation = Simulation(
         read_status(status),
-        Pools(channels),
+        read_channels(channels),
         weights,
-        units.positive(resolution, "s", "resolution"),
-        units.positive(min_delay, "s", "min_delay"),
-        units.positive(t_sim, "s", "t_sim", or_zero=True),
+        quantity.positive(resolution, "s", "resolution"),
+        quantity.positive(min_delay, "s", "min_delay"),
+        quantity.positive(t_sim, "s", "t_sim", or_zero=True),
         Run(n_jobs, executor, progress),
     )
-    ours, nest = Expectation(setup), setup.status
+    ours, nest, reasons = _expectation(simulation), simulation.status, []
+    if not ours.consistent:
+        older = _expectation(simulation._replace(delivers_last_slice=True))
+        if older.consistent:
+            ours, reasons = older, [_LAST_SLICE]
     differs = (nest.counts != ours.counts) | ours.sums_differ
     equal = ours.consistent and not differs.any()
-    reasons = list(_departures(ours, differs) if ours.consistent else _faults(ours))
-    if not ours.consistent:
-        reasons += _slips(setup, ours)
+    if ours.consistent:
+        reasons += _departures(ours, differs)
+    else:
+        reasons += [*_faults(ours), _likely_cause(ours)]
     return NestComparison(
         equal,
         ours.consistent,
@@ -116,25 +133,33 @@ def compare_with_nest(
     )
 
 
-def _bins(ours: Expectation, where: NDArray) -> str:
+def _expectation(simulation: Simulation) -> Expected:
+    return (
+        SpinExpectation(simulation) if simulation.status.model is SPIN else Expectation(simulation)
+    )
+
+
+def _bins(ours: Expected, where: NDArray) -> str:
     """Some bins with their lags, and NEST's count minus ours."""
-    difference = ours.setup.status.counts - ours.counts
+    difference = ours.simulation.status.counts - ours.counts
     names = [
         f"{''.join(f'[{i}]' for i in index)} at {ours.lags[index[-1]].item():g} ms "
         f"({difference[tuple(index)]:+d})"
         for index in np.argwhere(where)[:8].tolist()
     ]
-    return f"{where.sum()} of {where.size} bins: {', '.join(names)}{', …' * int(where.sum() > 8)}"
+    if where.sum() > len(names):
+        names.append("…")
+    return f"{where.sum()} of {where.size} bins: {', '.join(names)}"
 
 
-def _departures(ours: Expectation, differs: NDArray) -> Iterator[str]:
+def _departures(ours: Expected, differs: NDArray) -> Iterator[str]:
     for cause, in_doubt in ours.doubts.items():
         if (where := differs & in_doubt).any():
             yield f"{cause} This touches {_bins(ours, where)}."
 
 
-def _faults(ours: Expectation) -> Iterator[str]:
-    nest = ours.setup.status
+def _faults(ours: Expected) -> Iterator[str]:
+    nest = ours.simulation.status
     if len(ports := np.flatnonzero(nest.n_events != ours.n_events)):
         found = [f"port {i} has {nest.n_events[i]} in NEST, {ours.n_events[i]} here" for i in ports]
         yield f"n_events differs, which no order of delivery can cause: {listing(found, 4)}."
@@ -144,40 +169,56 @@ def _faults(ours: Expectation) -> Iterator[str]:
         yield f"The weighted sums are outside the allowed range in {_bins(ours, ours.bad_sums)}."
 
 
-def _slips(setup: Setup, ours: Expectation) -> list[str]:
-    """Common mistakes that would explain the mismatch, each checked by counting again."""
-    if np.array_equal(setup.status.n_events, ours.n_events) and not ours.bad_counts.any():
+def _likely_cause(ours: Expected) -> str:
+    """A common mistake that would explain the mismatch, if possible checked by counting again."""
+    simulation, nest = ours.simulation, ours.simulation.status
+    if isinstance(ours, SpinExpectation) and ours.pooled_ports:
+        return (
+            f"Ports {listing(ours.pooled_ports)} have several neurons. NEST keeps one state per "
+            "port, so its result for a pool is wrong; ours is that of the summed states. To check "
+            "NEST, give each neuron a port of its own."
+        )
+    if np.array_equal(nest.n_events, ours.n_events) and not ours.bad_counts.any():
         fit = "The counts fit, so check `weights` against the connections to the detector"
-        return [f"{fit}{'; none were given, which means 1' * (setup.weights is None)}."]
-    for hint, variant in _variants(setup, ours):
-        with contextlib.suppress(ValueError):  # NEST cannot have run that way
-            if Expectation(variant).consistent:
-                return [hint]
-    if setup.status.n_events.sum() < ours.n_events.sum():
-        return [
+        return (
+            f"{fit}; none were given, which means 1." if simulation.weights is None else f"{fit}."
+        )
+    for hint, variant in _variants(simulation, ours):
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            if _expectation(variant).consistent:  # an error: NEST cannot have run that way
+                return hint
+    if nest.model is SPIN:
+        return "Check t_sim, min_delay, the ports' order, and that a spike_recorder recorded all."
+    if nest.n_events.sum() < ours.n_events.sum():
+        return (
             "NEST saw fewer spikes. Check t_sim, min_delay and which neurons are connected. A "
             "generator's event with multiplicity counts once: send it through parrot neurons."
-        ]
-    if setup.status.n_events.sum() > ours.n_events.sum():
-        return ["NEST saw more spikes. Check t_sim, and that every source was recorded throughout."]
-    return ["Check the times: precise spikes from a file in ms can be on the wrong step."]
+        )
+    if nest.n_events.sum() > ours.n_events.sum():
+        return "NEST saw more spikes. Check t_sim, and that every source was recorded throughout."
+    return (
+        "Check the times: spikes from a file in ms can be on the wrong step if they are precise, "
+        "or if it was read without resolution=."
+    )
 
 
-def _variants(setup: Setup, ours: Expectation) -> Iterator[tuple[str, Setup]]:
-    theirs = np.argsort(setup.status.n_events, kind="stable")
+def _variants(simulation: Simulation, ours: Expected) -> Iterator[tuple[str, Simulation]]:
+    theirs = np.argsort(simulation.status.n_events, kind="stable")
     order = np.argsort(ours.n_events, kind="stable")[np.argsort(theirs)]
     order = np.array([1, 0]) if len(order) == 2 else order
-    if np.array_equal(ours.n_events[order], setup.status.n_events):
+    if simulation.status.n_events.any() and np.array_equal(
+        ours.n_events[order], simulation.status.n_events
+    ):
         hint = f"The ports are swapped: it fits with the channels in the order {order.tolist()}."
-        yield hint, setup._replace(order=order)
+        yield hint, simulation._replace(order=order)
     yield (
         "It fits if all spikes up to t_sim were delivered: the sources are generators connected "
         "directly, or t_sim or min_delay is not the kernel's.",
-        setup._replace(t_sim=setup.t_sim + setup.min_delay + setup.resolution),
+        simulation._replace(t_sim=simulation.t_sim + simulation.min_delay + simulation.resolution),
     )
     for step in _USUAL_RESOLUTIONS:
-        if not np.isclose(step * 1e-3, setup.resolution, atol=0):
+        if not np.isclose(step * 1e-3, simulation.resolution, atol=0):
             hint = f"It fits with another resolution, {step} ms. Pass the kernel's."
-            yield hint, setup._replace(resolution=step * 1e-3)
-            if setup.min_delay == setup.resolution:
-                yield hint, setup._replace(resolution=step * 1e-3, min_delay=step * 1e-3)
+            yield hint, simulation._replace(resolution=step * 1e-3)
+            if simulation.min_delay == simulation.resolution:
+                yield hint, simulation._replace(resolution=step * 1e-3, min_delay=step * 1e-3)

@@ -10,21 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._detectors.parameters import Steps
 from .._engine import Bins, Events, Floats, Ints, Run, count_pairs
 
 
-class Spikes(NamedTuple):
-    """Flat arrays, in order of time."""
+class Arrivals(NamedTuple):
+    """The spikes that a detector got, as flat arrays in order of time."""
 
     step: Ints
     channel: Ints
     neuron: Ints  # spikes with the same number are known to arrive in order
     weight: Floats
 
-    def take(self, index: np.ndarray) -> "Spikes":
-        return Spikes(*(array[index] for array in self))
+    def take(self, index: np.ndarray) -> "Arrivals":
+        return Arrivals(*(array[index] for array in self))
 
-    def between(self, start: int, stop: int) -> "Spikes":
+    def between(self, start: int, stop: int) -> "Arrivals":
         return self.take(np.arange(*np.searchsorted(self.step, [start, max(start, stop)])))
 
     def events(self, n_channels: int) -> Events:
@@ -48,7 +49,7 @@ class Delivery:
     """The spikes that a detector got, and its slices, counting window and bins, all in steps."""
 
     def __init__(
-        self, spikes: Spikes, n_channels: int, slice_: int, window: tuple, bins: Bins, run: Run
+        self, spikes: Arrivals, n_channels: int, slice_: int, window: Steps, bins: Bins, run: Run
     ) -> None:
         self.spikes, self.n_channels, self.slice = spikes, n_channels, slice_
         self.window, self.bins, self.run = window, bins, run
@@ -60,12 +61,12 @@ class Delivery:
         so miss these pairs, and at Tstop it may count them.
         """
         first = (border - 1) // self.slice * self.slice + 1
-        early, late = (first, border), (border, first + self.slice)
-        if border == self.window[0]:
-            late = (border, min(late[1], self.window[1]))
+        stop = first + self.slice
+        if border == self.window.first:
+            stop = min(stop, self.window.stop)
         else:
-            early = (max(first, self.window[0]), border)
-        before, after = self.spikes.between(*early), self.spikes.between(*late)
+            first = max(first, self.window.first)
+        before, after = self.spikes.between(first, border), self.spikes.between(border, stop)
         # Two different numbers differ in a highest bit, so each such pair is in just one group.
         total = self._count(before.take(np.arange(0)), after)
         _, neurons = np.unique(np.append(before.neuron, after.neuron), return_inverse=True)
@@ -90,7 +91,9 @@ class Delivery:
                 total += self._count(old, late) if port else self._count(late, old)
         return total
 
-    def _at_risk(self, own: Spikes, others: Spikes, reach: int) -> Iterator[tuple[Spikes, Spikes]]:
+    def _at_risk(
+        self, own: Arrivals, others: Arrivals, reach: int
+    ) -> Iterator[tuple[Arrivals, Arrivals]]:
         """Groups of late spikes, each moved apart with the partners that it may have lost."""
         slices = (own.step - 1) // self.slice
         numbers, group = np.unique(slices, return_inverse=True)
@@ -99,11 +102,12 @@ class Delivery:
         rival = own.neuron != own.neuron[last][group]
         runner_up = np.full(len(last), -1)
         np.maximum.at(runner_up, group[rival], np.flatnonzero(rival))
-        counted = (own.step >= self.window[0]) & (own.step < self.window[1])
+        counted = (own.step >= self.window.first) & (own.step < self.window.stop)
         # The last spike of a slice can overtake all other neurons', and the last of those, its own.
         for overtaker, overtaken in ((last, rival), (runner_up, ~rival)):
             late = np.flatnonzero(overtaken & counted)
-            stop = np.searchsorted(others.step, own.step[overtaker] - reach) * (overtaker >= 0)
+            too_old = np.searchsorted(others.step, own.step[overtaker] - reach)
+            stop = np.where(overtaker >= 0, too_old, 0)
             ranges = Events(np.arange(len(others.step)), first, np.maximum(first, stop)).packed()
             old_groups = np.repeat(np.arange(len(last)), ranges.sizes)
             yield (
@@ -111,12 +115,12 @@ class Delivery:
                 self._apart(others.take(ranges.times), old_groups, start),
             )
 
-    def _apart(self, spikes: Spikes, group: Ints, start: Ints | None = None) -> Spikes:
+    def _apart(self, spikes: Arrivals, group: Ints, start: Ints | None = None) -> Arrivals:
         """Move each group out of the others' reach; its spikes lie near its `start`."""
         steps = spikes.step if start is None else spikes.step - start[group]
         return spikes._replace(step=steps + group * 2 * (self.bins.reach + self.slice))
 
-    def _count(self, references: Spikes, targets: Spikes) -> Leeway:
+    def _count(self, references: Arrivals, targets: Arrivals) -> Leeway:
         a, b = references.events(self.n_channels), targets.events(self.n_channels)
         signed = unsigned = count_pairs(a, b, self.bins, self.run)
         if (references.weight < 0).any() or (targets.weight < 0).any():

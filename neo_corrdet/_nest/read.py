@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,15 @@ import neo
 import numpy as np
 import quantities as pq
 from neo.core.spiketrainlist import SpikeTrainList
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._inputs import units
+from .._engine import Run
+from .._inputs import quantity
+from .._inputs.senders import distinct
 from .._warn import listing, warn
-from .spikefile import NotSpikesError, Spikes, read_spikes
+from .spikefile import Rows, read_spike_file
+from .split import node_ids, split, whole_numbers
+from .text import NotSpikesError
 
 _SUFFIXES = (".dat", ".gdf", ".csv", ".tsv", ".txt")
 
@@ -24,11 +28,14 @@ def read_nest(
     paths: str | os.PathLike | Iterable[str | os.PathLike],
     *,
     senders: ArrayLike | None = None,
+    pools: Mapping[Any, ArrayLike] | None = None,
     t_start: pq.Quantity | None = None,
     t_stop: pq.Quantity | None = None,
     resolution: pq.Quantity | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> neo.Segment:
-    """Read the ASCII files of NEST 3's spike_recorder or NEST 2's spike_detector.
+    """Read the ASCII files of NEST 3's spike_recorder, NEST 2's spike_detector, or PyNN.
 
     The Segment has one sorted train per sender, in order of id, with the annotation ``id``. A
     train with spikes also has ``recorder``, its file's name without the thread.
@@ -40,33 +47,32 @@ def read_nest(
         something other than spikes is skipped with a warning.
     senders
         The node ids to keep. Silent ones become empty trains.
+    pools
+        ``{name: node ids}``, for one sorted train per pool instead, with that ``name`` and ``id``.
+        Its array annotation ``sender`` has each spike's node. Pools may overlap, and senders in
+        none are left out.
     t_start, t_stop
         Keep the spikes from `t_start` to `t_stop`, both included. The files do not say how long
         the recording was, so the defaults are 0 and the last spike. Give both if you normalise.
     resolution
-        The simulation's step, for files whose times are in steps.
+        The simulation's step. Files whose times are in steps need it. In files of ms, a time that
+        is within its last decimal's rounding of a step goes onto that step.
+    n_jobs, progress
+        As in :func:`correlograms`.
     """
-    h = None if resolution is None else units.positive(resolution, "s", "resolution") * 1e3
-    files: dict[Path, Spikes] = {}
-    skipped = []
-    for path, named in _find(paths).items():
-        try:
-            files[path] = read_spikes(path, h)
-        except NotSpikesError as error:
-            if named:
-                raise
-            skipped.append(str(error))
-    if not files:
-        raise ValueError(f"None of the files in {paths} holds spikes. {' '.join(skipped[:3])}")
-    for message in skipped:
-        warn(f"Skipped {message}")
-    recorders = _recorders(files)
-    spikes = Spikes(*map(np.concatenate, zip(*files.values(), strict=True)))
-    trains = _split(spikes, _node_ids(senders, "senders"), t_start, t_stop)
+    h = None if resolution is None else quantity.positive(resolution, "s", "resolution") * 1e3
+    run, ids = Run(n_jobs, None, progress), node_ids(senders, "senders")
+    files = _read_files(paths, h, run)
+    recorders = _recorders(files) if pools is None or len(files) > 1 else {}
     segment = neo.Segment(name="NEST spikes", file_origin=listing(list(files)))
+    rows, *others = files.values()
+    if others:
+        rows = Rows(*map(np.concatenate, zip(rows, *others, strict=True)))
+    del files, others  # to free their memory
+    trains = split(rows, pq.ms, ids, pools, t_start, t_stop, run)
     for train in trains:
         train.segment = segment
-        if train.annotations["id"] in recorders:
+        if pools is None and train.annotations["id"] in recorders:
             train.annotations["recorder"] = recorders[train.annotations["id"]]
     segment.spiketrains = SpikeTrainList(trains, parent=segment)  # appending is quadratic
     return segment
@@ -77,13 +83,14 @@ def spiketrains_from_events(
     senders: ArrayLike,
     *,
     ids: ArrayLike | None = None,
+    pools: Mapping[Any, ArrayLike] | None = None,
     t_start: pq.Quantity | None = None,
     t_stop: pq.Quantity | None = None,
 ) -> list[neo.SpikeTrain]:
-    """Split a spike_recorder's events into one sorted train per sender, in order of id.
+    """Split a table of times and senders into one sorted train per sender, in order of id.
 
-    `ids` selects senders and keeps silent ones as empty trains. The rest is as in
-    :func:`read_nest`.
+    It may be a spike_recorder's events, or a spike sorter's times and clusters. `ids` selects
+    senders and keeps silent ones as empty trains. The rest is as in :func:`read_nest`.
 
     Examples
     --------
@@ -92,19 +99,43 @@ def spiketrains_from_events(
     >>> [(train.annotations["id"], train.magnitude.tolist()) for train in trains]
     [(3, [1.0]), (7, [0.5, 2.5])]
     """
-    units.magnitudes(times, "s", "times")
-    found = _whole_numbers(senders, "senders")
-    if times.shape != found.shape:
+    quantity.magnitudes(times, "s", "times")
+    values, found = times.magnitude, whole_numbers(senders, "senders")
+    if values.ndim == 2 and values.shape[1] == 1:  # as Kilosort writes them
+        values = values.ravel()
+    if values.shape != found.shape:
         raise ValueError(
             f"times and senders must be equally long lists, but their shapes are {times.shape} "
             f"and {found.shape}."
         )
-    if not np.isfinite(times.magnitude).all():
-        bad = np.unique(found[~np.isfinite(times.magnitude)]).tolist()
-        raise ValueError(f"Senders {listing(bad)} have NaN or infinite times. Remove them.")
-    # The times keep their unit and type, on which their tolerance to a time grid depends.
-    values = times.magnitude if times.dtype.kind == "f" else times.magnitude.astype(float)
-    return _split(Spikes(found, values), _node_ids(ids, "ids"), t_start, t_stop, times.units)
+    if not np.isfinite(values).all():
+        bad = np.unique(found[~np.isfinite(values)]).tolist()
+        raise ValueError(
+            f"Senders {listing(bad)} have NaN or infinite times. Pass the rows where "
+            "np.isfinite(times) is true."
+        )
+    if values.dtype.kind == "u" and values.max(initial=0) >= 2**63:
+        values = values.astype(np.int64)  # a negative sample that an unsigned type has wrapped
+    # Floats keep their unit and type, on which their tolerance to a time grid depends.
+    rows = Rows(found, values if values.dtype.kind == "f" else values.astype(float))
+    return split(rows, times.units, node_ids(ids, "ids"), pools, t_start, t_stop, Run())
+
+
+def _read_files(paths: Any, h: float | None, run: Run) -> dict[Path, Rows]:
+    found, files, skipped = _find(paths), {}, []
+    with run.bar(sum(path.stat().st_size for path in found), "Reading spikes") as advance:
+        for path, named in found.items():
+            try:
+                files[path] = read_spike_file(path, h, run, advance)
+            except NotSpikesError as error:
+                if named:
+                    raise
+                skipped.append(str(error))
+    if not files:
+        raise ValueError(f"None of the files in {paths} holds spikes. {' '.join(skipped[:3])}")
+    for message in skipped:
+        warn(f"Skipped {message}")
+    return files
 
 
 def _find(paths: Any) -> dict[Path, bool]:
@@ -128,69 +159,27 @@ def _find(paths: Any) -> dict[Path, bool]:
     return dict(sorted(found.items()))
 
 
-def _recorders(files: dict[Path, Spikes]) -> dict[int, str]:
+def _recorders(files: dict[Path, Rows]) -> dict[int, str]:
     """Each sender's recorder. Warns if two files have the same neuron at the same time."""
-    first: dict[int, Path] = {}
-    spans = {path: (x.times.min(), x.times.max()) for path, x in files.items() if len(x.times)}
-    names = {path: re.sub(r"-\d+$", "", path.stem) for path in files}
+    first: dict[int, str] = {}
+    spans: dict[str, tuple[float, float]] = {}
     twice = {}
-    for path, (start, stop) in spans.items():
-        for sender in np.unique(files[path].senders).tolist():
-            other = first.setdefault(sender, path)
-            if other != path and start <= spans[other][1] and spans[other][0] <= stop:
-                twice[sender] = f"{other.name} and {path.name}"
+    for path, rows in files.items():
+        if not len(rows.times):
+            continue
+        name, own = str(path), distinct(rows.senders).tolist()
+        start, stop = spans[name] = rows.times.min(), rows.times.max()
+        for sender in sorted(first.keys() & own):
+            other_start, other_stop = spans[first[sender]]
+            if start <= other_stop and other_start <= stop:
+                twice[sender] = first[sender], name
+        first.update(dict.fromkeys(set(own).difference(first), name))
     if twice:
+        example = " and ".join(Path(name).name for name in next(iter(twice.values())))
         warn(
             f"Senders {listing(list(twice))} are in the files of several recorders or runs, such "
-            f"as {next(iter(twice.values()))}, and their trains have the spikes of all of them. "
+            f"as {example}, and their trains have the spikes of all of them. "
             "If these repeat each other, or some are left from an earlier run, leave them out."
         )
-    return {sender: names[path] for sender, path in first.items()}
-
-
-def _whole_numbers(values: Any, name: str) -> NDArray[np.int64]:
-    if hasattr(values, "tolist") and not isinstance(values, np.ndarray):  # a NodeCollection
-        values = values.tolist()
-    if isinstance(values, Iterable) and not isinstance(values, np.ndarray | str):
-        values = list(values)
-    array = np.atleast_1d(values)
-    if (
-        array.ndim > 1
-        or array.dtype.kind not in "fiu"
-        or not np.isfinite(array).all()
-        or (array % 1).any()
-    ):
-        raise ValueError(f"{name} must be a flat list of node ids, which are whole numbers.")
-    return array.astype(np.int64)
-
-
-def _node_ids(values: Any, name: str) -> NDArray[np.int64] | None:
-    return None if values is None else np.unique(_whole_numbers(values, name))
-
-
-def _split(
-    spikes: Spikes, ids: NDArray | None, t_start: Any, t_stop: Any, unit: pq.Quantity = pq.ms
-) -> list[neo.SpikeTrain]:
-    senders, times = spikes
-    per_unit = units.scalar(unit, "s", "times")
-    start, stop = float(times.min(initial=0)), None
-    if t_start is not None:
-        start = units.scalar(t_start, "s", "t_start") / per_unit
-    if t_stop is not None:
-        stop = units.scalar(t_stop, "s", "t_stop") / per_unit
-    stop = float(times.max(initial=start)) if stop is None else stop
-    if stop < start:
-        raise ValueError(f"t_stop ({t_stop}) is before t_start ({start * unit}).")
-    ids = np.unique(senders) if ids is None else ids
-    fuzz = 4 * np.finfo(times.dtype).eps  # a spike on a border stays, whatever the border's unit
-    kept = (times >= start - fuzz * abs(start)) & (times <= stop + fuzz * abs(stop))
-    senders, times = senders[kept], times[kept]
-    order = np.lexsort((times, senders))
-    senders, times = senders[order], times[order]
-    borders = times.min(initial=start), times.max(initial=stop)
-    first, last = (pq.Quantity(x, unit, dtype=times.dtype) for x in borders)
-    runs = zip(np.searchsorted(senders, ids), np.searchsorted(senders, ids, "right"), strict=True)
-    return [
-        neo.SpikeTrain(times[a:b], units=unit, t_start=first, t_stop=last, id=sender)
-        for sender, (a, b) in zip(ids.tolist(), runs, strict=True)
-    ]
+    recorders = {name: re.sub(r"-\d+$", "", Path(name).stem) for name in spans}
+    return {sender: recorders[name] for sender, name in first.items()}

@@ -3,7 +3,7 @@
 from ._connections import Connection, connection_baseline, find_connections
 from ._jitter import Bands, JitterTest, jitter_test
 from ._measures import Peaks, count_correlation, integrated_correlation, peaks
-from ._predictor import shift_predictor
+from ._predictor import jitter_predictor, shift_predictor
 
 __all__ = [
     "Bands",
@@ -14,6 +14,7 @@ __all__ = [
     "count_correlation",
     "find_connections",
     "integrated_correlation",
+    "jitter_predictor",
     "jitter_test",
     "peaks",
     "shift_predictor",

@@ -7,10 +7,10 @@ import quantities as pq
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
+from .._analysis.histograms import Histograms as Tally
 from .._analysis.result import Correlograms, unpack
-from .._analysis.tally import Tally
 from .._engine import Floats, Ints
-from .._inputs import units
+from .._inputs import quantity
 from ._dispersion import warn_if_rough
 
 _OUTLIER = 4.0  # Poisson standard deviations from the running median
@@ -44,12 +44,12 @@ def connection_baseline(
     deviations around their running median. That leaves chance fluctuations alone, and keeps a
     sharp peak from lifting the baseline until its own flanks pass for inhibition.
     """
-    tally = unpack(ccg)[0]
-    return _baseline(tally.without_self_pairs(), tally, sigma, hollow_fraction)
+    tally = unpack(ccg)
+    return _baseline(tally.without_self_pairs().counts, tally, sigma, hollow_fraction)
 
 
 def _baseline(counts: Ints, tally: Tally, sigma: Any, hollow_fraction: float) -> Floats:
-    width = units.positive(sigma, "s", "sigma") / tally.bin_seconds
+    width = quantity.positive(sigma, "s", "sigma") / tally.bin_seconds
     if not 1 <= width <= tally.n_side * (1 + 1e-9):
         raise ValueError(
             f"sigma ({sigma}) must lie between bin_size and max_lag. Count with bins of 1 ms or "
@@ -57,7 +57,7 @@ def _baseline(counts: Ints, tally: Tally, sigma: Any, hollow_fraction: float) ->
         )
     offsets = np.arange(-round(3 * width), round(3 * width) + 1)
     weights = np.exp(-0.5 * (offsets / width) ** 2)
-    weights[offsets == 0] *= 1 - units.fraction(hollow_fraction, "hollow_fraction")
+    weights[offsets == 0] *= 1 - quantity.fraction(hollow_fraction, "hollow_fraction")
     # Short trials thin out the long lags. That slope is taken out, and put back afterwards.
     taper = np.ones(counts.shape[2])
     if 0 < tally.duration < np.inf:
@@ -94,10 +94,10 @@ def find_connections(
     lag. Bursts make counts vary more than Poisson's, and common input with a delay or a spike
     sorter's dead time can look like a connection.
     """
-    tally = unpack(ccg)[0]
-    level = units.fraction(alpha, "alpha", open_ends=True)
+    tally = unpack(ccg)
+    level = quantity.fraction(alpha, "alpha", open_ends=True)
     causal, central = _windows(tally, min_latency, max_latency)
-    counts = tally.without_self_pairs()
+    counts = tally.without_self_pairs().counts
     baseline = _baseline(counts, tally, sigma, hollow_fraction)
     warn_if_rough(counts[~tally.same_unit], baseline[~tally.same_unit])
     n, expected = counts[:, :, causal], baseline[:, :, causal]
@@ -144,10 +144,12 @@ def _explained_by_synchrony(
 def _windows(tally: Tally, min_latency: Any, max_latency: Any) -> tuple[NDArray, NDArray]:
     """The indices of the bins to test, and of those nearer to lag zero."""
     first = (
-        units.positive(min_latency, "s", "min_latency") / tally.bin_seconds - units.STEP_TOLERANCE
+        quantity.positive(min_latency, "s", "min_latency") / tally.bin_seconds
+        - quantity.STEP_TOLERANCE
     )
     last = (
-        units.positive(max_latency, "s", "max_latency") / tally.bin_seconds + units.STEP_TOLERANCE
+        quantity.positive(max_latency, "s", "max_latency") / tally.bin_seconds
+        + quantity.STEP_TOLERANCE
     )
     lags = np.arange(-tally.n_side, tally.n_side + 1)
     causal = np.flatnonzero((lags >= first) & (lags <= last) & (lags > 0))

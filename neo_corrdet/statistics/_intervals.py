@@ -1,57 +1,79 @@
-"""Interval jitter: surrogate spikes, and the exact expectation of their correlograms."""
+"""Interval jitter: surrogate spikes, and the mean and variance of their correlograms."""
 
 import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine import Bins, Events, Floats, Ints, Run, count_pairs
+from .._engine.jit import kernel
+from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
+from .._inputs import quantity
 from .._inputs.grid import Binning
-from .._inputs.recording import Population, Recording
+from .._inputs.recording import Raster, Recording
+
+
+def interval_steps(jitter_window: Any, binning: Binning) -> float:
+    """The length of an interval in steps of the grid: a whole number, if those are samples."""
+    seconds = quantity.positive(jitter_window, "s", "jitter_window")
+    if seconds < binning.bin_seconds * (1 - 1e-9):
+        raise ValueError(
+            f"jitter_window ({jitter_window}) must be at least bin_size ({binning.bin_size})."
+        )
+    steps = seconds / binning.grid.step
+    return max(round(steps), 1) if binning.grid.is_a_clock else steps
+
+
+class Numbered(NamedTuple):
+    """Spikes as the intervals that they are in."""
+
+    events: Events  # the times are the intervals' numbers
+    lengths: Ints  # of each spike's interval, in steps
 
 
 class Intervals:
-    """Each trial is tiled with fixed intervals from its start; the last may be shorter.
+    """Each window is tiled with fixed intervals from its start; the last may be shorter.
 
-    Trials lie end to end, out of each other's reach, on one axis of numbered intervals.
+    Windows lie end to end, out of each other's reach, on one axis of numbered intervals.
     """
 
-    def __init__(self, recording: Recording, binning: Binning, seconds: float) -> None:
-        self.self_pairs, self.bins, grid = recording.self_pairs(), binning.bins, binning.grid
-        exact = seconds / grid.tick
+    def __init__(self, recording: Recording, jitter_window: Any) -> None:
+        recording.windows.require_finite()
+        self.binning, self.self_pairs = recording.binning, recording.self_pairs()
+        self.edges, grid = self.binning.edges_in_steps(), self.binning.grid
+        exact = interval_steps(jitter_window, self.binning)
         self.length = length = round(exact)
-        self.n_near = self.bins.reach // length + 1  # intervals further apart hold no pair
-        origins = grid.ticks(recording.starts)
-        spans = np.maximum(grid.ticks(recording.stops) - origins, 1)
+        self.n_near = int(np.abs(self.edges).max()) // length + 1  # further apart there is no pair
+        slack = 0 if grid.is_a_clock else grid.slack
+        origins = grid.steps(grid.ticks(recording.windows.start))
+        spans = np.maximum(grid.steps(grid.ticks(recording.windows.stop)) - origins, 1)
         # A border's place follows from the exact length, so that rounding does not add up.
-        n_intervals = np.maximum(np.ceil((spans - grid.slack - 0.5) / exact), 1).astype(np.int64)
+        n_intervals = np.maximum(np.ceil((spans - slack - 0.5) / exact), 1).astype(np.int64)
         rests = spans - np.rint((n_intervals - 1) * exact).astype(np.int64)
-        rests = np.where(rests < length - grid.slack, np.maximum(rests, 1), length)
+        rests = np.where(rests < length - slack, np.maximum(rests, 1), length)
         firsts = np.cumsum(n_intervals + self.n_near) - n_intervals - self.n_near
 
-        def numbered(side: Population) -> tuple[Events, Ints]:
-            events = side.events.packed()
-            trial = np.repeat(np.tile(np.arange(len(spans)), len(side.ids)), events.sizes)
-            offsets = events.times - origins[trial] + grid.slack
-            number = np.clip(offsets // exact, 0, n_intervals[trial] - 1).astype(np.int64)
-            lengths = np.where(number == n_intervals[trial] - 1, rests[trial], length)
-            return Events.from_sizes(firsts[trial] + number, side.n_spikes), lengths
+        def numbered(raster: Raster) -> Numbered:
+            events = raster.events.packed()
+            steps = events._replace(times=grid.steps(events.times))
+            lengths = _number(steps, origins - slack, exact, n_intervals, firsts, rests, length)
+            return Numbered(steps.joined(len(raster.ids)), lengths)
 
-        self.sides = [numbered(side) for side in recording.sides]
+        self.sides = [numbered(raster) for raster in recording.rasters]
 
-    def surrogate_counts(self, rng: np.random.Generator, run: Run) -> Ints:
-        """The correlograms after each spike has moved to a uniform place in its interval."""
+    def surrogates(self, rng: np.random.Generator) -> list[Events]:
+        """Each side after every spike has moved to a uniform place in its interval."""
         sides = []
         for numbers, lengths in self.sides:
-            moves = (rng.random(len(lengths)) * lengths).astype(np.int64)
-            sides.append(numbers._replace(times=numbers.times * self.length + moves))
+            times = _move(numbers.times, lengths, self.length, rng.random(len(lengths)))
+            sides.append(numbers._replace(times=self.binning.grid.ticks_of_steps(times)))
         if len(sides) == 2:
             self._share_moves(*sides)
         for events in sides:
             sort_channels(events)
-        counts = count_pairs(sides[0], sides[-1], self.bins, run).counts
-        counts[:, :, self.bins.n // 2] -= self.self_pairs
-        return counts
+        return sides
 
     def _share_moves(self, references: Events, targets: Events) -> None:
         """A unit that is on both sides is one train, and moves as one."""
@@ -60,46 +82,156 @@ class Intervals:
         for source, i, sink, j in copies + [(targets, j, references, i) for i, j in pairs]:
             sink.times[sink.begin[j] : sink.end[j]] = source.times[source.begin[i] : source.end[i]]
 
-    def expected_counts(self, run: Run) -> Floats:
-        """The mean of `surrogate_counts`.
+    def count(self, sides: list[Events], run: Run) -> Ints:
+        counts = count_pairs(sides[0], sides[-1], self.binning.bins, run).counts
+        counts[:, :, self.binning.n_side] -= self.self_pairs
+        return counts
 
-        A pair's chance of each bin depends on how many intervals apart its spikes are, and on
-        those two intervals' lengths. So the engine counts the pairs by intervals apart.
+    def mean(self, run: Run) -> Floats:
+        """The exact mean of the surrogates' counts."""
+        mean = None
+        for pairs, lengths in self._pairs_by_intervals_apart(run):
+            mean = _add_product(mean, pairs, [self._chances(*both) for both in lengths])
+        return np.zeros((*self.self_pairs.shape, self.binning.bins.n)) if mean is None else mean
+
+    def mean_and_variance(self, run: Run) -> tuple[Floats, Floats]:
+        """The variance is exact but for two pairs that share a spike.
+
+        Those covary if the other unit has more spikes in one interval than in the next. For that,
+        each unit's average over the recording stands in.
         """
-        classes = [_by_length(*side) for side in self.sides]
+        clustering = [_clustering(side.events) for side in self.sides]
+        both = (clustering[0][:, None] + clustering[-1])[:, :, None]
+        mean = variance = None
+        for pairs, lengths in self._pairs_by_intervals_apart(run):
+            chances = [self._chances(*own) for own in lengths]
+            mean = _add_product(mean, pairs, chances)
+            terms = [p * (1 - p) for p in chances] + [self._covariances(*own) for own in lengths]
+            variance = _add_product(variance, np.concatenate([pairs, both * pairs], axis=2), terms)
+        if mean is None or variance is None:
+            return self.mean(run), self.mean(run)
+        variance[self.self_pairs > 0, self.binning.n_side] *= 2  # each pair is there in both orders
+        return mean, variance
+
+    def _pairs_by_intervals_apart(self, run: Run) -> Iterator[tuple[Floats, list[tuple[int, int]]]]:
+        """A pair's chance of a bin depends on its intervals' distance and lengths.
+
+        Yield the pairs by that distance, side by side for a few combinations of lengths.
+        """
+        require_memory((*self.self_pairs.shape, self.binning.bins.n), 16)
+        groups = [_by_length(side) for side in self.sides]
+        # Two different short intervals are the last of two windows, and hold no pair.
+        lengths = [
+            (a, b)
+            for a, b in itertools.product(groups[0], groups[-1])
+            if self.length in (a, b) or a == b
+        ]
         apart = Bins.centred(1, self.n_near)
-        expected = np.zeros((*self.self_pairs.shape, self.bins.n))
-        for (a, references), (b, targets) in itertools.product(classes[0], classes[-1]):
-            if a != b and self.length not in (a, b):
-                continue  # the last intervals of two different trials
-            counts = count_pairs(references, targets, apart, run).counts
-            if a == b:
-                counts[:, :, self.n_near] -= (self.self_pairs > 0) * references.sizes[:, None]
-            expected += counts @ self._chances(a, b)
-        return expected
+        at_once = max(self.binning.bins.n // apart.n // 2, 1)
+        for start in range(0, len(lengths), at_once):
+            parts = []
+            for a, b in lengths[start : start + at_once]:
+                references = groups[0][a]
+                counts = count_pairs(references, groups[-1][b], apart, run).counts
+                if a == b:
+                    counts[:, :, self.n_near] -= np.where(
+                        self.self_pairs, references.sizes[:, None], 0
+                    )
+                parts.append(counts)
+            yield np.concatenate(parts, axis=2, dtype=float), lengths[start : start + at_once]
+
+    def _edges_by_intervals_apart(self) -> Ints:
+        return self.edges - np.arange(-self.n_near, self.n_near + 1)[:, None] * self.length
 
     def _chances(self, a: int, b: int) -> Floats:
-        """By intervals apart and bin, for a reference uniform on a ticks and a target on b."""
-        edges = self.bins.first + self.bins.width * np.arange(self.bins.n + 1)
-        offsets = np.arange(-self.n_near, self.n_near + 1)[:, None] * self.length
-        x = np.clip(edges - offsets, 1 - a, b).astype(float)
+        """By intervals apart and bin, for a reference uniform on a steps and a target on b."""
+        x = np.clip(self._edges_by_intervals_apart(), 1 - a, b).astype(float)
 
         def triangle(n: Floats) -> Floats:
             return np.maximum(n, 0) * (n + 1) / 2
 
-        # The pairs of ticks (u, v) in [0, a) × [0, b) with v - u < x.
+        # The pairs of steps (u, v) in [0, a) × [0, b) with v - u < x.
         below = triangle(x + a - 1) - triangle(x - 1) - triangle(x + a - 1 - b)
         return np.maximum(np.diff(below, axis=1), 0) / (float(a) * b)
 
+    def _covariances(self, a: int, b: int) -> Floats:
+        """Of two targets in one interval: that chance's variance over the reference's place."""
+        places = np.floor((np.arange(128) + 0.5) / 128 * a)[:, None, None]
+        below = np.clip(places + self._edges_by_intervals_apart(), 0, b)
+        return np.var(np.diff(below, axis=2) / b, axis=0)
 
-def _by_length(numbers: Events, lengths: Ints) -> list[tuple[int, Events]]:
+
+def _add_product(total: Floats | None, pairs: Floats, factors: list[Floats]) -> Floats:
+    product = pairs.reshape(-1, pairs.shape[2]) @ np.concatenate(factors)
+    if total is not None:
+        product += total.reshape(product.shape)
+    return product.reshape(*pairs.shape[:2], -1)
+
+
+def _by_length(spikes: Numbered) -> dict[int, Events]:
     """The spikes, grouped by the length of their interval."""
-    order = np.argsort(lengths, kind="stable")
-    values, starts = np.unique(lengths[order], return_index=True)
-    return [
-        (
-            int(value),
-            Events(numbers.times[own], *np.searchsorted(own, [numbers.begin, numbers.end])),
+    events, lengths = spikes
+    if not len(lengths):
+        return {}
+    longest = int(lengths.max())
+    short = np.flatnonzero(lengths < longest)
+    if not len(short):
+        return {longest: events}
+    members = {int(length): short[lengths[short] == length] for length in np.unique(lengths[short])}
+    members[longest] = np.flatnonzero(lengths == longest)
+    return {
+        length: Events(
+            events.times[own], own.searchsorted(events.begin), own.searchsorted(events.end)
         )
-        for value, own in zip(values, np.split(order, starts[1:]), strict=False)
-    ]
+        for length, own in members.items()
+    }
+
+
+@kernel
+def _number(
+    events: Events,
+    origins: Ints,
+    exact: float,
+    n_intervals: Ints,
+    firsts: Ints,
+    rests: Ints,
+    length: int,
+) -> Ints:
+    """Overwrite each time with its interval's number, and return that interval's length."""
+    times, begin, end, _ = events
+    lengths = np.empty(len(times), np.int64)
+    for channel in range(len(begin)):
+        window = channel % len(origins)
+        last = n_intervals[window] - 1
+        for i in range(begin[channel], end[channel]):
+            number = min(max(int((times[i] - origins[window]) / exact), 0), last)
+            times[i] = firsts[window] + number
+            lengths[i] = rests[window] if number == last else length
+    return lengths
+
+
+@kernel
+def _move(numbers: Ints, lengths: Ints, length: int, shares: Floats) -> Ints:
+    times = np.empty(len(numbers), np.int64)
+    for i in range(len(numbers)):
+        times[i] = numbers[i] * length + np.int64(shares[i] * lengths[i])
+    return times
+
+
+@kernel
+def _clustering(events: Events) -> Floats:
+    """Per unit, a spike's mean companions in its own interval, minus those in the next."""
+    numbers, begin, end, _ = events
+    excess = np.zeros(len(begin))
+    for unit in range(len(begin)):
+        here = before = 0  # the spikes so far in this interval, and those in the one before it
+        for i in range(begin[unit], end[unit]):
+            step = numbers[i] - numbers[i - 1] if i > begin[unit] else 2
+            if step == 1:
+                here, before = 0, here
+            elif step > 1:
+                here, before = 0, 0
+            excess[unit] += 2 * here - before
+            here += 1
+        excess[unit] /= max(end[unit] - begin[unit], 1)
+    return excess

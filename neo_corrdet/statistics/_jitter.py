@@ -3,22 +3,21 @@
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
-import neo
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
 from .._analysis.correlograms import count_recording
-from .._analysis.result import Correlograms
-from .._engine import Floats, Ints, Run
-from .._inputs import units
-from .._inputs.grid import Binning
+from .._analysis.result import Correlograms, unpack
+from .._engine import Floats, Run
+from .._inputs import quantity
+from .._inputs.epochs import read_epochs
 from .._inputs.recording import read_recording
+from ._closed_form import ClosedForm
+from ._deviation import ALTERNATIVES
 from ._dispersion import warn_if_rough
 from ._intervals import Intervals
-from ._quantiles import Quantiles
-
-_ALTERNATIVES = ("two-sided", "greater", "less")
+from ._surrogates import Surrogates
 
 
 class Bands(NamedTuple):
@@ -40,69 +39,46 @@ class JitterTest:
     expected: NDArray[np.float64]
     """The exact mean of the surrogates' counts."""
     p_values: NDArray[np.float64]
-    """Per pair and lag, (1 + surrogates as far from the expectation) / (1 + surrogates)."""
+    """Per pair and lag, the chance of a count as far from the expectation."""
     p_global: NDArray[np.float64]
     """Per pair, the same for the largest (count - expected) / sqrt(max(expected, 1)) of a lag."""
 
-    def __init__(self, _ccg: Correlograms, _expected: Floats, _alternative: str) -> None:
+    def __init__(
+        self,
+        _ccg: Correlograms,
+        _expected: Floats,
+        _null: ClosedForm | Surrogates,
+        _alternative: str,
+    ) -> None:
         self.correlograms, self.observed, self.expected = _ccg, _ccg.counts, _expected
-        self._alternative = _alternative
-        self._scale = np.sqrt(np.maximum(_expected, 1.0))  # a lone pair in an empty bin is no peak
-        self._quantiles = Quantiles(_expected)
-
-    def _deviation(self, counts: Ints) -> Floats:
-        deviation = (counts - self.expected) / self._scale
-        if self._alternative == "two-sided":
-            return np.abs(deviation)
-        return deviation if self._alternative == "greater" else -deviation
-
-    def _run(self, intervals: Intervals, n: int, rng: np.random.Generator, run: Run) -> None:
-        # Counts equally far above and below the expectation tie, whatever its rounding.
-        threshold = self._deviation(self.observed) - 1e-9
-        hits, self._maxima = (
-            np.zeros(threshold.shape, np.int64),
-            np.empty((n, *threshold.shape[:2])),
-        )
-        with run.bar(n, "Jittering") as advance:
-            for maximum in self._maxima:
-                counts = intervals.surrogate_counts(rng, Run(run.n_jobs, run.executor, False))
-                deviation = self._deviation(counts)
-                hits += deviation >= threshold
-                deviation.max(axis=2, out=maximum)
-                self._quantiles.add(counts)
-                advance(1)
-        self.p_values = (1 + hits) / (1 + n)
-        self.p_global = (1 + (self._maxima >= threshold.max(axis=2)).sum(axis=0)) / (1 + n)
-        self._maxima.sort(axis=0)
+        self.p_values, self.p_global = _null.p_values, _null.p_global
+        self._null, self._alternative = _null, _alternative
 
     def bands(self, alpha: float = 0.05) -> Bands:
         """Return the pointwise and the simultaneous acceptance band at the level `alpha`.
 
-        The pointwise band has the surrogates' quantiles, alpha / 2 on each side of a two-sided
-        test. They are exact where the surrogates stay within 32 counts of the expectation, and
-        else interpolated in a histogram of 64 levels. A side that is not tested is infinite.
+        The pointwise band has the null distribution's quantiles, alpha / 2 on each side of a
+        two-sided test. Those of surrogates are exact where all stay within 24 counts of the
+        expectation, and else interpolated in a histogram of 48 levels. A side that is not tested
+        is infinite.
         """
-        n, n_sides = len(self._maxima), 1 + (self._alternative == "two-sided")
-        n_beyond = units.fraction(alpha, "alpha", open_ends=True) * (n + 1) + 1e-9
-        if n_beyond < n_sides:
-            raise ValueError(
-                f"{n} surrogates are too few for bands at alpha={alpha}. "
-                f"Use at least {int(np.ceil(n_sides / alpha)) - 1}."
-            )
-        rank = int(n_beyond / n_sides)
-        margin = (self._maxima[n - int(n_beyond), :, :, None] + 1e-9) * self._scale
-        pointwise = [self._quantiles.at_rank(rank), self._quantiles.at_rank(n + 1 - rank)]
-        simultaneous = [self.expected - margin, self.expected + margin]
-        if n_sides == 1:
-            side, bound = (0, -np.inf) if self._alternative == "greater" else (1, np.inf)
-            pointwise[side] = simultaneous[side] = np.full(self.expected.shape, bound)
-        return Bands((pointwise[0], pointwise[1]), (simultaneous[0], simultaneous[1]))
+        alpha = quantity.fraction(alpha, "alpha", open_ends=True)
+        tails = ALTERNATIVES[self._alternative]
+        lower, upper = self._null.quantiles(alpha / 2 if all(tails) else alpha)
+        scale = np.sqrt(np.maximum(self.expected, 1))
+        margin = self._null.critical_deviation(alpha)[:, :, None] * scale
+        lowest, highest = self.expected - margin, self.expected + margin
+        if not tails.lower:
+            lower = lowest = np.full(self.expected.shape, -np.inf)
+        if not tails.upper:
+            upper = highest = np.full(self.expected.shape, np.inf)
+        return Bands((lower, upper), (lowest, highest))
 
     def __repr__(self) -> str:
+        p = self.p_global[~unpack(self.correlograms).same_unit]
         return (
-            f"<JitterTest: {len(self._maxima)} surrogates, {self._alternative}; "
-            f"{np.count_nonzero(self.p_global <= 0.05)} of {self.p_global.size} pairs have "
-            "p_global ≤ 0.05>"
+            f"<JitterTest: {self._null.description}, {self._alternative}; "
+            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05>"
         )
 
 
@@ -113,10 +89,10 @@ def jitter_test(
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     jitter_window: pq.Quantity,
-    n_surrogates: int = 1000,
+    n_surrogates: int | None = 1000,
     alternative: str = "two-sided",
     seed: int | np.random.Generator | None = None,
-    epochs: neo.Epoch | None = None,
+    epochs: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -131,10 +107,14 @@ def jitter_test(
     Parameters
     ----------
     jitter_window
-        The windows' length.
+        The windows' length. On a sample clock it is taken to whole samples.
     n_surrogates
-        The smallest p-value is 1 / (1 + n_surrogates). p-values are not corrected for the number
-        of pairs.
+        A p-value is (1 + surrogates as extreme) / (1 + surrogates), and is not corrected for the
+        number of pairs. ``None`` draws no surrogates: p-values and bands come in closed form, at
+        the cost of a few counts, and p-values can be small enough for any correction. The
+        expectation stays exact. The variance is exact but for bursts, which enter by each unit's
+        average; a count's distribution is the binomial or negative binomial one with that mean
+        and variance; and ``p_global`` takes the lags as independent.
     alternative
         ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
     seed
@@ -144,23 +124,21 @@ def jitter_test(
     spiketrains, targets, bin_size, max_lag, epochs, n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
     """
-    run, n = Run(n_jobs, executor, progress), units.count(n_surrogates, "n_surrogates")
-    if alternative not in _ALTERNATIVES:
-        raise ValueError(f"alternative must be one of {_ALTERNATIVES}, not {alternative!r}.")
-    binning = Binning.of(bin_size, max_lag, sampling_rate)
-    window = units.positive(jitter_window, "s", "jitter_window")
-    if window < binning.bin_seconds * (1 - 1e-9):
-        raise ValueError(f"jitter_window ({jitter_window}) must be at least bin_size ({bin_size}).")
-    if sampling_rate is not None:
-        step = binning.grid.step
-        units.multiple(binning.bin_seconds, step, "For a jitter test, bin_size", "a sample")
-        window = step * units.multiple(window, step, "jitter_window", "a sample")
-    recording = read_recording(spiketrains, targets, epochs, binning.grid)
-    recording.finite_durations()
-    intervals = Intervals(recording, binning, window)
-    ccg = Correlograms(count_recording(recording, binning, False, run))
-    result = JitterTest(ccg, intervals.expected_counts(run), alternative)
-    others = intervals.self_pairs == 0
-    warn_if_rough(result.observed[others], result.expected[others])
-    result._run(intervals, n, np.random.default_rng(seed), run)
-    return result
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
+    if alternative not in ALTERNATIVES:
+        raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    intervals, tails = Intervals(recording, jitter_window), ALTERNATIVES[alternative]
+    ccg = Correlograms(count_recording(recording, False, run))
+    null: ClosedForm | Surrogates
+    if n is None:
+        mean, variance = intervals.mean_and_variance(run)
+        null = ClosedForm(ccg.counts, mean, variance, tails, run)
+    else:
+        mean = intervals.mean(run)
+        null = Surrogates(ccg.counts, mean, intervals, tails, n, np.random.default_rng(seed), run)
+    rows, columns = np.nonzero(~recording.same_unit)
+    some = slice(None, None, len(rows) // 2000 + 1)  # enough to tell
+    warn_if_rough(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
+    return JitterTest(ccg, mean, null, alternative)

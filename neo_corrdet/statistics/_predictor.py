@@ -1,19 +1,20 @@
-"""The shift predictor."""
+"""Predictors: what a correlogram would be without fast interactions."""
 
 from concurrent.futures import Executor
 from typing import Any
 
-import neo
 import numpy as np
 import quantities as pq
 
-from .._analysis.correlograms import make_tally
-from .._analysis.normalize import ENOUGH_COVERED
+from .._analysis.correlograms import as_histograms
 from .._analysis.result import Correlograms
-from .._engine import MAX_TICK, Ints, Run, count_pairs
-from .._inputs.grid import Binning
-from .._inputs.recording import Recording, end_to_end, read_recording
+from .._engine import MAX_TICK, Floats, Ints, Run, count_pairs
+from .._inputs.epochs import read_epochs
+from .._inputs.recording import Raster, Recording, read_recording
+from .._inputs.windows import ENOUGH_COVERED
 from .._warn import warn
+from ._intervals import Intervals
+from ._psth import psth_jitter_mean
 
 
 def shift_predictor(
@@ -22,7 +23,7 @@ def shift_predictor(
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: neo.Epoch | None = None,
+    epochs: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -34,49 +35,80 @@ def shift_predictor(
     shift, and interactions within a trial do not; so subtracting the predictor from
     :func:`~neo_corrdet.correlograms`, whose arguments these are, leaves the interactions. That
     assumes trials that are alike: gains or latencies that covary across trials remain as well.
-    Two trials of different lengths are both cut to the shorter. An epoch that recurs in all trials
-    is paired with its own recurrence.
+    Two trials of different lengths are both cut to what they share. An epoch that recurs in all
+    trials is paired with its own recurrence.
     """
-    run = Run(n_jobs, executor, progress)
-    binning = Binning.of(bin_size, max_lag, sampling_rate)
-    grid = binning.grid
-    recording = read_recording(trials, targets, epochs, grid)
-    durations = recording.finite_durations()
-    # An epoch that only touches a trial is not a trial itself.
-    windows = np.flatnonzero(durations > grid.tick * (grid.slack + 0.5))
-    following = windows[_following(recording.epochs[windows])]
-    shared = np.minimum(durations[windows], durations[following])
-    if shared.sum() < ENOUGH_COVERED * durations.sum():
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    recording = read_recording(trials, targets, periods, bin_size, max_lag, sampling_rate)
+    windows, groups = recording.windows, recording.windows.repeats(recording.binning.grid)
+    own, following = np.concatenate(groups), np.concatenate([np.roll(x, -1) for x in groups])
+    starts, stops = windows.start - windows.onset, windows.stop - windows.onset
+    start = np.maximum(starts[own], starts[following])
+    stop = np.maximum(np.minimum(stops[own], stops[following]), start)
+    shared, whole = (stop - start).sum(), windows.duration.sum()
+    if shared < ENOUGH_COVERED * whole:
         warn(
-            f"The trials differ in length, so the predictor covers {shared.sum():.6g} s of "
-            f"{durations.sum():.6g} s. Compare normalised values, or pass epochs of one length."
+            f"The trials differ in length, so the predictor covers {shared:.6g} s of "
+            f"{whole:.6g} s. ccg - predictor allows for that; else compare normalised values, "
+            "or pass epochs of one length."
         )
-    sides, origins = [], []
-    for side, order in ((recording.references, windows), (recording.targets, following)):
-        n_units, start = len(side.ids), recording.starts[order]
-        longer = durations[order] > shared + grid.tick * (grid.slack + 0.5)
-        stop = np.where(longer, grid.ticks(start + shared) - grid.slack, MAX_TICK)
-        events = side.events.channels(
-            (np.arange(n_units)[:, None] * len(durations) + order).ravel()
-        )
-        sides.append(side._replace(events=events.between(-MAX_TICK, np.tile(stop, n_units))))
-        origins.append(grid.ticks(start))
-    references, others = end_to_end(sides, binning.bins.reach, origins)
-    counts = count_pairs(references, others, binning.bins, run).counts
-    shifted = Recording(sides[0], sides[1], 0 * shared, shared, recording.epochs[windows])
-    return Correlograms(make_tally(counts, shifted, binning, include_self=False))
+    shifted = Recording(
+        _cut(recording, recording.references, own, start, stop),
+        _cut(recording, recording.targets, following, start, stop),
+        windows.take(own)._replace(start=start, stop=stop),
+        recording.binning,
+    )
+    counts = count_pairs(*shifted.end_to_end(), recording.binning.bins, run).counts
+    return Correlograms(as_histograms(counts, shifted, include_self=False))
 
 
-def _following(epochs: Ints) -> Ints:
-    """Each window's partner: the next with its epoch or, if no epoch recurs, simply the next."""
-    if len(np.unique(epochs)) == len(epochs):
-        epochs = np.zeros_like(epochs)
-    following = np.arange(len(epochs))
-    for epoch in np.unique(epochs):
-        following[epochs == epoch] = np.roll(following[epochs == epoch], -1)
-    if not len(following) or (following == np.arange(len(epochs))).any():
-        raise ValueError(
-            "A shift predictor needs at least two trials. Pass a Block, an elephant Trials, or "
-            "epochs=. With both, each epoch must lie in several trials, or each in just one."
-        )
-    return following
+def _cut(recording: Recording, raster: Raster, which: Ints, start: Floats, stop: Floats) -> Raster:
+    """These windows, from `start` to `stop` after their onsets, with times from the onsets."""
+    windows, grid = recording.windows.take(which), recording.binning.grid
+    start, stop = windows.onset + start, windows.onset + stop
+    rounding = grid.tick * (grid.slack + 0.5)
+    starts_later, stops_earlier = start > windows.start + rounding, stop < windows.stop - rounding
+    first_ticks = np.where(starts_later, grid.ticks(start) - grid.slack, -MAX_TICK)
+    stop_ticks = np.where(stops_earlier, grid.ticks(stop) - grid.slack, MAX_TICK)
+    part = raster.in_windows(which).between(first_ticks, stop_ticks)
+    return part.aligned(grid.ticks(windows.onset))
+
+
+def jitter_predictor(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    jitter_window: pq.Quantity,
+    keep_psth: bool = False,
+    epochs: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Correlograms:
+    """Return the exact mean of the correlograms under interval jitter, without drawing any.
+
+    ``ccg - predictor`` then holds only the correlation on time scales below `jitter_window`. The
+    predictor's ``counts`` are that mean too, and so are floats.
+
+    Parameters
+    ----------
+    jitter_window
+        Each trial is tiled with intervals of this length from its start, and each spike of both
+        units moves to a uniform place in its own. On a sample clock it is taken to whole samples.
+    keep_psth
+        Redraw a spike from its unit's spikes in that interval over all trials instead (Smith &
+        Kohn 2008), so that the predictor also holds what is locked to the trials' starts. Its cost
+        grows with the square of the trials. An epoch that recurs has a PSTH of its own.
+    spiketrains, targets, bin_size, max_lag, epochs, sampling_rate, n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+    """
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    if keep_psth:
+        mean = psth_jitter_mean(recording, jitter_window, run)
+    else:
+        mean = Intervals(recording, jitter_window).mean(run)
+    return Correlograms(as_histograms(mean, recording, include_self=False))

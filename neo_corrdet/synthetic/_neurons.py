@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._engine import Floats
 from .._engine.jit import kernel
-from .._inputs import units
+from .._inputs import quantity
 from ._processes import Seed
 
 
@@ -31,11 +31,11 @@ def correlated_noise(
     for any small `dt`.
     """
     noise = Noise.of(mu, sigma, t_stop, dt, tau_m)
-    c, n = units.fraction(correlation, "correlation"), units.count(n_channels, "n_channels")
+    c, n = quantity.fraction(correlation, "correlation"), quantity.count(n_channels, "n_channels")
     return neo.AnalogSignal(
         noise.draw(c, n, np.random.default_rng(seed)).T,
         units=pq.mV,
-        sampling_period=units.in_ms(noise.dt),
+        sampling_period=quantity.in_ms(noise.dt),
         t_start=0.0 * pq.ms,
         name="correlated noise",
         correlation=c,
@@ -53,11 +53,11 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, mu: Any, sigma: Any, t_stop: Any, dt: Any, tau_m: Any) -> "Noise":
-        step = units.positive(dt, "s", "dt")
-        scale = units.positive(sigma, "mV", "sigma", or_zero=True)
-        scale *= np.sqrt(units.positive(tau_m, "s", "tau_m") / step)
-        n_steps = units.multiple(units.positive(t_stop, "s", "t_stop"), step, "t_stop", "dt")
-        return cls(units.scalar(mu, "mV", "mu"), scale, n_steps, step)
+        step = quantity.positive(dt, "s", "dt")
+        scale = quantity.positive(sigma, "mV", "sigma", or_zero=True)
+        scale *= np.sqrt(quantity.positive(tau_m, "s", "tau_m") / step)
+        n_steps = quantity.multiple(quantity.positive(t_stop, "s", "t_stop"), step, "t_stop", "dt")
+        return cls(quantity.scalar(mu, "mV", "mu"), scale, n_steps, step)
 
     def draw(self, c: float, n_channels: int, rng: np.random.Generator) -> Floats:
         """A row per channel."""
@@ -90,15 +90,15 @@ def lif(
             f"drive must be a neo.AnalogSignal, but it is a {type(drive).__name__}. Use "
             "correlated_noise(), or neo.AnalogSignal(values, units='mV', sampling_period=...)."
         )
-    if units.factor(drive, pq.pA) is None:
-        millivolts = units.magnitudes(drive, "mV", "drive, unless it is a current,")
+    if quantity.factor(drive, pq.pA) is None:
+        millivolts = quantity.magnitudes(drive, "mV", "drive, unless it is a current,")
     else:
-        millivolts = units.magnitudes(drive, "pA", "drive") / units.positive(g_L, "nS", "g_L")
+        millivolts = quantity.magnitudes(drive, "pA", "drive") / quantity.positive(g_L, "nS", "g_L")
     if not np.isfinite(millivolts).all():
         raise ValueError("drive has NaN or infinite values. Replace them.")
-    dt = units.positive(drive.sampling_period, "s", "the drive's sampling_period")
+    dt = quantity.positive(drive.sampling_period, "s", "the drive's sampling_period")
     neuron = Neuron.of(dt, v_threshold, v_reset, E_L, v_init, tau_m, t_ref)
-    start = units.scalar(drive.t_start, "s", "the drive's t_start") * 1e3
+    start = quantity.scalar(drive.t_start, "s", "the drive's t_start") * 1e3
     span = {"t_start": start * pq.ms, "t_stop": (start + len(drive) * (dt * 1e3)) * pq.ms}
     return [
         neo.SpikeTrain(start + np.flatnonzero(row) * (dt * 1e3), units=pq.ms, **span)
@@ -128,13 +128,17 @@ class Neuron(NamedTuple):
         t_ref: Any,
     ) -> "Neuron":
         given = {"v_threshold": v_threshold, "v_reset": v_reset, "E_L": E_L, "v_init": v_init}
-        threshold, reset, rest, start = (units.scalar(x, "mV", name) for name, x in given.items())
+        threshold, reset, rest, start = (
+            quantity.scalar(x, "mV", name) for name, x in given.items()
+        )
         if reset >= threshold:
             raise ValueError(f"v_reset ({v_reset}) must be below v_threshold ({v_threshold}).")
-        leak = dt / units.positive(tau_m, "s", "tau_m")
+        leak = dt / quantity.positive(tau_m, "s", "tau_m")
         if leak > 1:
-            raise ValueError(f"Euler steps of {units.ms(dt)} overshoot. Keep dt below tau_m.")
-        pause = units.multiple(units.positive(t_ref, "s", "t_ref", or_zero=True), dt, "t_ref", "dt")
+            raise ValueError(f"Euler steps of {quantity.ms(dt)} overshoot. Keep dt below tau_m.")
+        pause = quantity.multiple(
+            quantity.positive(t_ref, "s", "t_ref", or_zero=True), dt, "t_ref", "dt"
+        )
         return cls(threshold, reset, rest, start, leak, pause)
 
 
@@ -170,12 +174,12 @@ def input_moments(
     6.0 mV, 3.63 mV
     """
     nu, jumps = (
-        units.magnitudes(rates, "Hz", "rates"),
-        units.magnitudes(amplitudes, "mV", "amplitudes"),
+        quantity.magnitudes(rates, "Hz", "rates"),
+        quantity.magnitudes(amplitudes, "mV", "amplitudes"),
     )
     if nu.shape != jumps.shape and 1 not in (nu.size, jumps.size):
         raise ValueError(f"Give an amplitude per rate: there are {jumps.size} and {nu.size}.")
     if not (np.isfinite(nu).all() and np.isfinite(jumps).all() and (nu >= 0).all()):
         raise ValueError("Rates and amplitudes must be finite, and rates must not be negative.")
-    tau = units.positive(tau_m, "s", "tau_m")
+    tau = quantity.positive(tau_m, "s", "tau_m")
     return tau * np.sum(nu * jumps) * pq.mV, np.sqrt(tau * np.sum(nu * jumps**2)) * pq.mV

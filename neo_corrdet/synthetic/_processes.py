@@ -7,7 +7,7 @@ import neo
 import numpy as np
 import quantities as pq
 
-from .._inputs import units
+from .._inputs import quantity
 from .._inputs.grid import Binning
 
 Seed = int | np.random.Generator | None
@@ -40,10 +40,10 @@ def sip(
     """
     from elephant.spike_train_generation import single_interaction_process
 
-    units.magnitudes(rate, "Hz", "rate")
-    units.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
+    quantity.magnitudes(rate, "Hz", "rate")
+    quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     _duration(t_start, t_stop)
-    units.scalar(jitter, "s", "jitter"), units.scalar(min_delay, "s", "min_delay")
+    quantity.scalar(jitter, "s", "jitter"), quantity.scalar(min_delay, "s", "min_delay")
     options = n_spiketrains, jitter, coincidences, t_start, min_delay, return_coincidences
     own = np.random.RandomState(np.random.default_rng(seed).integers(2**32, size=8)).get_state()
     with _GLOBAL_STATE:
@@ -79,11 +79,14 @@ def mip(
     extends that far beyond both ends, so the rate holds right up to them.
     """
     nu, c = (
-        units.positive(rate, "Hz", "rate", or_zero=True),
-        units.fraction(correlation, "correlation"),
+        quantity.positive(rate, "Hz", "rate", or_zero=True),
+        quantity.fraction(correlation, "correlation"),
     )
-    spread = units.positive(jitter, "s", "jitter", or_zero=True)
-    n, length = units.count(n_spiketrains, "n_spiketrains"), _duration(t_start, t_stop) + 2 * spread
+    spread = quantity.positive(jitter, "s", "jitter", or_zero=True)
+    n, length = (
+        quantity.count(n_spiketrains, "n_spiketrains"),
+        _duration(t_start, t_stop) + 2 * spread,
+    )
     rng = np.random.default_rng(seed)
     if nu * length >= c * 1e18:  # more mother spikes than can be numbered: none is kept twice
         kept = [rng.random(size) for size in rng.poisson(nu * length, n)]
@@ -93,8 +96,8 @@ def mip(
         used = np.unique(np.concatenate(picks))
         mother = rng.random(len(used))
         kept = [mother[np.searchsorted(used, pick)] for pick in picks]
-    unit, per_unit = t_stop.units, units.scalar(t_stop.units, "s", "t_stop")
-    start, stop = units.scalar(t_start, "s", "t_start") / per_unit, float(t_stop.item())
+    unit, per_unit = t_stop.units, quantity.scalar(t_stop.units, "s", "t_stop")
+    start, stop = quantity.scalar(t_start, "s", "t_start") / per_unit, float(t_stop.item())
     trains = []
     for shares in kept:
         seconds = shares * length - spread + rng.uniform(-spread, spread, len(shares))
@@ -121,12 +124,12 @@ def sip_correlogram(
     density of the difference of two jitters: a triangle on ±2 `jitter`, or a point at 0. The
     jitter is taken to be much shorter than T, and the number of coincidences to be large.
     """
-    rates = units.magnitudes(rate, "Hz", "rate").ravel()
-    shared = units.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
+    rates = quantity.magnitudes(rate, "Hz", "rate").ravel()
+    shared = quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
         raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
     binning, duration = Binning.of(bin_size, max_lag), _duration(t_start, t_stop)
-    n_side = binning.bins.n // 2
+    n_side = binning.n_side
     edges = (np.arange(-n_side, n_side + 2) - 0.5) * binning.bin_seconds
 
     def under_triangle(half_base: float) -> np.ndarray:
@@ -135,12 +138,12 @@ def sip_correlogram(
         return np.diff(x - x * np.abs(x) / 2)
 
     counts = rates[0] * rates[-1] * duration**2 * under_triangle(duration)
-    counts += shared * duration * under_triangle(2 * abs(units.scalar(jitter, "s", "jitter")))
+    counts += shared * duration * under_triangle(2 * abs(quantity.scalar(jitter, "s", "jitter")))
     return neo.AnalogSignal(
         counts,
         units=pq.dimensionless,
-        sampling_period=bin_size.copy(),
-        t_start=(-n_side - 0.5) * bin_size,
+        sampling_period=binning.bin_size,
+        t_start=(-n_side - 0.5) * binning.bin_size,
         name="expected correlogram",
         cch_parameters={"normalization": "counts"},
         rate=rate.copy(),
@@ -164,15 +167,15 @@ def mip_correlogram(
 
     Two trains share spikes at the rate c ν, so this is :func:`sip_correlogram` with λ = c ν.
     """
-    units.positive(rate, "Hz", "rate", or_zero=True)
-    shared = units.fraction(correlation, "correlation") * rate
+    quantity.positive(rate, "Hz", "rate", or_zero=True)
+    shared = quantity.fraction(correlation, "correlation") * rate
     return sip_correlogram(
         rate, shared, t_stop, bin_size=bin_size, max_lag=max_lag, jitter=jitter, t_start=t_start
     )
 
 
 def _duration(t_start: Any, t_stop: Any) -> float:
-    seconds = units.scalar(t_stop, "s", "t_stop") - units.scalar(t_start, "s", "t_start")
+    seconds = quantity.scalar(t_stop, "s", "t_stop") - quantity.scalar(t_start, "s", "t_start")
     if seconds <= 0:
         raise ValueError(f"t_stop ({t_stop}) must be after t_start ({t_start}).")
     return seconds

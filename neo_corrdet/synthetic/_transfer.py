@@ -8,7 +8,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from .._inputs import units
+from .._inputs import quantity
 from .._warn import warn
 from ._neurons import Neuron, Noise, integrate, lif
 from ._processes import Seed
@@ -56,17 +56,19 @@ def correlation_transfer(
     `dt`. Trials in which a neuron's count never varies are left out, with a warning. Further
     keywords are :func:`lif`'s.
     """
-    inputs = np.array([units.fraction(c, "each correlation") for c in np.ravel(correlations)])
+    inputs = np.array([quantity.fraction(c, "each correlation") for c in np.ravel(correlations)])
     parameters = inspect.signature(lif).bind(None, **neuron)
     parameters.apply_defaults()
     own = {name: x for name, x in parameters.kwargs.items() if name != "g_L"}  # the drive is in mV
     noise = Noise.of(mu, sigma, t_stop, dt, own["tau_m"])
     model = Neuron.of(noise.dt, **own)
-    width = units.multiple(units.positive(bin_size, "s", "bin_size"), noise.dt, "bin_size", "dt")
+    width = quantity.multiple(
+        quantity.positive(bin_size, "s", "bin_size"), noise.dt, "bin_size", "dt"
+    )
     if not 0 < width <= noise.n_steps // 2:
         raise ValueError(f"t_stop ({t_stop}) must hold at least two bins of {bin_size}.")
     rng, n_bins = np.random.default_rng(seed), noise.n_steps // width
-    outputs: Any = np.ma.masked_all((len(inputs), units.count(n_trials, "n_trials")))
+    outputs: Any = np.ma.masked_all((len(inputs), quantity.count(n_trials, "n_trials")))
     n_spikes = np.zeros(len(inputs))
     for point, trial in np.ndindex(outputs.shape):
         spikes = integrate(noise.draw(inputs[point], 2, rng), model)

@@ -116,9 +116,9 @@ def test_damage_is_never_read_as_other_numbers(tmp_path):
 
 
 def test_a_newer_file(tmp_path):
-    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 2})
+    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 3})
     np.savez(tmp_path / "a.npz", header=header)
-    with pytest.raises(ValueError, match=r"version 2, from a newer.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3, from a newer.*Upgrade"):
         Correlograms.load(tmp_path / "a.npz")
 
 

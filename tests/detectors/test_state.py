@@ -5,7 +5,7 @@ import pytest
 import quantities as pq
 
 from neo_corrdet import CorrelationDetector, CorrelomatrixDetector
-from neo_corrdet._detectors import base
+from neo_corrdet._detectors import state
 from tests.helpers import ms, s, train
 
 
@@ -104,7 +104,7 @@ def test_ctrl_c_after_counting_leaves_the_detector_as_it_was(detector, monkeypat
         raise KeyboardInterrupt
 
     before = pickle.dumps(detector)
-    monkeypatch.setattr(base, "with_interval", interrupt)
+    monkeypatch.setattr(state.State, "after_observing", interrupt)
     with pytest.raises(KeyboardInterrupt):
         detector.record([train([11.0])] * 2)
     assert pickle.dumps(detector) == before

@@ -127,8 +127,9 @@ def test_containers(steps):
 
 def test_lazy_proxies(count):
     proxies = ExampleIO("x.fake").read_segment(lazy=True).spiketrains
-    samples = [np.rint(x.load().magnitude * 10_000) for x in proxies[:2]]
-    assert np.array_equal(count(proxies[0], proxies[1]), brute_force(*samples, 10, 5))
+    samples = np.rint(proxies[0].load().magnitude * 10_000)
+    later = train((samples + 20) / 10)
+    assert np.array_equal(count(proxies[0], later), brute_force(samples, samples + 20, 10, 5))
 
 
 def test_coarse_floats_get_a_warning(count):
@@ -179,7 +180,7 @@ def test_other_bad_trains(count):
         count(train([1.0]), volts)
     with pytest.raises(ValueError, match=r"1e\+18 s, past the"):
         count(train([1.0]), train([1e18], unit=s))
-    for bare in (np.array([1.0]), [1.0] * ms, [1.0], None):
+    for bare in (np.array([1.0]), [1.0], None):
         with pytest.raises(TypeError, match=r"must be a neo\.SpikeTrain"):
             count(train([1.0]), bare)
 

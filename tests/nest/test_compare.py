@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from neo_corrdet import compare_with_nest, read_nest, spiketrains_from_events
+from neo_corrdet._detectors.parameters import Steps
 from neo_corrdet._engine import Bins, Run
-from neo_corrdet._nest.delivery import Delivery, Spikes
+from neo_corrdet._nest.delivery import Arrivals, Delivery
 from tests.helpers import ms, train
 from tests.nest.networks import parrots, precise, recurrent, simulate
 
@@ -136,7 +137,9 @@ def test_the_pairs_in_doubt_equal_a_pair_by_pair_search(seed):
     step, neuron = np.sort(rng.integers(1, 60, 70)), rng.integers(0, 6, 70)
     port, slices, (first, stop) = neuron % 2, (step - 1) // 6, np.sort(rng.integers(1, 60, 2))
     bins, inside = Bins.centred(int(rng.choice([2, 3])), 3), (step >= first) & (step < stop)
-    delivery = Delivery(Spikes(step, port, neuron, np.ones(70)), 2, 6, (first, stop), bins, Run())
+    delivery = Delivery(
+        Arrivals(step, port, neuron, np.ones(70)), 2, 6, Steps(first, stop), bins, Run()
+    )
     lost, across = np.zeros((2, bins.n), int)
     for a, b in itertools.product(np.flatnonzero(port == 0), np.flatnonzero(port == 1)):
         k = (step[b] - step[a] - bins.first) // bins.width

@@ -5,7 +5,6 @@ import pytest
 
 from neo_corrdet import correlograms
 from neo_corrdet.statistics import jitter_test
-from neo_corrdet.statistics._quantiles import Quantiles
 from neo_corrdet.synthetic import sip
 from tests.helpers import Hz, block, brute_force, ms, poisson, s, train
 
@@ -85,13 +84,3 @@ def test_seeds_and_threads_and_empty_trains():
     assert np.array_equal(a.p_values, b.p_values)
     assert (a.p_global[2] == 1).all()
     assert (jitter_test(trains[2:], **OPTIONS, n_surrogates=2).p_values == 1).all()
-
-
-def test_quantiles_are_exact_when_narrow_and_close_when_wide():
-    means = np.array([0.5, 30.0, 1e4, 1e7])
-    samples, sketch = np.random.default_rng(0).poisson(means, (1000, 4)), Quantiles(means)
-    for sample in samples:
-        sketch.add(sample)
-    for rank in (25, 500, 976):
-        error = sketch.at_rank(rank) - np.sort(samples, axis=0)[rank - 1]
-        assert (np.abs(error) <= [0, 0, 10, 300]).all()

@@ -1,11 +1,9 @@
 """Quantities to plain numbers. quantities takes 0.2 ms per conversion, so factors are cached."""
 
 import functools
-import itertools
 import math
 import numbers
 import operator
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +15,15 @@ from numpy.typing import NDArray
 STEP_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 4 * float(np.finfo(float).eps)
 
-_KINDS = {"s": ("a time", "ms"), "Hz": ("a rate", "Hz"), "mV": ("a voltage", "mV")}
-_KINDS |= {"nS": ("a conductance", "nS"), "pA": ("a current", "pA")}
+_KINDS = {  # by unit: what it measures, and an example
+    "s": ("a time", "1 * pq.ms, which is 0.001 * pq.s"),
+    "Hz": ("a rate", "20 * pq.Hz, or 30 * pq.kHz"),
+    "mV": ("a voltage", "1 * pq.mV"),
+    "nS": ("a conductance", "1 * pq.nS"),
+    "pA": ("a current", "1 * pq.pA"),
+}
 _dimensions = operator.attrgetter("_dimensionality")  # the public property makes a copy
+_USUAL_TIME_UNITS = ((_dimensions(pq.s), 1.0), (_dimensions(pq.ms), 1e-3))
 
 
 @functools.lru_cache(maxsize=256)
@@ -36,28 +40,22 @@ def factor(value: pq.Quantity, unit: pq.Quantity) -> float | None:
     return _factor(tuple(_dimensions(value).items()), tuple(_dimensions(unit).items()))
 
 
-def seconds_per_unit(values: Sequence[pq.Quantity], name: Callable[[int], str]) -> NDArray:
-    """The factor to seconds of each of many time quantities, which mostly share their unit."""
-    kinds = list(map(_dimensions, values))
-    alike = bool(kinds) and all(map(dict.__eq__, kinds, itertools.repeat(kinds[0])))
-    factors = [factor(value, pq.s) for value in (values[:1] if alike else values)]
-    if None in factors:
-        i = factors.index(None)
-        raise ValueError(
-            f"{name(i)} is in {values[i].dimensionality}, which is not a unit of time. "
-            "Give it in s, ms or another time unit."
-        )
-    return np.full(len(values), factors[0]) if alike else np.array(factors, float)
+def seconds_per_unit(value: pq.Quantity) -> float | None:
+    """What turns the magnitude of `value` into seconds; None if it is no time."""
+    for dimensions, seconds in _USUAL_TIME_UNITS:
+        if dict.__eq__(value._dimensionality, dimensions):  # runs thrice per train: == is slow
+            return seconds
+    return factor(value, pq.s)
 
 
 def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     """A Quantity of any shape as float64 in `unit`, widened before it is rescaled."""
-    kind, usual = _KINDS[unit]
+    kind, example = _KINDS[unit]
     if not isinstance(value, pq.Quantity):
-        example = value if isinstance(value, numbers.Real) else "[1, 2]"
         raise TypeError(
             f"{name} must be {kind} as one Quantity, but it is a plain {type(value).__name__}. "
-            f"Write, for example, {name}={example} * pq.{usual} (import quantities as pq)."
+            f"Multiply it by the unit that it is in, as in {name}={example} "
+            "(import quantities as pq)."
         )
     scale = factor(value, getattr(pq, unit))
     if scale is None:
@@ -65,16 +63,19 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     return np.asarray(value, np.float64) * scale
 
 
+def as_typed(value: Any) -> Any:
+    """A single narrow float as float64: 0.1 as it was typed, and not 0.10000000149."""
+    if isinstance(value, pq.Quantity) and value.size == 1 and value.dtype in ("f2", "f4"):
+        return pq.Quantity(float(str(value.magnitude.flat[0])), value.dimensionality)
+    return value
+
+
 def scalar(value: Any, unit: str, name: str, *, infinite: bool = False) -> float:
     """A single Quantity as a float in `unit`."""
-    array = magnitudes(value, unit, name)
+    array = magnitudes(as_typed(value), unit, name)
     if array.size != 1:
         raise ValueError(f"{name} must be a single value, but it has {array.size}.")
     number = array.item()
-    if value.dtype == np.float32:  # take 0.1 as it was typed, not as 0.10000000149
-        number *= (
-            float(str(value.magnitude.flat[0])) / value.item() if 0 < abs(number) < math.inf else 1
-        )
     if math.isnan(number) or (math.isinf(number) and not infinite):
         raise ValueError(f"{name} must be finite, but it is {value}.")
     return number
@@ -83,7 +84,8 @@ def scalar(value: Any, unit: str, name: str, *, infinite: bool = False) -> float
 def positive(value: Any, unit: str, name: str, *, or_zero: bool = False) -> float:
     number = scalar(value, unit, name)
     if number < 0 or (number == 0 and not or_zero):
-        raise ValueError(f"{name} must be positive{' or zero' * or_zero}, but it is {value}.")
+        wanted = "positive or zero" if or_zero else "positive"
+        raise ValueError(f"{name} must be {wanted}, but it is {value}.")
     return number
 
 

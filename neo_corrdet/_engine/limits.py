@@ -1,0 +1,80 @@
+"""The memory and the cores that this process may use, also in a container or a batch job."""
+
+import contextlib
+import functools
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_SMALLER = (
+    "Use wider bins, a shorter range of lags, or fewer units at a time (correlograms() takes "
+    "references and targets)."
+)
+
+
+def require_memory(shape: tuple[int, ...], bytes_per_cell: int, fix: str = _SMALLER) -> None:
+    """Refuse a result that cannot fit: the system would grant it, then kill the process."""
+    needed = math.prod(shape) * bytes_per_cell
+    if needed > 2**26 and needed > (available := memory_limit()):
+        raise MemoryError(
+            f"A result of {' × '.join(map(str, shape))} bins needs {needed / 1e9:,.1f} GB, but "
+            f"there are {available / 1e9:,.1f} GB of memory. {fix}"
+        )
+
+
+def memory_limit() -> int:
+    limits = [2**47]
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for folder in _control_groups("memory"):
+        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+    return min(limits)
+
+
+def n_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return min([len(os.sched_getaffinity(0)), *_cpu_quotas()])
+    return os.cpu_count() or 1
+
+
+@functools.cache  # reading the files would take longer than a small count
+def _cpu_quotas() -> list[int]:
+    """In cores, rounded up."""
+    quotas = []
+    for folder in _control_groups("cpu"):
+        version_1 = _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        for numbers in (version_1, _numbers(folder / "cpu.max")):
+            if len(numbers) == 2:
+                quota, period = numbers
+                quotas.append(math.ceil(quota / period))
+    return quotas
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's Linux control group and of all above it, whose limits hold."""
+    yield _GROUPS
+    for line in _text(_OWN_GROUPS).splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers:  # version 2 has one tree, and version 1 a tree per controller
+            roots = {_GROUPS}
+        elif controller in controllers.split(","):
+            roots = {_GROUPS / controller, _GROUPS / controllers}
+        else:
+            continue
+        path = Path(group.lstrip("/"))
+        yield from (root / level for root in roots for level in (path, *path.parents))
+
+
+def _numbers(path: Path) -> list[int]:
+    """The positive numbers in a file. "max" and -1, which are no limit, are left out."""
+    return [int(word) for word in _text(path).split() if word.isdigit() and int(word)]
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""

@@ -1,0 +1,73 @@
+"""A tile is the time within some reach of a spike: how much it covers, and what falls in it."""
+
+from contextlib import closing
+
+import numpy as np
+
+from .events import Bins, Events, Floats, Ints
+from .jit import kernel
+from .limits import require_memory
+from .plan import chunks
+from .run import Run, in_order, threads
+from .stream import Stream, merge
+
+_CHUNK_SPIKES = 2**15  # then the stream stays in cache
+
+
+def count_tiled(references: Events, targets: Events, reach: int, run: Run) -> Ints:
+    """For each reference and target, the reference's spikes with a target spike within ±reach."""
+    shape = references.n_channels, targets.n_channels
+    require_memory(shape, 48 + 8 * run.n_workers)
+    total = np.zeros(shape, np.int64)
+    if not references.size or not targets.size:
+        return total
+    n_chunks = references.size // max(_CHUNK_SPIKES, total.size // 4) + 1
+    parts = chunks(references, targets, Bins(-reach, 2 * reach + 1, 1), n_chunks)
+    calls = (
+        (own.packed(), near.packed(), reach) if run.executor else (own, near, reach)
+        for own, near in parts
+    )
+    with threads(run.n_workers) as (pool, _), run.bar(references.size, "Tiling") as advance:
+        results = in_order(run.executor or pool, _count_chunk, calls, run.n_workers + 2)
+        with closing(results):
+            for counts, n_spikes in results:
+                total += counts
+                advance(n_spikes)
+    return total
+
+
+def _count_chunk(references: Events, targets: Events, reach: int) -> tuple[Ints, int]:
+    stream = merge(references, targets, -reach, reach + 1, 1)
+    return _count_once_each(stream, references.sizes, targets.n_channels), references.size
+
+
+@kernel
+def _count_once_each(stream: Stream, sizes: Ints, n_targets: int) -> Ints:
+    """Cost: one step per pair of spikes within reach."""
+    keys, _, windows, slots, layout = stream
+    counts, mask = np.zeros((len(sizes), n_targets), np.int64), (1 << layout.bits) - 1
+    last_met_by = np.full(n_targets, -1)
+    for row in range(len(sizes)):
+        for slot in range(slots[row], slots[row] + sizes[row]):
+            for j in range(np.uint64(windows[slot, 0]), np.uint64(windows[slot, 1])):
+                target = np.uint64(keys[j] & mask)
+                counts[row, target] += 1 if last_met_by[target] != slot else 0
+                last_met_by[target] = slot
+    return counts
+
+
+@kernel
+def tiled_time(events: Events, starts: Ints, stops: Ints, half_width: float) -> Floats:
+    """Per channel, the ticks from its start to its stop that its tiles cover."""
+    times, begin, end, _ = events
+    covered = np.zeros(len(begin))
+    for channel in range(len(begin)):
+        own = times[begin[channel] : end[channel]]
+        if len(own):
+            total = min(own[0] - starts[channel], half_width) + min(
+                stops[channel] - own[-1], half_width
+            )
+            for i in range(1, len(own)):
+                total += min(own[i] - own[i - 1], 2 * half_width)
+            covered[channel] = total
+    return covered

@@ -1,0 +1,163 @@
+"""Which unit is which: ids within a trial, and matching units across trials.
+
+neo's readers disagree on what the keys mean. NeuroExplorer's ``id`` is a position in the file, and
+Neuralynx's and Tdt's is counted per electrode; all three write it as text, and their ``name`` is
+right. Plexon's and Spike2's ``name`` is the electrode's, and their ``id``, such as "ch1#2", is
+right. Blackrock's ``unit_id`` is counted per ``channel_id``, and AsciiSpikeTrainIO's
+``channel_index`` is a line number.
+"""
+
+from typing import Any
+
+from .spikes import ID_KEYS, Train, Unit
+
+Labels = list[list[Any]]  # one key's values, by trial and train
+
+_CHANNEL_KEYS = ("channel_index", "channel_id")
+_GIVE_IDS = (
+    "Give each unit one id in all trials, with train.annotate(id=...), and make its other labels "
+    "agree."
+)
+
+
+def find_units(trials: list[list[Train]], place: str) -> list[Unit]:
+    """The units in order of first appearance. One that a trial lacks was silent there."""
+    if len(trials) == 1:
+        (trains,) = trials
+        return [Unit(x, [train]) for x, train in zip(_ids(trains), trains, strict=True)]
+    labels = {
+        key: [[train.label(key) for train in trial] for trial in trials] for key in _keys(trials)
+    }
+    key = _trusted_key(labels, place)
+    if key is None:
+        _check_same_order(trials, labels, place)
+        by_position = zip(*trials, strict=True)
+        return [Unit(x, list(own)) for x, own in zip(_ids(trials[0]), by_position, strict=True)]
+    units: dict[Any, list[Train]] = {}
+    for label, train in zip(_flat(labels[key]), _flat(trials), strict=True):
+        units.setdefault(label, []).append(train)
+    if len(set(map(str, units))) < len(units):
+        raise ValueError(
+            f"The {key} in {place} is a number in some trials and text in others. {_GIVE_IDS}"
+        )
+    return [Unit(label, trains) for label, trains in units.items()]
+
+
+def _flat(trials: list[list[Any]]) -> list[Any]:
+    return [item for trial in trials for item in trial]
+
+
+def _keys(trials: list[list[Train]]) -> list[str]:
+    """The ID_KEYS that some train has."""
+    present = {"name"}.union(*(train.annotations for trial in trials for train in trial))
+    return [key for key in ID_KEYS if key in present]
+
+
+def _ids(trains: list[Train]) -> list[Any]:
+    """The first kind of label that tells the trains apart; else each one's own, or None."""
+    keys = _keys([trains])
+    ids = [None] * len(trains)
+    for key in keys:
+        labels = [train.label(key) for train in trains]
+        if _tell_apart([labels]):
+            return labels
+        ids = [label if x is None else x for x, label in zip(ids, labels, strict=True)]
+    return ids
+
+
+def _tell_apart(labels: Labels) -> bool:
+    return all(None not in trial and len(set(trial)) == len(trial) for trial in labels)
+
+
+def _recur(labels: Labels) -> bool:
+    """Whether a label is in two trials, or all trains are in one."""
+    flat = [label for label in _flat(labels) if label is not None]
+    return len(set(flat)) < len(flat) or len(flat) <= max(map(len, labels))
+
+
+def _are_positions(labels: Labels) -> bool:
+    return all(trial == list(range(len(trial))) for trial in labels)
+
+
+def _are_readers_numbers(labels: Labels) -> bool:
+    return all(isinstance(x, str) and x.isdigit() for x in _flat(labels))
+
+
+def _trusted_key(labels: dict[str, Labels], place: str) -> str | None:
+    """The key to match on; None if no key tells the units apart."""
+    usable = [key for key, values in labels.items() if _tell_apart(values)]
+    if not usable:
+        return None
+    recurring = [key for key in usable if _recur(labels[key])]
+    if not recurring:
+        raise ValueError(
+            f"No {usable[0]} in {place} occurs in two trials, so the units cannot be matched. "
+            f"{_GIVE_IDS}"
+        )
+    key = recurring[0]
+    conflict = _conflict(key, labels)
+    if conflict is None:
+        return key
+    is_counter = _are_positions(labels[key]) or _are_readers_numbers(labels[key])
+    if is_counter and "name" in recurring and key != "name":
+        return "name"
+    raise ValueError(f"In the trials of {place}, {conflict}. {_GIVE_IDS}")
+
+
+def _conflict(key: str, labels: dict[str, Labels]) -> str | None:
+    """How another key contradicts matching on this one."""
+    own = _flat(labels[key])
+    for other in labels:
+        if other == key or not _has_a_say(other, key, labels):
+            continue
+        theirs = _flat(labels[other])
+        if conflict := _two_values(key, own, other, theirs):
+            return conflict
+        # Units may share a channel. They share a name only where that is the electrode's.
+        spelled_out = all(isinstance(x, str) and not x.isdigit() for x in own)
+        if (
+            other == "name"
+            and not spelled_out
+            and (conflict := _two_values(other, theirs, key, own))
+        ):
+            return conflict
+    return None
+
+
+def _has_a_say(other: str, key: str, labels: dict[str, Labels]) -> bool:
+    if _are_positions(labels[other]):
+        return False
+    if other in _CHANNEL_KEYS:
+        return key != "cluster_id"  # a sorter's cluster may drift to another channel
+    given = [[x for x in trial if x is not None] for trial in labels[other]]
+    if not _tell_apart(given):
+        return False
+    if other == "name":  # one that never recurs is the train's, unless a reader wrote it
+        return _recur(given) or _are_readers_numbers(labels[key])
+    return _recur(given) and not _are_readers_numbers(given)
+
+
+def _two_values(key: str, own: list[Any], other: str, theirs: list[Any]) -> str | None:
+    first: dict[Any, Any] = {}
+    for label, value in dict.fromkeys(zip(own, theirs, strict=True)):
+        if label is not None and value is not None and first.setdefault(label, value) != value:
+            return f"the {key} {label!r} has more than one {other}: {first[label]!r} and {value!r}"
+    return None
+
+
+def _check_same_order(trials: list[list[Train]], labels: dict[str, Labels], place: str) -> None:
+    """Position can match units only if nothing about them says otherwise."""
+    for number, trial in enumerate(trials):
+        if len(trial) != len(trials[0]):
+            raise ValueError(
+                f"Trial {number} of {place} has {len(trial)} spike trains and trial 0 has "
+                f"{len(trials[0])}, and no ids tell which units they are. {_GIVE_IDS}"
+            )
+    for key, (first, *later) in labels.items():
+        for number, found in enumerate(later, 1):
+            if found != first:
+                i = next(i for i in range(len(first)) if found[i] != first[i])
+                raise ValueError(
+                    f"Train {i} of {place} has the {key} {first[i]!r} in trial 0 but "
+                    f"{found[i]!r} in trial {number}, and no ids tell all units apart. {_GIVE_IDS}"
+                )

@@ -1,0 +1,168 @@
+"""The one way in: whatever holds spikes becomes `Spikes`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import neo
+import numpy as np
+from neo.core.basesignal import BaseSignal
+
+from . import libraries
+from .ids import find_units
+from .spikes import Spikes, Train, Unit
+from .trains import is_train, not_a_train, read_train, read_trains
+
+
+def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Spikes:
+    """`place` is the argument's name. A list within a list is a pool only for a detector."""
+    if is_train(source):
+        return _from_trains([read_train(source, place)], place)
+    kinds = libraries.class_names(source)
+    for kind in kinds:
+        if kind in ADAPTERS:
+            return ADAPTERS[kind](source, place)
+    if isinstance(source, Mapping):
+        return _from_mapping(source, place)
+    is_flat = isinstance(source, np.ndarray | str) and getattr(source, "dtype", None) != "O"
+    if is_flat or "pandas.DataFrame" in kinds or not isinstance(source, Iterable):
+        raise not_a_train(source, place)
+    items = list(source)
+    if lists_are_pools and not all(map(is_train, items)):
+        channels = _from_mapping(dict(enumerate(items)), place)
+        return channels._replace(units=[unit._replace(id=None) for unit in channels.units])
+    if items and all(isinstance(item, neo.Segment) for item in items):
+        return _from_trials([segment.spiketrains for segment in items], place)
+    if items and all(isinstance(item, neo.Group) for item in items):
+        return _from_groups([inner for group in items for inner in group.walk()], place)
+    return _from_trains(read_trains(items, place), place)
+
+
+def _from_trains(trains: list[Train], place: str) -> Spikes:
+    return Spikes(find_units([trains], place))
+
+
+def _from_trials(trials: list[Any], place: str) -> Spikes:
+    if len(trials) < 2:
+        return _from_trains(read_trains(trials[0] if trials else [], place), place)
+    trains = [read_trains(trial, place, number) for number, trial in enumerate(trials)]
+    return Spikes(find_units(trains, place), len(trials))
+
+
+def _from_block(block: neo.Block, place: str) -> Spikes:
+    return _from_trials([segment.spiketrains for segment in block.segments], place)
+
+
+def _from_elephant_lists(trials: Any, place: str) -> Spikes:
+    """elephant's own accessors would drop lazy trains. A trial may hold signals and events too."""
+    others = (BaseSignal, neo.Event, neo.Epoch)
+
+    def holds_spikes(item: Any) -> bool:
+        return not issubclass(getattr(item, "proxy_for", type(item)), others)
+
+    return _from_trials([list(filter(holds_spikes, x)) for x in trials.list_of_trials], place)
+
+
+def _from_elephant_trials(trials: Any, place: str) -> Spikes:
+    lists = map(trials.get_spiketrains_from_trial_as_list, range(trials.n_trials))
+    return _from_trials(list(lists), place)
+
+
+def _from_mapping(mapping: Mapping, place: str) -> Spikes:
+    """Each value is a train, or any other source, all of whose trains are pooled."""
+    units, parts = [], []
+    for key, value in mapping.items():
+        inner = f"{place}[{key!r}]"
+        if is_train(value):
+            part = Spikes([Unit(key, [read_train(value, inner)._replace(key=key)])])
+            units += part.units
+        else:
+            part = read_spikes(value, inner)
+            trains = sorted(part.trains, key=lambda train: train.trial)
+            units.append(Unit(key, trains, pooled=True))
+        if part.units:
+            parts.append((inner, part))
+    return Spikes(units)._replace(**shared_layout(dict(parts)))
+
+
+def shared_layout(parts: dict[str, Spikes]) -> dict[str, Any]:
+    """The trials and the clock that sources, by their place, have in common."""
+    if not parts:
+        return {}
+    (first_place, first), *others = parts.items()
+    segments = first.segments
+    for place, part in others:
+        if part.n_trials != first.n_trials:
+            raise ValueError(
+                f"{first_place} has {first.n_trials} trials and {place} has {part.n_trials}. "
+                "Give both for the same trials."
+            )
+        if segments and part.segments and list(map(id, segments)) != list(map(id, part.segments)):
+            raise ValueError(
+                f"The trains of {first_place} and of {place} are not in the same Segments, in "
+                "the same order. Put the Segments in one Block."
+            )
+        segments = segments or part.segments
+    one_clock = all(part.sampling_rate == first.sampling_rate for _, part in others)
+    rate = first.sampling_rate if one_clock else None
+    return {"n_trials": first.n_trials, "sampling_rate": rate, "segments": segments}
+
+
+def _from_groups(groups: list[neo.Group], place: str) -> Spikes:
+    """Trains in different Segments are trials, and a Group with one in each is one unit."""
+    items = list({id(x): x for group in groups for x in group.spiketrains}.values())
+    segments = _segments_of(items, place)
+    if len(segments) < 2:
+        return _from_trains(read_trains(items, place), place)
+    numbers = {id(segment): number for number, segment in enumerate(segments)}
+    trains = {
+        id(item): read_train(item, f"{place}[{i}]", numbers[id(item.segment)])
+        for i, item in enumerate(items)
+    }
+    units = [
+        _unit_of_group(group, [trains[id(item)] for item in group.spiketrains])
+        for group in groups
+        if len(group.spiketrains)
+    ]
+    n_cells = sum(len({train.trial for train in unit.trains}) for unit in units)
+    if not n_cells == len(items) == sum(len(unit.trains) for unit in units):
+        everything = Spikes([Unit(None, list(trains.values()))], len(segments))
+        units = find_units(everything.trains_by_trial(), place)
+    return Spikes(units, len(segments), segments=segments)
+
+
+def _unit_of_group(group: neo.Group, trains: list[Train]) -> Unit:
+    ids = {train.own_id for train in trains}
+    key = ids.pop() if len(ids) == 1 else None
+    return Unit(group.name if key is None else key, sorted(trains, key=lambda x: x.trial))
+
+
+def _segments_of(items: list[Any], place: str) -> list[neo.Segment]:
+    """The Segments that hold these trains or, if there are several, all those of their Block."""
+    segments = list({id(x.segment): x.segment for x in items if x.segment is not None}.values())
+    if len(segments) < 2:
+        return segments
+    if any(item.segment is None for item in items):
+        raise ValueError(
+            f"The trains of {place} lie in several Segments, which are trials, and some in none. "
+            "Add each train to its Segment or, for one trial, pass a list of the trains."
+        )
+    block = segments[0].block
+    if block is not None and set(map(id, segments)) <= set(map(id, block.segments)):
+        return list(block.segments)
+    return segments
+
+
+# By the package and name of a class, or of one of its bases.
+ADAPTERS: dict[str, Callable[[Any, str], Spikes]] = {
+    "neo.Block": _from_block,
+    "neo.Segment": lambda segment, place: _from_trials([segment.spiketrains], place),
+    "neo.SpikeTrainList": lambda trains, place: _from_trials([trains], place),
+    "neo.Group": lambda group, place: _from_groups(list(group.walk()), place),
+    "elephant.TrialsFromBlock": lambda trials, place: _from_block(trials.block, place),
+    "elephant.TrialsFromLists": _from_elephant_lists,
+    "elephant.Trials": _from_elephant_trials,
+    "spikeinterface.BaseSorting": libraries.from_sorting,
+    "spikeinterface.SortingAnalyzer": libraries.from_analyzer,
+    "pynapple.TsGroup": libraries.from_ts_group,
+    "pynwb.Units": libraries.from_units_table,
+}

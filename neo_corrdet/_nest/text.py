@@ -1,0 +1,50 @@
+"""A file's text, in whatever encoding an editor or a spreadsheet saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_EVENTS = "and pass its times and senders to spiketrains_from_events"
+_BINARY = {  # by their first bytes
+    b"\x89HDF": f"an HDF5 file. Read it with h5py (or pynwb), {_EVENTS}",
+    b"sion": f"a SIONlib file. Read it with nestio, {_EVENTS}",
+    b"\x93NUMPY": f"a NumPy file. Read it with np.load, {_EVENTS}",
+    b"PK\x03\x04": "a zip archive or a workbook. Pass the text files in it, or export it as CSV",
+    b"\x1f\x8b": "compressed with gzip. Pass an unpacked copy",
+}
+
+
+class NotSpikesError(ValueError):
+    """The file holds something else than spikes, as opposed to spikes that are damaged."""
+
+
+def read_text(path: Path) -> str:
+    """With plain blanks and line breaks."""
+    with path.open("rb") as file:
+        head = file.read(512)
+    encoding = _encoding(head)
+    kind = next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
+    if kind or _CONTROL.search(head.decode(encoding, errors="replace")[:64]):
+        kind = kind or f"binary. Read it with its format's own library, {_EVENTS}"
+        raise NotSpikesError(f"{path}, line 1: this is not NEST's ASCII format, but {kind}.")
+    # Only a title can have letters outside ASCII. Anywhere else, their stand-in is refused.
+    text = path.read_bytes().decode(encoding, errors="replace").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\xa0", " ")
+
+
+def _encoding(head: bytes) -> str:
+    for bom, name in _BOMS:
+        if head.startswith(bom):
+            return name
+    if head[:64].count(0) > len(head[:64]) / 3:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,22 @@
+"""Plots of correlograms. Each takes `ax` and returns the axes. They need the extra ``plot``."""
+
+try:
+    import matplotlib as _matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        'neo_corrdet.plotting needs matplotlib. In the checkout, run: pip install ".[plot]" '
+        "(or anywhere: pip install matplotlib)"
+    ) from error
+
+from ._images import plot_matrix, plot_time_course
+from ._panels import plot_connections, plot_correlogram, plot_grid
+from ._transfer import plot_transfer
+
+__all__ = [
+    "plot_connections",
+    "plot_correlogram",
+    "plot_grid",
+    "plot_matrix",
+    "plot_time_course",
+    "plot_transfer",
+]
