@@ -12,8 +12,8 @@ from neo_corrdet.statistics import count_correlation, find_connections, jitter_t
 from tests.analysis.test_recordings import wmaze_times
 from tests.helpers import Hz, ms, poisson, pq, s, train
 from tests.nest.networks import simulate
-from tests.statistics.test_connections import BINS, excited
 from tests.statistics.test_jitter import OPTIONS, modulated
+from tests.statistics.wirings import BINS, excited
 
 
 def accuracy():

@@ -1,23 +1,17 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from neo_corrdet import correlograms
-from neo_corrdet.statistics import connection_baseline, find_connections
+from neo_corrdet import correlograms, statistics
 from neo_corrdet.synthetic import sip
 from tests.helpers import Hz, ms, poisson, s, train
 from tests.statistics.test_jitter import modulated
+from tests.statistics.wirings import BINS, excited
 
-BINS = {"bin_size": 1 * ms, "max_lag": 50 * ms}
-
-
-def excited(rng, source, transmission, **annotations):
-    """A 10 Hz train with a spike 1.5 to 2.5 ms after a share of the source's."""
-    passed = source.magnitude[rng.random(len(source)) < transmission]
-    times = np.append(
-        poisson(rng, 10, 1000).magnitude, passed + rng.uniform(1.5, 2.5, len(passed)) / 1e3
-    )
-    return train(times[times < 1000], 1000, s, **annotations)
+find_connections = functools.partial(statistics.find_connections, method="convolution")
+connection_baseline = functools.partial(statistics.connection_baseline, method="convolution")
 
 
 @pytest.mark.parametrize("bin_size", [0.4, 1])
