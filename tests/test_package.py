@@ -18,6 +18,30 @@ def test_importing_is_light():
     assert result.stdout == "[]\n['numba']\n"
 
 
+def test_everything_runs_without_compilation(monkeypatch, tmp_path):
+    """As under a debugger or coverage."""
+    (tmp_path / "a.gdf").write_text("1 1.000\n1 1.000\n2 2.000\n2 2.000\n1 4.000\n2 300.500\n")
+    script = f"""
+import numpy as np, quantities as pq, neo_corrdet as nc
+rng = np.random.default_rng(0)
+bins = dict(bin_size=1 * pq.ms, max_lag=5 * pq.ms, epochs=[[0, 200], [200, 400]] * pq.ms)
+for n in (2, 40):
+    trains = [rng.integers(0, 400, 1200 // n) * pq.ms for _ in range(n)] + [[0, 400] * pq.ms]
+    print(nc.correlograms(trains, **bins).counts.sum())
+    print(nc.correlomatrix_detector(trains, weights=2.0).sum())
+    print(nc.spike_train_correlation.spike_time_tiling_coefficients(trains).sum().round(9))
+for n in (None, 19):
+    jitter = dict(jitter_window=9 * pq.ms, n_surrogates=n, seed=0)
+    test = nc.statistics.jitter_test(trains[-3:], **bins, **jitter)
+    print(test.p_global.round(9), np.sum(test.bands(0.2)).round(2))
+print(nc.correlospinmatrix_detector(nc.read_nest({str(tmp_path)!r})).sum())
+"""
+    compiled = run(script)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    plain = run(script)
+    assert (plain.stdout, plain.stderr) == (compiled.stdout, "")
+
+
 def test_public_names():
     assert all(getattr(neo_corrdet, name).__name__ == name for name in neo_corrdet.__all__)
     assert neo_corrdet.statistics.peaks.__name__ == "peaks"

@@ -2,8 +2,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from neo_corrdet import autocorrelograms, correlation_detector, correlograms, plotting, synthetic
-from tests.helpers import Hz, ms, pq, s, train
+from neo_corrdet import (
+    autocorrelograms,
+    correlation_detector,
+    correlograms,
+    correlograms_by_epoch,
+    plotting,
+    statistics,
+    synthetic,
+)
+from tests.helpers import Hz, ms, poisson, pq, s, train
 
 
 @pytest.fixture(autouse=True)
@@ -85,3 +93,111 @@ def test_only_a_unit_with_itself_is_called_so():
     assert "leads" in plotting.plot_correlogram(correlograms([a], [a.copy()], **bins)).get_xlabel()
     axes = plotting.plot_grid(autocorrelograms([a] * 8, **bins))
     assert [x.get_title() for x in axes.flat if x.get_visible()] == list("01234567")
+
+
+def drawn(ax, label):
+    (patch,) = (x for x in ax.patches if x.get_label() == label)
+    return patch.get_data()
+
+
+def test_counts_are_converted_to_the_correlograms_normalisation(ccg):
+    rate, level = ccg.normalize("rate")[0, 1], np.full(5, 2.0)
+    two_pairs = 2 / (0.001 * (0.02 - np.abs(np.arange(-2, 3)) * 0.001)) / 50
+    ax = plotting.plot_correlogram(rate, baseline=level, band=(level / 2, level * 2))
+    np.testing.assert_allclose(drawn(ax, "baseline").values, two_pairs)
+    np.testing.assert_allclose(drawn(ax, "band").values, 2 * two_pairs)
+    assert {x.get_text() for x in ax.get_legend().get_texts()} == {"baseline", "band", "chance"}
+    ax = plotting.plot_correlogram(rate, baseline=ccg.normalize("density"))
+    np.testing.assert_allclose(drawn(ax, "baseline").values, rate.magnitude[:, 0])
+
+
+def test_a_baseline_that_cannot_be_converted_is_refused(ccg):
+    relative = ccg.normalize("relative")
+    with pytest.raises(ValueError, match="may be counts or 'relative' values"):
+        plotting.plot_correlogram(relative[0, 1], baseline=relative.values[0, 1])
+    with pytest.raises(ValueError, match="was edited"):
+        plotting.plot_correlogram(relative[0, 1] * 2, baseline=ccg.counts[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("kind", "levels"), [("counts", []), ("rate", [100]), ("relative", [1]), ("covariance", [0])]
+)
+def test_lines_mark_lag_zero_and_chance(ccg, kind, levels):
+    ax = plotting.plot_correlogram(ccg.normalize(kind)[0, 1])
+    *chance, zero = ax.lines
+    assert zero.get_xdata() == [0, 0]
+    assert [max(line.get_ydata()) for line in chance] == pytest.approx(levels)
+    assert ax.get_legend() is None
+
+
+def test_a_corrected_correlogram_shows_its_negative_values(ccg):
+    ax = plotting.plot_correlogram((ccg - np.full(ccg.counts.shape, 0.5))[0, 1])
+    assert ax.patches[0].get_data().values.tolist() == [-0.5, -0.5, -0.5, 1.5, -0.5]
+    assert min(ax.get_ylim()) < -0.5
+    assert ax.get_ylabel() == "excess pairs per bin"
+
+
+def test_a_large_grid():
+    rng = np.random.default_rng(0)
+    ccg = correlograms([poisson(rng, 50, 2) for _ in range(15)], bin_size=1 * ms, max_lag=5 * ms)
+    axes = plotting.plot_grid(ccg)
+    assert axes.shape == (15, 15)
+    assert np.array_equal(axes[3, 11].patches[0].get_data().values, ccg.counts[3, 11])
+
+
+def test_long_names_do_not_overprint():
+    names = [f"layer 2/3 excitatory population {i}" for i in range(12)]
+    spikes = {name: [i, 50] * ms for i, name in enumerate(names)}
+    ax = plotting.plot_matrix(correlograms(spikes, bin_size=1 * ms, max_lag=5 * ms))
+    ax.figure.canvas.draw()
+    for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+        boxes = [label.get_window_extent() for label in labels if label.get_text()]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * 12
+
+
+def test_time_course():
+    spikes = {"a": [1, 11] * ms, "b": [2, 10, 20] * ms}
+    options = {"epochs": [[0, 9], [9, 19]] * ms, "bin_size": 1 * ms, "max_lag": 1 * ms}
+    results = correlograms_by_epoch(spikes, labels=["early", "late"], **options)
+    ax = plotting.plot_time_course(results, "a", "b")
+    assert ax.images[0].get_array().tolist() == [[0, 0, 1], [1, 0, 0]]
+    assert [x.get_text() for x in ax.get_yticklabels() if x.get_text()] == ["early", "late"]
+    with pytest.raises(ValueError, match="Treat all alike"):
+        plotting.plot_time_course(results | {"late": results["late"].normalize("rate")}, "a", "b")
+
+
+def connected(first="a", second="b"):
+    rng = np.random.default_rng(0)
+    source, noise = (poisson(rng, 10, 300).magnitude for _ in range(2))
+    return {first: source * s, second: np.append(noise, source[::5] + 0.002) * s}
+
+
+def test_connections_show_their_baseline_and_lags():
+    ccg = correlograms(connected(), bin_size=1 * ms, max_lag=50 * ms)
+    found = statistics.find_connections(ccg)
+    for connections in (found, found[:1]):
+        (ax,) = plotting.plot_connections(ccg, connections).flat
+        assert ax.get_title().startswith("a → b")
+        assert np.median(drawn(ax, "baseline").values) == pytest.approx(36, rel=0.1)
+        assert ax.patches[-1].get_x() < 2 < ax.patches[-1].get_x() + ax.patches[-1].get_width() < 5
+    (ax,) = plotting.plot_connections(ccg, []).flat
+    assert ax.texts[0].get_text() == "no connection was found"
+
+
+def test_names_stay_text():
+    name, bins = r"$\foo$", {"bin_size": 1 * ms, "max_lag": 20 * ms}
+    spikes = connected(name, "b$")
+    ccg = correlograms(spikes, **bins)
+    by_epoch = correlograms_by_epoch(spikes, epochs=[[1, 9]] * s, labels=[name], **bins)
+    for axes in (
+        plotting.plot_correlogram(ccg[0, 1]),
+        plotting.plot_grid(ccg),
+        plotting.plot_grid(ccg[[0] * 9, [0] * 8]),
+        plotting.plot_grid(autocorrelograms(spikes, **bins)),
+        plotting.plot_matrix(ccg),
+        plotting.plot_time_course(by_epoch, name, "b$"),
+        plotting.plot_connections(ccg, statistics.find_connections(ccg)),
+    ):
+        figure = np.ravel(axes)[0].figure
+        figure.canvas.draw()
+        assert any(r"\$\foo\$" in text.get_text() for text in figure.findobj(plt.Text))

@@ -65,8 +65,14 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
 
 def as_typed(value: Any) -> Any:
     """A single narrow float as float64: 0.1 as it was typed, and not 0.10000000149."""
-    if isinstance(value, pq.Quantity) and value.size == 1 and value.dtype in ("f2", "f4"):
+    if not isinstance(value, pq.Quantity) or value.size != 1 or value.dtype.kind != "f":
+        return value
+    number = value.item()
+    if value.itemsize < 8:
         return pq.Quantity(float(str(value.magnitude.flat[0])), value.dimensionality)
+    short = float(f"{number:.4g}")  # np.float32(0.1) * pq.ms has been widened already
+    if short != number and abs(short) < 1e38 and float(np.float32(short)) == number:
+        return pq.Quantity(short, value.dimensionality)
     return value
 
 

@@ -83,7 +83,8 @@ def compare_with_nest(
     The spikes of the last slice, which NEST has not yet delivered, are left out; unless the
     result shows that it has, as before version 3.6. Each bin's allowed range follows from the
     pairs whose fate depends on NEST's order of delivery. The spin detector may miss its last
-    pulse; with several neurons on a port its result is wrong, and so inconsistent.
+    pulse, and overlaps with a pulse whose up `start` hid; with several neurons on a port its result
+    is wrong, and so inconsistent.
 
     Parameters
     ----------

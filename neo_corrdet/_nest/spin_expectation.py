@@ -1,7 +1,11 @@
 """What NEST's spin detector must hold after a simulation."""
 
+import warnings
+
 import numpy as np
 
+from .._detectors.spin import CorrelospinmatrixDetector
+from .._detectors.transitions import find_pulses
 from .._engine import Ints
 from .._inputs.channels import steps_by_train
 from .simulation import Simulation
@@ -10,10 +14,14 @@ _LAST_PULSE = (
     "NEST counts a pulse only when a later event arrives, so it misses the one that ends with its "
     "last event: that of port {}."
 )
+_HIDDEN_UP = (
+    "A port whose first event is a down was up from step 0. NEST learns that only then, and has by "
+    "then dropped some of the other ports' pulses."
+)
 
 
 class SpinExpectation:
-    """Our result on the delivered spikes, and whether NEST's is that, or that but for a pulse."""
+    """Our result on the delivered spikes, and whether NEST's lacks only what it may."""
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, nest = simulation, simulation.status
@@ -33,7 +41,10 @@ class SpinExpectation:
         own_time = np.diagonal(self.counts - nest.counts)[len(self.lags) // 2]
         if own_time.any() and not self.pooled_ports:
             self._allow_for_last_pulse(int(np.argmax(own_time)))
-        self.bad_counts = nest.counts != self.lower
+        loss, most = self._most_lost_to_hidden_ups(detector), self.lower
+        self.lower = np.maximum(most - loss, 0)
+        self.doubts[_HIDDEN_UP] = self.lower != most
+        self.bad_counts = (nest.counts < self.lower) | (nest.counts > most)
         self.consistent = not self.bad_counts.any()
         # This device has neither weighted sums nor n_events.
         self.sums, self.n_events = self.counts.astype(float), nest.n_events
@@ -46,6 +57,19 @@ class SpinExpectation:
         neurons, _ = detector._state.neurons.including(self.simulation.spikes)
         run = self.simulation.run
         return detector._with(self._steps[which], self._neuron[which], neurons, run).counts
+
+    def _most_lost_to_hidden_ups(self, detector: CorrelospinmatrixDetector) -> Ints:
+        """Per pair of ports, the steps of pulses that ended out of reach before such a down."""
+        p, loss = detector._state.parameters, np.zeros(self.counts.shape[:2], np.int64)
+        if len(self._steps):
+            neurons, _ = detector._state.neurons.including(self.simulation.spikes)
+            with warnings.catch_warnings(action="ignore"):  # counting has given them
+                pulses = find_pulses(self._steps, self._neuron, neurons, p.h)
+            hidden = pulses.take(pulses.up == 0)
+            for port, down in zip(hidden.channel, hidden.down, strict=True):
+                dropped = pulses.take(pulses.down < down - p.n_side * p.width)
+                loss[port] += dropped.steps_up(len(loss))
+        return (loss + loss.T)[:, :, None]
 
     def _allow_for_last_pulse(self, port: int) -> None:
         """Within a slice events arrive neuron by neuron, so any neuron's last may be the last."""

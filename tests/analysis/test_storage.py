@@ -1,4 +1,6 @@
 import json
+import shutil
+from pathlib import Path
 
 import neo
 import numpy as np
@@ -12,13 +14,19 @@ from neo_corrdet import (
     autocorrelograms,
     correlograms,
 )
-from tests.helpers import ms, poisson
+from neo_corrdet.statistics import jitter_predictor
+from tests.analysis.version_1.write import contents
+from tests.helpers import Hz, ms, poisson
 
 BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}
 
 
 def trains(ids=(7, 3, 9)):
     return [poisson(np.random.default_rng(n), 300, 2, id=x) for n, x in enumerate(ids)]
+
+
+def train_named(name):
+    return poisson(np.random.default_rng(len(name)), 300, 2, name=name)
 
 
 def matrix(weights=None):
@@ -35,6 +43,15 @@ RESULTS = {
     ),
     "weighted": lambda: matrix(2.5 * pq.pA).to_correlograms(True),
     "weighted rate": lambda: matrix(2.5 * pq.pA).to_correlograms(True).normalize("rate"),
+    "names": lambda: correlograms({1: train_named("x"), 2: train_named("yz")}, **BINS),
+}
+NEED_VERSION_2 = {
+    "geometric": lambda: RESULTS["counts"]().normalize("geometric"),
+    "predictor": lambda: jitter_predictor(trains(), **BINS, jitter_window=5 * ms),
+    "corrected": lambda: RESULTS["counts"]() - NEED_VERSION_2["predictor"](),
+    "one corrected pair": lambda: NEED_VERSION_2["corrected"]().normalize("rate")[:1, 1:2],
+    "corrected weights": lambda: RESULTS["weighted"]() - matrix(1 * pq.pA).to_correlograms(True),
+    "unequal bins": lambda: correlograms(trains(), **BINS, sampling_rate=2500 * Hz),
 }
 
 
@@ -42,7 +59,7 @@ def assert_same(a, b):
     assert (a.normalization, a.values.dimensionality) == (b.normalization, b.values.dimensionality)
     for name in ("counts", "values", "lags", "reference_ids", "target_ids", "target_spike_counts"):
         assert np.array_equal(getattr(a, name), getattr(b, name))
-    assert b.counts.dtype == np.int64
+    assert b.counts.dtype == a.counts.dtype
     assert np.array_equal(a.normalize("relative").values, b.normalize("relative").values)
     assert a.to_neo().annotations["include_self"] == b.to_neo().annotations["include_self"]
 
@@ -58,10 +75,14 @@ def through_nix(signals, path):
         return list(io.read_block().segments[0].analogsignals)
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize("name", RESULTS | NEED_VERSION_2)
 def test_round_trips(name, tmp_path):
-    ccg = RESULTS[name]()
+    ccg = (RESULTS | NEED_VERSION_2)[name]()
     ccg.save(tmp_path / "result")
+    with np.load(tmp_path / "result") as file:
+        version = json.loads(file["header"].item())["version"]
+    assert version == ccg.to_neo().annotations["neo_corrdet_format"]
+    assert version == (2 if name in NEED_VERSION_2 else 1)
     assert_same(ccg, Correlograms.load(tmp_path / "result"))
     assert_same(ccg, Correlograms.from_neo(ccg.to_neo()))
     (signal,) = through_nix([ccg.to_neo()], tmp_path / "a.nix")
@@ -113,6 +134,39 @@ def test_damage_is_never_read_as_other_numbers(tmp_path):
             refused.append(str(error))
     assert len(refused) > len(flipped) / 2
     assert all("a.npz is damaged" in message for message in refused)
+
+
+def test_names_survive(tmp_path):
+    ccg = RESULTS["names"]()
+    ccg.save(tmp_path / "a.npz")
+    (signal,) = through_nix([ccg.to_neo()], tmp_path / "a.nix")
+    for result in (Correlograms.load(tmp_path / "a.npz"), Correlograms.from_neo(signal)):
+        assert np.array_equal(result.pair("yz", "x"), ccg[1, 0])
+
+
+@pytest.mark.parametrize("name", ["counts", "rate", "weighted", "weighted rate", "corrected"])
+@pytest.mark.parametrize("edit", [lambda x: x[::-1], lambda x: x * 2, lambda x: x + x.units])
+def test_a_signal_that_was_reversed_or_scaled_is_refused(name, edit):
+    with pytest.raises(ValueError, match="sliced, scaled or edited"):
+        Correlograms.from_neo(edit((RESULTS | NEED_VERSION_2)[name]().to_neo()))
+
+
+def test_what_the_first_release_saved_opens_whole(tmp_path):
+    pytest.importorskip("nixio")
+    shutil.unpack_archive(Path(__file__).with_name("version_1") / "results.zip", tmp_path)
+    with neo.io.NixIO(str(tmp_path / "signals.nix"), "ro") as io:
+        signals = io.read_block().segments[0].analogsignals
+    assert len(signals) == 5
+    with np.load(tmp_path / "expected.npz") as expected:
+        for signal in signals:
+            from_file = Correlograms.load(tmp_path / f"{signal.name}.npz")
+            for ccg in (from_file, Correlograms.from_neo(signal)):
+                for key, value in contents(ccg).items():
+                    wanted = expected[f"{signal.name}/{key}"]
+                    if value.dtype.kind == "f":
+                        np.testing.assert_allclose(value, wanted, rtol=1e-12)
+                    else:
+                        assert np.array_equal(value, wanted)
 
 
 def test_a_newer_file(tmp_path):

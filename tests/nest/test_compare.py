@@ -152,3 +152,24 @@ def test_the_pairs_in_doubt_equal_a_pair_by_pair_search(seed):
     assert np.array_equal(delivery.dropped_early().pairs[0, 1], lost)
     borders = delivery.across_border(first) + delivery.across_border(stop)
     assert np.array_equal(borders.pairs[0, 1], across)
+
+
+@pytest.mark.parametrize("output", ["pandas", "json"])
+def test_the_status_in_other_forms(nest, tmp_path, output):
+    pytest.importorskip("pandas")
+    detectors, ids, events, keywords = simulate(nest, parrots, tmp_path, 0.1)
+    for detector in detectors:
+        assert compare_with_nest(
+            detector.get(output=output), pools_of(events, ids), **keywords
+        ).equal
+
+
+def test_a_nest_that_delivers_the_last_slice_is_recognised(nest, tmp_path):
+    """Today's NEST has, one slice later, what versions before 3.6 had at the end."""
+    detectors, ids, events, keywords = simulate(nest, parrots, tmp_path, t_sim=301.5)
+    for detector in detectors:
+        result = compare_with_nest(
+            detector, pools_of(events, ids), **keywords | {"t_sim": 300 * ms}
+        )
+        assert result.consistent
+        assert "before 3.6" in str(result)

@@ -84,3 +84,54 @@ def test_seeds_and_threads_and_empty_trains():
     assert np.array_equal(a.p_values, b.p_values)
     assert (a.p_global[2] == 1).all()
     assert (jitter_test(trains[2:], **OPTIONS, n_surrogates=2).p_values == 1).all()
+
+
+def test_the_repr_leaves_out_units_with_themselves():
+    test = jitter_test(sip(20 * Hz, 2 * Hz, 50 * s, seed=0), **OPTIONS, n_surrogates=None)
+    assert "closed form, two-sided; 2 of 2 pairs" in repr(test)
+
+
+@pytest.mark.parametrize("rate", [5, 300], ids=["exact", "in levels"])
+def test_bands_are_the_quantiles_of_literal_surrogates(rate):
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(0, 20_000, (2, 20 * rate))
+    trains, options = [train(a, 20_000), train(b, 20_000)], OPTIONS | {"sampling_rate": 1000 * Hz}
+    counts = [
+        brute_force(*(x // 10 * 10 + rng.integers(0, 10, len(x)) for x in (a, b)), 1, 10)
+        for _ in range(300)
+    ]
+    for n in (300, None):
+        band = jitter_test(*trains, **options, n_surrogates=n, seed=0).bands(0.2).pointwise
+        errors = np.squeeze(band) - np.quantile(counts, [0.1, 0.9], axis=0)
+        assert np.abs(errors.mean(axis=1)).max() < 0.1 * np.std(counts) + 0.3
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_the_closed_form_agrees_with_surrogates(alternative):
+    trains, options = modulated(np.random.default_rng(5), 8, 0.5), {"alternative": alternative}
+    exact, drawn = (
+        jitter_test(trains[:4], trains[4:], **OPTIONS, **options, n_surrogates=n, seed=0)
+        for n in (None, 1500)
+    )
+    assert np.abs(exact.p_values - drawn.p_values).max() < 0.05
+    assert np.abs(exact.p_global - drawn.p_global).max() < 0.07
+    lower, upper = exact.bands(0.3).simultaneous
+    outside = (exact.observed < lower) | (exact.observed > upper)
+    assert np.array_equal(outside.any(axis=2), exact.p_global <= 0.3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "depth", "least"),
+    [(30, 0, 0.025), (30, 0.9, 0.025), (1, 0, 0), (0.2, 0.9, 0)],
+    ids=["stationary", "shared rate", "few spikes", "hardly any"],
+)
+def test_the_closed_form_holds_its_level(rate, depth, least):
+    trains = modulated(np.random.default_rng(6), 160, depth, rate=rate)
+    p = jitter_test(trains[:80], trains[80:], **OPTIONS, n_surrogates=None).p_global
+    assert least <= np.mean(p <= 0.05) <= 0.06
+    assert np.count_nonzero(p <= 0.001) < 16  # 6.4 are expected
+
+
+def test_the_closed_form_has_p_values_that_survive_any_correction():
+    test = jitter_test(sip(20 * Hz, 2 * Hz, 100 * s, seed=0), **OPTIONS, n_surrogates=None)
+    assert 0 < test.p_global[0, 1] < 1e-20

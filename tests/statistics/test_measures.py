@@ -20,6 +20,21 @@ def test_count_correlation_is_pearsons_in_any_units():
         count_correlation([trains[0], train([1.0], 500)], 10 * ms)
 
 
+def test_count_correlation_has_no_bin_across_a_border():
+    times, lengths = np.random.default_rng(1).integers(0, 95, (3, 2, 40)), [95, 47, 60]
+    trials = [[train(x[x < n], n) for x in trial] for trial, n in zip(times, lengths, strict=True)]
+    bins = [
+        [np.bincount(x // 10, minlength=10)[: n // 10] for x in trial]
+        for trial, n in zip(times, lengths, strict=True)
+    ]
+    expected = np.corrcoef(np.hstack(bins))
+    np.testing.assert_allclose(count_correlation(block(trials), 10 * ms), expected)
+    starts = np.array([3, 103, 257])
+    whole = [train((times[:, i] + starts[:, None]).ravel(), 400) for i in (0, 1)]
+    epochs = neo.Epoch(starts * ms, lengths * ms)
+    np.testing.assert_allclose(count_correlation(whole, 10 * ms, epochs=epochs), expected)
+
+
 def test_integrated_correlation_counts_self_pairs_once():
     trains = mip(20 * Hz, 0.4, 300 * s, n_spiketrains=3, seed=0)
     ccg = correlograms(trains, **BINS)
