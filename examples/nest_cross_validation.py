@@ -20,7 +20,7 @@ for port, (pool, weight) in enumerate(zip(pools, (0.3, -1.5), strict=True)):
 nest.Simulate(3000.0)
 
 times, senders = recorder.events["times"] * pq.ms, recorder.events["senders"]
-sources = [spiketrains_from_events(times, senders, ids=pool) for pool in pools]
+sources = spiketrains_from_events(times, senders, pools={"E": pools[0], "I": pools[1]})
 comparison = compare_with_nest(
     detector,
     sources,
@@ -32,7 +32,7 @@ print(comparison)
 
 ours = correlation_detector(*sources, stop=2998.5 * pq.ms)  # NEST has not seen the last slice
 ax = plot_correlogram(ours, band=(comparison.lower, comparison.upper), label="neo_corrdet")
-ax.patches[-1].set(label="what NEST's delivery allows", alpha=0.8)
+ax.patches[-1].set(label="what NEST's delivery allows", alpha=0.8, zorder=1.5)
 ax.plot(comparison.lags, detector.count_histogram, "ko", label="NEST")
 ax.set_xlabel("lag (ms); positive: the excitatory pool leads")
 ax.legend(loc="lower center", framealpha=1)

@@ -15,7 +15,7 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("paths", nargs="*")
 parser.add_argument("--resolution", type=float, help="NEST's step in ms; files in steps need it")
 arguments = parser.parse_args()
-step = arguments.resolution and arguments.resolution * pq.ms
+step = None if arguments.resolution is None else arguments.resolution * pq.ms
 
 if arguments.paths:
     try:
@@ -33,9 +33,10 @@ else:
     trains = synthetic.sip(20 * pq.Hz, 2 * pq.Hz, 300 * pq.s, **options)
     channels = {f"train {i}": train for i, train in enumerate(trains)}
 
-step = step or 0.1 * pq.ms  # NEST's default
+if step is None:
+    step = 0.1 * pq.ms  # NEST's default
 detector = CorrelomatrixDetector(N_channels=len(channels), tau_max=200 * step, resolution=step)
-detector.record(channels.values())
+detector.record(channels)
 
 for i, name in enumerate(channels):
     print(f"channel {i}: {name}, {detector.n_events[i]} spikes")

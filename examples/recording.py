@@ -1,13 +1,14 @@
 """Who drives whom in a recording? Pass a phy folder, or nothing for a made-up recording."""
 
+import re
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
-import neo
 import numpy as np
 import quantities as pq
 
-from neo_corrdet import correlograms, statistics
+from neo_corrdet import correlograms, spiketrains_from_events, statistics
 from neo_corrdet.plotting import plot_correlogram, plot_matrix
 
 
@@ -17,15 +18,18 @@ def made_up_recording():
     units = [rng.integers(0, 30_000 * 599, 6000) for _ in range(24)]
     for i in range(4):
         units[10 + i] = np.append(units[10 + i], units[i][:180] + rng.integers(40, 90, 180))
-    return [neo.SpikeTrain(x / 30_000, units="s", t_stop=600, id=i) for i, x in enumerate(units)]
+    return {i: samples / 30_000 * pq.s for i, samples in enumerate(units)}
 
 
-if len(sys.argv) > 1:
-    trains = list(neo.io.PhyIO(sys.argv[1]).read_segment().spiketrains)
-else:
-    trains = made_up_recording()
+def phy_recording(folder):
+    rate = re.search(r"sample_rate\s*=\s*([\d.e+]+)", (folder / "params.py").read_text())[1]
+    times = np.load(folder / "spike_times.npy").astype(np.int64) / float(rate) * pq.s
+    trains = spiketrains_from_events(times, np.load(folder / "spike_clusters.npy"))
+    return {train.annotations["id"]: train for train in trains}
 
-ccg = correlograms(trains, bin_size=1 * pq.ms, max_lag=50 * pq.ms)
+
+units = phy_recording(Path(sys.argv[1])) if len(sys.argv) > 1 else made_up_recording()
+ccg = correlograms(units, bin_size=1 * pq.ms, max_lag=50 * pq.ms)
 print(ccg)
 connections = statistics.find_connections(ccg)
 for x in connections:
@@ -34,14 +38,13 @@ for x in connections:
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
 plot_matrix(ccg, window=(1 * pq.ms, 4 * pq.ms), ax=left)
 if connections:
-    by_id = dict(zip(ccg.reference_ids.tolist(), trains, strict=True))
-    reference, target = connections[0][:2]
+    strongest = connections[0]
     test = statistics.jitter_test(
-        [by_id[reference], by_id[target]],
+        {i: units[i] for i in (strongest.reference, strongest.target)},
         bin_size=1 * pq.ms,
         max_lag=20 * pq.ms,
         jitter_window=10 * pq.ms,
-        seed=0,
+        n_surrogates=None,
     )
     lower, upper = test.bands(0.05).simultaneous
     plot_correlogram(
@@ -50,5 +53,5 @@ if connections:
         band=(lower[0, 1], upper[0, 1]),
         ax=right,
     )
-    right.set_title(f"strongest pair and jitter band, p = {test.p_global[0, 1]:.3f}")
+    right.set_title(f"strongest pair and jitter band, p = {test.p_global[0, 1]:.0e}")
 figure.savefig("recording.png", dpi=100)

@@ -1,7 +1,9 @@
 """The examples, and the Python in the README and the docs, run as a user would run them."""
 
 import datetime
+import importlib.util
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -29,37 +31,61 @@ def run(script, folder, request, *arguments):
 
 
 def write_recordings(folder):
-    """The files that the recipes open."""
-    pynwb = pytest.importorskip("pynwb")
+    """The files that the recipes open, with Kilosort's column of times and its negative first."""
+    pynwb, h5py = pytest.importorskip("pynwb"), pytest.importorskip("h5py")
     rng = np.random.default_rng(0)
     samples, units = np.sort(rng.integers(0, 30_000 * 100, 9000)), rng.integers(0, 3, 9000)
     phy = folder / "phy_output"
     phy.mkdir()
     (phy / "params.py").write_text("sample_rate = 30000.\n")
-    for name, values in {"times": samples, "clusters": units, "templates": units}.items():
-        np.save(phy / f"spike_{name}.npy", values)
+    np.save(phy / "spike_times.npy", np.append(-5, samples[1:]).astype(np.uint64)[:, None])
+    np.save(phy / "spike_clusters.npy", units)
     file = pynwb.NWBFile("a test", "a test", datetime.datetime.now(datetime.UTC))
+    file.add_trial(10.0, 20.0)
     for unit in range(3):
         file.add_unit(spike_times=(samples[units == unit] / 30_000).round(6))
     with pynwb.NWBHDF5IO(folder / "session.nwb", "w") as io:
         io.write(file)
+    with h5py.File(folder / "spikes.h5", "w") as sonata:
+        sonata["spikes/internal/timestamps"] = samples / 30
+        sonata["spikes/internal/node_ids"] = units.astype(np.uint64)
+
+
+def write_microcircuit(folder):
+    folder.mkdir()
+    (folder / "population_nodeids.dat").write_text("".join(f"{i} {i}\n" for i in range(8)))
+    rows = "".join(f"{i} {600 + i}.000\n" for i in range(8))
+    (folder / "spike_recorder-9-0.dat").write_text(f"sender time_ms\n{rows}")
+
+
+def check_page(page, folder, request):
+    """A page's blocks run as one program, and print what their `# prints:` comments say."""
+    blocks = CODE.findall(page.read_text("utf-8"))
+    if importlib.util.find_spec("brian2") is None:  # it does not import with the newest numpy
+        blocks = [block for block in blocks if "brian2" not in block]
+    source = "\n".join(blocks)
+    (folder / "page.py").write_text(source, "utf-8")
+    result = run(folder / "page.py", folder, request)
+    assert not re.search(r"page\.py:\d+: UserWarning", result.stderr), result.stderr
+    for claim in re.findall(r"# prints: (.*)", source):
+        assert claim in result.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 def test_page(page, tmp_path, request):
-    """A page's blocks run as one program, and print what their `# prints:` comments say."""
-    source = "\n".join(CODE.findall(page.read_text("utf-8")))
-    if "nest_output" in source:
-        (tmp_path / "nest_output").mkdir()
-        for sender, name in enumerate(["ex-101-0.dat", "in-102-0.dat"]):
-            (tmp_path / "nest_output" / name).write_text(f"sender time_ms\n{sender} 600.000\n")
-    if "phy_output" in source:
+    write_microcircuit(tmp_path / "microcircuit")
+    if page.name == "inputs.md":
         write_recordings(tmp_path)
-    (tmp_path / "page.py").write_text(source, "utf-8")
-    result = run(tmp_path / "page.py", tmp_path, request)
-    assert "UserWarning" not in result.stderr
-    for claim in re.findall(r"# prints: (.*)", source):
-        assert claim in result.stdout
+    check_page(page, tmp_path, request)
+
+
+@pytest.mark.parametrize("name", ["inputs.md", "nest.md"])
+def test_page_on_real_files(name, data, tmp_path, request):
+    shutil.copytree(data / "kilosort-phy", tmp_path / "phy_output")
+    shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
+    shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
+    shutil.copy(data / "sonata" / "spikes.h5", tmp_path)
+    check_page(ROOT / "docs" / name, tmp_path, request)
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda x: x.name)
@@ -74,3 +100,9 @@ def test_quickstart_on_the_microcircuit(data, tmp_path, request):
     result = run(ROOT / "examples/quickstart.py", tmp_path, request, data / "nest3-microcircuit")
     assert "20,463 in all\n8 × 8 matrix" in result.stdout
     assert "population_nodeids.dat" in result.stderr
+
+
+def test_the_trial_example_on_riehles_data(data, tmp_path, request):
+    path = data / "riehle1997" / "winny131_23.gdf"
+    result = run(ROOT / "examples/trials.py", tmp_path, request, path)
+    assert ("The largest excess" in result.stdout, result.stderr) == (True, "")

@@ -130,7 +130,8 @@ def _pair(signal: neo.AnalogSignal, channel: int) -> tuple[str, str, bool]:
 
 def draw(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
     style = {"fill": True} | style
-    ax.stairs(curve.values, curve.edges, baseline=0 if style["fill"] else None, **style)
+    bars = ax.stairs(curve.values, curve.edges, baseline=0 if style["fill"] else None, **style)
+    _outline(bars, style)
     if curve.lower is not None and curve.upper is not None:
         _draw_band(ax, curve.edges, curve.values, curve.lower, curve.upper)
     if curve.baseline is not None:
@@ -159,8 +160,8 @@ def _draw_band(ax: Axes, edges: Floats, values: Floats, lower: Floats, upper: Fl
 def draw_bare(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
     """For a sheet of hundreds of panels: no ticks, and no time spent on finding limits."""
     style = {"fill": True, "color": "C0"} | style
-    style.setdefault("linewidth", 0 if style["fill"] else 0.6)
-    _add_steps(ax, curve.values, curve.edges, baseline=0 if style["fill"] else None, **style)
+    baseline = 0 if style["fill"] else None
+    _outline(_add_steps(ax, curve.values, curve.edges, baseline=baseline, **style), style)
     lines = {"chance": "0.2", "baseline": "black", "lower": BAND_COLOUR, "upper": BAND_COLOUR}
     given = {name: line for name in lines if (line := getattr(curve, name)) is not None}
     for name, line in given.items():
@@ -171,8 +172,16 @@ def draw_bare(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
     ax.set_axis_off()
 
 
-def _add_steps(ax: Axes, values: Floats, edges: Floats, **style: Any) -> None:
-    ax.add_artist(StepPatch(values, edges, **style))
+def _add_steps(ax: Axes, values: Floats, edges: Floats, **style: Any) -> StepPatch:
+    steps = StepPatch(values, edges, **style)
+    ax.add_artist(steps)
+    return steps
+
+
+def _outline(bars: StepPatch, style: dict[str, Any]) -> None:
+    """Without an outline, a peak that is narrower than a pixel can vanish."""
+    if style["fill"] and style.keys().isdisjoint({"linewidth", "lw", "edgecolor", "ec"}):
+        bars.set(linewidth=0.4, edgecolor=bars.get_facecolor())
 
 
 def extent(*lines: Floats) -> tuple[float, float]:
