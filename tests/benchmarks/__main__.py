@@ -9,16 +9,23 @@ from pathlib import Path
 
 os.environ["PYNEST_QUIET"] = "1"
 
-from . import accuracy, scale, speed
+from . import accuracy, conclusions, connections, drop_ins, reading, scale, speed
 
 SECTIONS = {
     "peers": speed.peers,
-    "elephant": speed.elephant,
-    "nest": speed.nest,
+    "limit": speed.limit,
+    "reading": reading.reading,
+    "conclusions": conclusions.conclusions,
+    "elephant": drop_ins.elephant,
+    "tiling": drop_ins.tiling,
+    "nest": drop_ins.nest,
+    "spin": drop_ins.spin,
     "others": speed.others,
     "scale": scale.scale,
     "latency": scale.latency,
     "accuracy": accuracy.accuracy,
+    "connections": connections.connections,
+    "connection_speed": connections.connection_speed,
 }
 
 if __name__ == "__main__":
@@ -28,6 +35,7 @@ if __name__ == "__main__":
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{processor[1] if processor else 'unknown processor'}, {os.cpu_count()} cores")
     packages = "numba numpy neo elephant nest-simulator spikeinterface phylib pynapple"
+    packages += " aind-ephys-utils spikelab"
     print(", ".join(f"{x} {importlib.metadata.version(x)}" for x in packages.split()))
     for name in sys.argv[1:] or SECTIONS:
         print(f"\n== {name}")
