@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import special
 
 from .._analysis.histograms import Histograms
 from .._engine import Floats, Ints, Run
@@ -44,8 +44,9 @@ class AdaptiveTest:
         self.shapes = make_shapes(self.bins.n_side, 1000 * self.bins.seconds, self.bins.tested)
         self.sample = self._draw_sample()
         unbiased = _fit.Model.with_shares(self.shapes)
-        _, rest = _fit.split(self._data(self.sample), unbiased, _LIKELY)
-        self.model = _fit.Model.with_shares(self.shapes, _pooling.kind_shares(unbiased.costs(rest)))
+        parts = _fit.split(self._data(self.sample), unbiased, _LIKELY)
+        shares = _pooling.kind_shares(unbiased.costs(parts.baseline + parts.noise))
+        self.model = _fit.Model.with_shares(self.shapes, shares)
 
     def baseline(self) -> Floats:
         """The baselines of all pairs, shaped like the counts."""
@@ -60,13 +61,12 @@ class AdaptiveTest:
         self._warn_if_rough()
         spread = _pooling.null_spread(self._z(self.sample))
         # A combined p-value is never below the smallest of its parts.
-        least_z = min(-special.ndtri(level), _pooling.clear_z(len(spread)))
+        least_z = min(-special.ndtri(level), _pooling.clear_z(self.shapes.n_tested))
         blocks = _blocks(np.flatnonzero(~self.same_unit))
         parts = list(self._map(lambda pairs: self._candidates(pairs, spread, least_z), blocks))
         pairs, z = np.concatenate([x.pairs for x in parts]), np.concatenate([x.z for x in parts])
-        p_values, synapses = _pooling.combine(
-            z, references=pairs // self.histograms.counts.shape[1]
-        )
+        references = pairs // self.histograms.counts.shape[1]
+        p_values, synapses = _pooling.combine(z, references)
 
         passed = np.flatnonzero(p_values <= threshold(p_values))
         baselines = itertools.chain.from_iterable(
@@ -93,6 +93,7 @@ class AdaptiveTest:
         return counts
 
     def _data(self, pairs: Ints) -> NDArray:
+        """What `_fit` works on."""
         roots, flat = self.bins.roots(self._counts(pairs))
         return (roots - flat).astype(np.float32) @ self.shapes.cosines
 
@@ -108,25 +109,30 @@ class AdaptiveTest:
 
     def _warn_if_rough(self) -> None:
         counts = self._counts(self.sample[:: len(self.sample) // 500 + 1])
-        warn_if_rough(counts, ndimage.uniform_filter1d(counts, 21, output=float))
+        warn_if_rough(counts, self.bins.running_mean(counts))
 
     def _z(self, pairs: Ints) -> NDArray:
+        """(pairs, tested synapses): the scores, before the empirical null."""
         roots, _ = self.bins.roots(self._counts(pairs))
         near = self.bins.n_side + np.arange(-max(self.bins.tested), self.bins.tested.stop)
-        scores = _fit.score(self._data(pairs), self.model)
-        return scores.z * _trough_factor(scores.height / roots[:, near].mean(axis=1)[:, None])
+        fitted = _fit.fit(self._data(pairs), self.model)
+        z = fitted.z * _trough_factor(fitted.height / roots[:, near].mean(axis=1)[:, None])
+        # The foot of a late peak would pass for an early one, and the lags before it for a trough.
+        z[np.abs(z).argmax(axis=1) >= self.shapes.n_tested] = 0
+        return z[:, : self.shapes.n_tested]
 
-    def _candidates(self, pairs: Ints, spread: Floats, least_z: float) -> Candidates:
-        hints = np.abs(_fit.glance(self._data(pairs), self.model)).max(axis=1)
+    def _candidates(self, pairs: Ints, spread: _pooling.Spread, least_z: float) -> Candidates:
+        hints = np.abs(_fit.glance(self._data(pairs), self.shapes)).max(axis=1)
         pairs = pairs[hints >= _HINT]
-        z = self._z(pairs) / spread
+        z = spread.standardize(self._z(pairs))
         kept = np.abs(z).max(axis=1) >= least_z
         return Candidates(pairs[kept], z[kept])
 
     def _baselines(self, pairs: Ints) -> Floats:
         counts = self._counts(pairs)
         _, flat = self.bins.roots(counts)
-        background, _ = _fit.split(self._data(pairs), self.model, _LIKELY)
+        parts = _fit.split(self._data(pairs), self.model, _LIKELY)
+        background = parts.baseline + parts.rival
         return self.bins.to_fine_bins(mean_count(flat + background @ self.shapes.cosines.T), counts)
 
     def _is_echo(self, pair: int, extent: range, sign: int) -> bool:

@@ -10,6 +10,7 @@ from .._analysis.histograms import Histograms
 from .._analysis.result import Correlograms, unpack
 from .._engine import Floats, Run
 from .._inputs import quantity
+from .._warn import warn
 from ._adaptive import AdaptiveTest
 from ._convolution import find_by_convolution, hollow_baseline
 from ._findings import Connection, Connections
@@ -18,7 +19,8 @@ from ._pooling import fdr_threshold
 
 __all__ = ["Connection", "Connections", "connection_baseline", "find_connections"]
 
-_MAX_LATENCY = {"adaptive": 6 * pq.ms, "convolution": 4 * pq.ms}
+_MAX_LATENCY = {"adaptive": 10 * pq.ms, "convolution": 4 * pq.ms}
+_WIDEST_BIN = 0.004  # s
 
 
 def find_connections(
@@ -39,6 +41,7 @@ def find_connections(
     ----------
     ccg
         Correlograms of any references and targets, best in bins of 1 ms or less up to ±50 ms.
+        The raw counts are tested, whatever the normalisation, weights or subtracted predictor.
     alpha
         The chance of a false report per ordered pair.
     fdr
@@ -48,7 +51,7 @@ def find_connections(
         ``"adaptive"`` or ``"convolution"``. By default the first, unless `sigma` or
         `hollow_fraction` is given.
     min_latency, max_latency
-        The lags at which an effect may start. `max_latency` is 6 ms by default, or 4 ms for
+        The lags at which an effect may start. `max_latency` is 10 ms by default, or 4 ms for
         ``"convolution"``.
     sigma, hollow_fraction
         The convolution's kernel, by default 10 ms and 0.6; see :func:`connection_baseline`.
@@ -73,7 +76,7 @@ def find_connections(
 
     To both, common input with a delay or a spike sorter's dead time can look like a connection.
     """
-    histograms, run = unpack(ccg), Run(n_jobs)
+    histograms, run = _spike_counts(ccg), Run(n_jobs)
     method = _choose_method(method, sigma, hollow_fraction)
     tested = _tested_lags(histograms, method, min_latency, max_latency)
     level = quantity.fraction(alpha, "alpha", open_ends=True)
@@ -111,9 +114,12 @@ def connection_baseline(
     bin is lowered by the `hollow_fraction` (Stark & Abeles 2009). Beforehand, counts are clipped to
     four Poisson standard deviations around their running median. That leaves chance fluctuations
     alone, and keeps a sharp peak from lifting the baseline until its own flanks pass for
-    inhibition. The latencies do not matter to it.
+    inhibition. The latencies do not matter to it. It is the default for bins wider than 4 ms,
+    in which no synapse can be told from its baseline.
     """
-    histograms, run = unpack(ccg), Run(n_jobs)
+    histograms, run = _spike_counts(ccg), Run(n_jobs)
+    if method is None and max_latency is None and histograms.bin_seconds > _WIDEST_BIN:
+        method = "convolution"
     method = _choose_method(method, sigma, hollow_fraction)
     if method == "convolution":
         return hollow_baseline(
@@ -121,6 +127,35 @@ def connection_baseline(
         )
     tested = _tested_lags(histograms, method, min_latency, max_latency)
     return AdaptiveTest(histograms, tested, run).baseline()
+
+
+def _spike_counts(ccg: Any) -> Histograms:
+    """The histograms, once it is sure that they count pairs of spikes, as both tests assume."""
+    histograms = unpack(ccg)
+    if histograms.counts.dtype.kind == "f":
+        raise ValueError(
+            "ccg holds expected counts, as a jitter predictor does, and a test needs observed "
+            "ones. Pass what correlograms() returns for the same spike trains."
+        )
+    if _counts_time_steps(histograms):
+        raise ValueError(
+            "ccg comes from the spin detector, which counts time steps in the up state and not "
+            "pairs of spikes. Pass what correlograms() returns for spike trains."
+        )
+    if histograms.predictor is not None:
+        warn(
+            "A predictor was subtracted from ccg, but connections are tested on the raw counts, "
+            "against a baseline of their own. Pass the uncorrected correlograms."
+        )
+    return histograms
+
+
+def _counts_time_steps(histograms: Histograms) -> bool:
+    """Only the spin detector's bins are all one step wide, and a whole number of steps apart."""
+    widths = histograms.widths
+    if widths is None or not histograms.include_self or widths.min() != widths.max():
+        return False
+    return quantity.nearest_whole(1 / widths.max()) is not None
 
 
 def _choose_method(method: str | None, sigma: Any, hollow_fraction: Any) -> str:

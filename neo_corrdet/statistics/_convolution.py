@@ -30,13 +30,20 @@ def hollow_baseline(
     weights = np.exp(-0.5 * (offsets / width) ** 2)
     weights[offsets == 0] *= 1 - quantity.fraction(hollow_fraction, "hollow_fraction")
     taper = relative_exposure(histograms)  # its slope is taken out, and put back afterwards
-    size = 2 * round(1.5 * width) + 1
-    median = ndimage.median_filter(counts, size=(1, 1, size), mode="reflect")
+    median = _running_median(counts, histograms.relative_widths, 2 * round(1.5 * width) + 1)
     margin = _OUTLIER * np.sqrt(median + 1.0)
     calm = np.clip(counts, median - margin, median + margin)
     smooth = ndimage.convolve1d(calm, weights, axis=2, mode="reflect")
     norm = ndimage.convolve1d(taper, weights, mode="reflect")
     return smooth * np.divide(taper, norm, out=np.zeros(len(taper)), where=norm > 0)
+
+
+def _running_median(counts: Ints, widths: Floats, size: int) -> Floats:
+    """A bin that holds more samples than its neighbours has a median to match."""
+    median, filled = np.zeros(counts.shape), widths > 0
+    density = counts[:, :, filled] / widths[filled]
+    median[:, :, filled] = ndimage.median_filter(density, size=(1, 1, size), mode="reflect")
+    return median * widths
 
 
 def find_by_convolution(
@@ -50,9 +57,9 @@ def find_by_convolution(
     warn_if_rough(counts[~histograms.same_unit], baseline[~histograms.same_unit])
     n, expected = counts[:, :, causal], baseline[:, :, causal]
     excess = (n - expected).sum(axis=2, keepdims=True)
-    p_values = []
+    widths, p_values = histograms.relative_widths, []
     for sign in (1, -1):
-        explained = _explained_by_synchrony(counts, baseline, causal, central, sign, level)
+        explained = _explained_by_synchrony(counts, baseline, widths, causal, central, sign, level)
         p = np.minimum(_mid_p(n, expected, sign) * 2 * len(causal), 1)
         p_values.append(np.where(explained | (sign * excess <= 0), 1.0, p))
     both = np.concatenate(p_values, axis=2)
@@ -75,19 +82,27 @@ def find_by_convolution(
 
 
 def _explained_by_synchrony(
-    counts: Ints, baseline: Floats, causal: NDArray, central: NDArray, sign: int, level: float
+    counts: Ints,
+    baseline: Floats,
+    widths: Floats,
+    causal: NDArray,
+    central: NDArray,
+    sign: int,
+    level: float,
 ) -> NDArray[np.bool_]:
     """Where a tested bin may be the flank of what happens at lag zero, or its echo."""
     n = counts[:, :, causal]
 
-    def no_further(others: Ints, expected: Floats, n_bins: int) -> NDArray[np.bool_]:
+    def no_further(others: Ints, expected: Floats, width: Floats) -> NDArray[np.bool_]:
         alike = _mid_p(others, expected, sign) < _SYNCHRONY_LEVEL
-        return alike & (_share_p(n, others, 1 / (1 + n_bins), sign) * len(causal) >= level)
+        share = widths[causal] / np.maximum(widths[causal] + width, 1e-12)
+        return alike & (_share_p(n, others, share, sign) * len(causal) >= level)
 
     centre, expected = (x[:, :, central].sum(axis=2, keepdims=True) for x in (counts, baseline))
     # Shared spikes bring each unit's refractory gap and bursts along, to both sides of zero.
-    echo = no_further(counts[:, :, -1 - causal], baseline[:, :, -1 - causal], 1)
-    return no_further(centre, expected, len(central)) | echo & (_mid_p(centre, expected, 1) < level)
+    echo = no_further(counts[:, :, -1 - causal], baseline[:, :, -1 - causal], widths[-1 - causal])
+    flank = no_further(centre, expected, widths[central].sum())
+    return flank | (echo & (_mid_p(centre, expected, 1) < level))
 
 
 def _mid_p(n: Ints, mean: Floats, sign: int) -> Floats:
@@ -96,7 +111,7 @@ def _mid_p(n: Ints, mean: Floats, sign: int) -> Floats:
     return (tail(n, mean) + np.where(n > 0, tail(np.maximum(n - 1, 0), mean), before_zero)) / 2
 
 
-def _share_p(n: Ints, others: Ints, share: float, sign: int) -> Floats:
+def _share_p(n: Ints, others: Ints, share: Floats, sign: int) -> Floats:
     """The binomial chance that a bin with this share of n + others has n, or is more extreme."""
     own, rest, p = (n, others, share) if sign > 0 else (others, n, 1 - share)
     return np.where(own > 0, special.betainc(np.maximum(own, 1), rest + 1, p), 1.0)

@@ -7,8 +7,8 @@ from .._engine import Floats, Ints
 from ._lags import root
 
 _MEDIAN_SPAN = 0.015  # s, to each side: wide beside a synapse
-_NOTABLE = 2.0  # standard deviations
-_DISTINCT = 3.0
+_NOTABLE = 2.0  # standard deviations of a bin
+_DISTINCT = 3.0 * np.sqrt(2)  # three of a difference between two bins
 
 
 def is_echo(roots: Floats, extent: range, sign: int, bin_seconds: float) -> bool:
@@ -18,16 +18,14 @@ def is_echo(roots: Floats, extent: range, sign: int, bin_seconds: float) -> bool
     sides. So a synapse in the other direction, or synchrony, casts echoes into the tested lags.
     """
     size = 2 * round(_MEDIAN_SPAN / bin_seconds) + 1
-    excess = roots - ndimage.median_filter(roots, size, mode="reflect")
-    width = min(len(extent), len(roots) // 2)
-    z = np.convolve(excess, np.ones(width) / np.sqrt(width))[width - 1 :]  # by the first bin
-    own = len(roots) // 2 + extent.start
-    source = int(np.abs(z).argmax())
-    twin = 2 * source - own
-    if abs(source - own) < width or not 0 <= twin < len(z):
+    departure = sign * (roots - ndimage.median_filter(roots, size, mode="reflect"))
+    bins = len(roots) // 2 + np.array(extent)
+    own, source = bins[departure[bins].argmax()], np.abs(departure).argmax()
+    if abs(departure[source]) < departure[own] + _NOTABLE:
         return False
-    twin_z = (sign * z[max(twin - 1, 0) : twin + 2]).max()  # the source may lie between two bins
-    return bool(twin_z > _NOTABLE and sign * z[own] - twin_z < _DISTINCT * np.sqrt(2))
+    opposite = 2 * source - own + np.array([-1, 0, 1])  # the source may lie between two bins
+    twin = departure.take(opposite, mode="clip").max()
+    return bool(twin > _NOTABLE and departure[own] - twin < _DISTINCT)
 
 
 def widen(extent: range, sign: int, counts: Ints, baseline: Floats) -> range:

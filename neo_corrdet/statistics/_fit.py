@@ -1,4 +1,4 @@
-"""Fit correlograms with a baseline and rivals, and score each synaptic shape against that.
+"""Fit correlograms with a baseline and a rival, and score each synaptic shape against that.
 
 `data` always has a row per pair: the cosine coefficients of its root counts, whose noise has a
 variance of 1. A cost is -2 log of a probability, so that a shape which scores z lowers it by z².
@@ -9,24 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._shapes import Shapes
+from ._shapes import NO_RIVAL, Shapes
 
-_N_RIVALS = 2  # such as synchrony and a synapse in the other direction
-_RIVAL_COST = 2.5**2
+_RIVAL_COST = 2.5**2  # a rival is fitted if it scores 2.5: far less than a synapse needs
 _TINY = 1e-5
-
-
-class Background(NamedTuple):
-    """For each pair, what it holds besides the synapse under test."""
-
-    kind: NDArray  # of its baseline
-    rivals: NDArray  # (pairs, _N_RIVALS)
-
-
-class Scores(NamedTuple):
-    z: NDArray  # (pairs, synapses)
-    height: NDArray  # of each synapse, in root counts
-    background: Background
 
 
 class Model(NamedTuple):
@@ -48,107 +34,109 @@ class Model(NamedTuple):
         return self.costs(data).argmin(axis=1)
 
 
-def glance(data: NDArray, model: Model) -> NDArray:
-    """(pairs, synapses): quick z-scores, against a baseline alone."""
-    shapes, kind = model.shapes, model.best_kind(data)
-    overlap = (data * shapes.precisions[kind]) @ shapes.synapses.T
-    return overlap / np.sqrt(shapes.synapse_information[kind])
+class Fit(NamedTuple):
+    """Each pair's background, which is a kind of baseline and a rival, and the synapses on it."""
+
+    kind: NDArray
+    rival: NDArray
+    cost: NDArray  # of the background without a synapse
+    z: NDArray  # (pairs, synapses)
+    height: NDArray  # (pairs, synapses), in root counts
 
 
-def score(data: NDArray, model: Model) -> Scores:
+class Parts(NamedTuple):
+    """What the data are the sum of, besides the synapse."""
+
+    baseline: NDArray
+    rival: NDArray
+    noise: NDArray
+
+
+def glance(data: NDArray, shapes: Shapes) -> NDArray:
+    """(pairs, synapses): quick z-scores against one fairly stiff baseline, without a rival."""
+    return data @ shapes.filters.T
+
+
+def fit(data: NDArray, model: Model) -> Fit:
     """How much better each synapse explains each pair than the best account without one.
 
     A synapse bends the background that is fitted without it, and so hides itself. A second
     background is therefore fitted beside the likeliest synapse. Scores against the background that
     does worse on its own must first make up that difference.
     """
-    likeliest = model.shapes.synapses[np.abs(glance(data, model)).argmax(axis=1)]
-    alone, alone_cost = _score_against(_fit_background(data, model, []), data, model)
-    beside, beside_cost = _score_against(_fit_background(data, model, [likeliest]), data, model)
-    alone_z = _discount(alone.z, alone_cost - beside_cost)
-    beside_z = _discount(beside.z, beside_cost - alone_cost)
-    wins = np.abs(beside_z).max(axis=1) > np.abs(alone_z).max(axis=1)
-    return Scores(
-        z=np.where(wins[:, None], beside_z, alone_z),
-        height=np.where(wins[:, None], beside.height, alone.height),
-        background=Background(
-            kind=np.where(wins, beside.background.kind, alone.background.kind),
-            rivals=np.where(wins[:, None], beside.background.rivals, alone.background.rivals),
-        ),
-    )
+    likeliest = model.shapes.synapses[np.abs(glance(data, model.shapes)).argmax(axis=1)]
+    alone, beside = _fit_beside([], data, model), _fit_beside([likeliest], data, model)
+    alone, beside = _discount(alone, beside.cost), _discount(beside, alone.cost)
+    wins = np.abs(beside.z).max(axis=1) > np.abs(alone.z).max(axis=1)
+    for result, better in zip(alone, beside, strict=True):
+        result[wins] = better[wins]
+    return alone
 
 
-def split(data: NDArray, model: Model, least_z: float) -> tuple[NDArray, NDArray]:
-    """The data's background, and what is left without rivals and synapse.
-
-    The best synapse is set apart only in the pairs where it scores `least_z`.
-    """
-    shapes, scores = model.shapes, score(data, model)
-    pairs, best = np.arange(len(data)), np.abs(scores.z).argmax(axis=1)
-    height = np.where(np.abs(scores.z[pairs, best]) >= least_z, scores.height[pairs, best], 0)
-    without_synapse = data - height[:, None] * shapes.synapses[best]
-    kind, rivals = scores.background
-    precision = shapes.precisions[kind]
-    rest, _ = _remove(without_synapse, list(shapes.rivals[rivals.T]), precision)
-    noise = rest * precision * shapes.dispersions[kind, None]
-    return without_synapse - noise, rest
+def split(data: NDArray, model: Model, least_z: float) -> Parts:
+    """Take the data apart. The best synapse is left out in the pairs where it scores `least_z`."""
+    shapes, fitted = model.shapes, fit(data, model)
+    pairs, best = np.arange(len(data)), np.abs(fitted.z).argmax(axis=1)
+    height = np.where(np.abs(fitted.z[pairs, best]) >= least_z, fitted.height[pairs, best], 0)
+    background = data - height[:, None] * shapes.synapses[best]
+    precision = shapes.precisions[fitted.kind]
+    rest = _remove([shapes.rivals[fitted.rival]], background, precision)
+    noise = rest * precision * shapes.dispersions[fitted.kind, None]
+    return Parts(baseline=rest - noise, rival=background - rest, noise=noise)
 
 
-def _fit_background(data: NDArray, model: Model, synapse: list[NDArray]) -> Background:
-    """Add the rival that helps most, choose the kind of baseline anew, and repeat."""
-    shapes, fitted = model.shapes, list(synapse)
-    kind = model.best_kind(data)
-    if synapse:
+def _fit_beside(synapses: list[NDArray], data: NDArray, model: Model) -> Fit:
+    """Choose the kind of baseline, the rival, and the kind again, with `synapses` set apart."""
+    shapes = model.shapes
+    kind, rest = model.best_kind(data), data
+    if synapses:
         for _ in range(2):  # the synapse's height and the kind depend on each other
-            rest, _ = _remove(data, fitted, shapes.precisions[kind])
+            rest = _remove(synapses, data, shapes.precisions[kind])
             kind = model.best_kind(rest)
-    else:
-        rest = data
-    rivals = []
-    for _ in range(_N_RIVALS):
-        rivals.append(_best_rival(rest, kind, shapes))
-        fitted.append(shapes.rivals[rivals[-1]])
-        rest, _ = _remove(data, fitted, shapes.precisions[kind])
-        kind = model.best_kind(rest)
-    return Background(kind, np.stack(rivals, axis=1))
+    rival = _best_rival(rest, kind, shapes)
+    rest = _remove([*synapses, shapes.rivals[rival]], data, shapes.precisions[kind])
+    return _score(data, model.best_kind(rest), rival, model)
 
 
-def _best_rival(rest: NDArray, kind: NDArray, shapes: Shapes) -> NDArray:
-    overlap = (rest * shapes.precisions[kind]) @ shapes.rivals.T
-    bumps = overlap[:, shapes.first_bump :]
-    np.maximum(bumps, 0, out=bumps)
+def _best_rival(data: NDArray, kind: NDArray, shapes: Shapes) -> NDArray:
+    overlap = (data * shapes.precisions[kind]) @ shapes.rivals.T
+    overlap[:, shapes.first_bump :] = np.maximum(overlap[:, shapes.first_bump :], 0)
     gain = overlap**2 / (shapes.rival_information[kind] + _TINY)
-    gain[:, 0] = _RIVAL_COST  # no rival, unless one is worth its cost
+    gain[:, NO_RIVAL] = _RIVAL_COST
     return gain.argmax(axis=1)
 
 
-def _score_against(background: Background, data: NDArray, model: Model) -> tuple[Scores, NDArray]:
-    """Each synapse's least-squares fit beside this background, and the cost without a synapse."""
-    shapes, (kind, rivals) = model.shapes, background
-    precision = shapes.precisions[kind]
-    rest, directions = _remove(data, list(shapes.rivals[rivals.T]), precision)
-    # The part of a synapse that the rivals could mimic says nothing about its height.
+def _score(data: NDArray, kind: NDArray, rival: NDArray, model: Model) -> Fit:
+    """Each synapse's least-squares fit beside this background."""
+    shapes, precision = model.shapes, model.shapes.precisions[kind]
+    rest = _remove([shapes.rivals[rival]], data, precision)
+    cost = np.vecdot(rest, rest * precision) + model.kind_costs[kind]
+    cost[rival != NO_RIVAL] += _RIVAL_COST
+    # The part of a synapse that the rival could mimic says nothing about its height.
     whole = shapes.synapse_information[kind]
-    mimicked = sum(((direction * precision) @ shapes.synapses.T) ** 2 for direction in directions)
+    mimicked = ((_unit(shapes.rivals[rival], precision) * precision) @ shapes.synapses.T) ** 2
     information = np.maximum(whole - mimicked, 1e-3 * whole)
     height = (rest * precision) @ shapes.synapses.T / information
-    cost = np.vecdot(rest, rest * precision) + model.kind_costs[kind]
-    cost += _RIVAL_COST * np.count_nonzero(rivals, axis=1)
-    return Scores(height * np.sqrt(information), height, background), cost
+    return Fit(kind, rival, cost, z=height * np.sqrt(information), height=height)
 
 
-def _remove(data: NDArray, fitted: list[NDArray], precision: NDArray) -> tuple[NDArray, list]:
-    """Weighted least squares by Gram-Schmidt: the residuals, and the orthonormal directions."""
-    directions: list[NDArray] = []
-    for shape in fitted:
-        for direction in directions:
-            shape = shape - direction * np.vecdot(direction * precision, shape)[:, None]
-        direction = shape / np.sqrt(np.vecdot(shape * precision, shape) + _TINY)[:, None]
-        data = data - direction * np.vecdot(direction * precision, data)[:, None]
-        directions.append(direction)
-    return data, directions
+def _discount(fitted: Fit, other_cost: NDArray) -> Fit:
+    handicap = np.maximum(fitted.cost - other_cost, 0)
+    squares = np.maximum(fitted.z**2 - handicap[:, None], 0)
+    return fitted._replace(z=np.sign(fitted.z) * np.sqrt(squares))
 
 
-def _discount(z: NDArray, handicap: NDArray) -> NDArray:
-    squares = z**2 - np.maximum(handicap, 0)[:, None]
-    return np.sign(z) * np.sqrt(np.maximum(squares, 0))
+def _remove(shapes: list[NDArray], data: NDArray, precision: NDArray) -> NDArray:
+    """What a weighted least-squares fit of the shapes leaves of the data, by Gram-Schmidt."""
+    if not shapes:
+        return data
+    first = _unit(shapes[0], precision)
+
+    def without_first(rows: NDArray) -> NDArray:
+        return rows - first * np.vecdot(first * precision, rows)[:, None]
+
+    return _remove([without_first(x) for x in shapes[1:]], without_first(data), precision)
+
+
+def _unit(shape: NDArray, precision: NDArray) -> NDArray:
+    return shape / np.sqrt(np.vecdot(shape * precision, shape) + _TINY)[:, None]

@@ -13,14 +13,17 @@ from .._inputs import quantity
 
 _WORKING_BIN = 0.001  # s. Finer bins hold too few counts for their roots to be Gaussian.
 _REACH = 0.05  # s. Lags beyond this say little about the baseline near zero.
-_OUTER_SMOOTHING = 0.01  # s
+_SMOOTHING = 0.01  # s, to each side
 
 
 def relative_exposure(histograms: Histograms) -> Floats:
-    """What independent units' counts are proportional to. Short trials thin out the long lags."""
+    """What independent units' counts are proportional to, per lag.
+
+    Short trials thin out the long lags, and on a sample clock bins can differ in width.
+    """
     if 0 < histograms.duration < np.inf:
-        return histograms.exposure / histograms.duration
-    return np.ones(histograms.counts.shape[2])
+        return histograms.relative_widths * histograms.exposure / histograms.duration
+    return histograms.relative_widths
 
 
 def latency_bins(histograms: Histograms, min_latency: Any, max_latency: Any) -> range:
@@ -31,9 +34,10 @@ def latency_bins(histograms: Histograms, min_latency: Any, max_latency: Any) -> 
     last = math.floor(longest + quantity.STEP_TOLERANCE)
     if not first <= last <= histograms.n_side:
         raise ValueError(
-            f"The lags from min_latency ({min_latency}) to max_latency ({max_latency}) must be "
-            "within the correlograms and hold a bin's centre. Count with bins of 1 ms or less and "
-            "lags up to 50 ms."
+            f"The lags from min_latency ({min_latency}) to max_latency ({max_latency}) must hold "
+            f"a bin's centre and lie within the correlograms, which have bins of "
+            f"{histograms.bin_size} up to {histograms.n_side * histograms.bin_size}. Change the "
+            "latencies, or count with bins of 1 ms or less and lags up to 50 ms."
         )
     return range(first, last + 1)
 
@@ -57,10 +61,8 @@ class WorkingBins:
     """
 
     def __init__(self, histograms: Histograms, tested: range) -> None:
-        self.fine_seconds, self.fine_exposure = (
-            histograms.bin_seconds,
-            relative_exposure(histograms),
-        )
+        self.fine_seconds = histograms.bin_seconds
+        self.fine_exposure = relative_exposure(histograms)
         # An odd number keeps lag zero in the middle of a bin, which must hold no tested lag.
         fitting = int(_WORKING_BIN / histograms.bin_seconds + quantity.STEP_TOLERANCE)
         most = min(fitting, 2 * tested.start - 1, 2 * (histograms.n_side - max(tested)) + 1)
@@ -86,15 +88,21 @@ class WorkingBins:
         flat = merged.sum(axis=1, keepdims=True) * (self.exposure / self.exposure.sum())
         return root(merged), root(flat)
 
-    def to_fine_bins(self, baseline: Floats, counts: Ints) -> Floats:
-        """A baseline at all lags of the counts. Beyond the span it is their running mean."""
-        size = 2 * round(_OUTER_SMOOTHING / self.fine_seconds) + 1
+    def running_mean(self, counts: Ints) -> Floats:
+        """A rough baseline at all lags of the counts."""
+        size = 2 * round(_SMOOTHING / self.fine_seconds) + 1
         rate = _per_exposure(
             ndimage.uniform_filter1d(counts, size, output=float),
             ndimage.uniform_filter1d(self.fine_exposure, size),
         )
-        rate[:, self.span] = np.repeat(_per_exposure(baseline, self.exposure), self.factor, axis=1)
         return np.maximum(rate, 0) * self.fine_exposure
+
+    def to_fine_bins(self, baseline: Floats, counts: Ints) -> Floats:
+        """A baseline at all lags of the counts. Beyond the span it is their running mean."""
+        result = self.running_mean(counts)
+        rate = np.repeat(_per_exposure(baseline, self.exposure), self.factor, axis=1)
+        result[:, self.span] = rate * self.fine_exposure[self.span]
+        return result
 
     def fine_lags(self, lags: range) -> range:
         """The lags of the counts that these working bins hold."""

@@ -3,6 +3,8 @@
 `z` always has a row per pair and a column per synaptic shape.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -10,8 +12,8 @@ from scipy import special
 from .._engine import Floats
 
 _CLEAR_LEVEL = 0.001  # below this p-value a pair counts as connected, whatever the user's alpha
-_TAIL = 0.1  # the share of unconnected pairs whose scores set the null's spread
-_FEWEST_PAIRS = 50  # for that share to mean anything
+_TAIL = 0.05  # the share of unconnected pairs whose scores set the null's spread
+_FEWEST_PAIRS = 100  # for that share to mean anything
 
 
 def clear_z(n_shapes: int) -> float:
@@ -34,22 +36,37 @@ def kind_shares(costs: NDArray) -> Floats:
     return shares
 
 
-def null_spread(z: NDArray) -> Floats:
-    """Per shape, how many times more widely than noise the unconnected pairs' scores spread.
+class Spread(NamedTuple):
+    """Per shape, how many times further than noise the unconnected pairs' scores reach."""
 
-    In a network, chains and shared input leave small marks on most pairs. Which pairs count as
+    up: Floats
+    down: Floats
+
+    def standardize(self, z: NDArray) -> Floats:
+        return z / np.where(z > 0, self.up, self.down)
+
+
+def null_spread(z: NDArray) -> Spread:
+    """The empirical null. In a network, chains and shared input leave small marks on most pairs.
+
+    They are more often peaks than troughs, so each sign has its own spread. Which pairs count as
     unconnected depends on the spread, so it is widened in a few rounds.
     """
-    size, spread = np.abs(z), np.ones(z.shape[1])
+    n_shapes = z.shape[1]
+    spread = Spread(np.ones(n_shapes), np.ones(n_shapes))
     for _ in range(4):
-        unconnected = size[(size / spread).max(axis=1) < clear_z(z.shape[1])]
+        unconnected = z[np.abs(spread.standardize(z)).max(axis=1) < clear_z(n_shapes)]
         if len(unconnected) < _FEWEST_PAIRS:
             break
-        # Two standard errors of leeway keep mere noise from widening the null.
-        leeway = 2 * np.sqrt(_TAIL * (1 - _TAIL) / len(unconnected))
-        of_noise = -special.ndtri((_TAIL - leeway) / 2)
-        spread = np.maximum(np.quantile(unconnected, 1 - _TAIL, axis=0) / of_noise, 1)
+        spread = Spread(up=_upper_reach(unconnected), down=_upper_reach(-unconnected))
     return spread
+
+
+def _upper_reach(z: NDArray) -> Floats:
+    # Two standard errors of leeway keep mere noise from widening the null.
+    leeway = 2 * np.sqrt(_TAIL * (1 - _TAIL) / len(z))
+    of_noise = -special.ndtri(_TAIL - leeway)
+    return np.maximum(np.quantile(z, 1 - _TAIL, axis=0) / of_noise, 1)
 
 
 def combine(z: NDArray, references: NDArray) -> tuple[Floats, NDArray]:
@@ -73,7 +90,9 @@ def combine(z: NDArray, references: NDArray) -> tuple[Floats, NDArray]:
     sign_weights = _shares(sign_votes[references] - is_clear)
 
     log_terms = np.log(sign_weights[:, :, None] * shape_weights) - special.log_ndtr(-signed)
-    p_values = np.exp(-np.logaddexp.reduce(log_terms.reshape(len(z), 2 * n_shapes), axis=1))
+    means = np.exp(-np.logaddexp.reduce(log_terms.reshape(len(z), 2 * n_shapes), axis=1))
+    # Noise alone adds about log n to a mean of n inverse p-values, which matters near 0.05.
+    p_values = means / np.maximum(1 - means * np.log(2 * n_shapes), means)
     return p_values, log_terms.max(axis=1).argmax(axis=1)
 
 

@@ -13,24 +13,31 @@ from scipy import fft, special
 
 from .._engine import Floats
 
-_RISE_TIMES = (0.15, 0.5, 1.0, 2.0)  # of alpha functions, from a single bin to a slow synapse
+NO_RIVAL = 0  # the first of the rivals is zero at all lags
+
+_RISE_TIMES = (0.25, 0.5, 1.0, 2.0)  # of alpha functions, from a single bin to a slow synapse
 _SLOW_DECAY = 6.0  # of an effect that starts at once and lasts, as strong inhibition does
 _LATE = 4.0  # how far past the tested lags a synapse can start and still pass for an earlier one
-_SYNCHRONY_WIDTHS = (0.2, 0.6, 1.0, 1.6, 2.5, 4.0)  # standard deviations
+_SYNCHRONY_WIDTHS = 0.25 * np.sqrt(2) ** np.arange(10)  # standard deviations
 _SYNCHRONY_LAGS = (-0.5, 0.0, 0.5)
 _BUMP_WIDTHS = (4.0, 8.0)  # of shared input, which can arrive at any lag
 _CUTOFFS = (5.0, 10.0, 20.0, 40.0, 80.0)  # Hz
-_RHYTHMS = np.geomspace(25, 250, 17)  # Hz
-_DISPERSIONS = (1.0, 1.5, 2.25)  # the noise's variance, relative to Poisson's
+_RHYTHMS = np.geomspace(25, 200, 15)  # Hz
+_BANDWIDTH = 0.15  # of a rhythm, relative to its frequency
+_FREE = 1e-12  # the precision of what can take any value
+_STIFF_CUTOFF, _STIFF_POWER = 20.0, 3.0**6  # follows shared input, but no sharp peak
+_DISPERSIONS = (1.0, 1.5, 2.25)  # the noise's variance, relative to Poisson's; bursts raise it
 
 
 class Shapes(NamedTuple):
     """Shapes are rows of cosine coefficients. Those of a smooth baseline are independent."""
 
     cosines: NDArray[np.float32]  # (lags, frequencies): the orthogonal transform
-    synapses: NDArray[np.float32]  # the shapes to test, each with a peak of 1
-    extents: list[range]  # the lags, in bins from zero, that hold most of each synapse
-    rivals: NDArray[np.float32]  # the other explanations; the first is none at all
+    synapses: NDArray[np.float32]  # each with a peak of 1
+    n_tested: int  # the synapses from here on start too late, and are fitted only to be told apart
+    filters: NDArray[np.float32]  # the synapses, weighted to give z against a stiff baseline
+    extents: list[range]  # the lags, in bins from zero, that hold most of each tested synapse
+    rivals: NDArray[np.float32]  # what else a peak or trough could be
     first_bump: int  # the rivals from here on are bumps, which cannot be negative
     precisions: NDArray[np.float32]  # a row per kind of baseline: 1 / its variance plus noise's
     dispersions: NDArray[np.float32]  # per kind of baseline, the noise's variance
@@ -44,27 +51,32 @@ def make_shapes(n_side: int, bin_ms: float, tested: range) -> Shapes:
     edges = (np.arange(-n_side, n_side + 2) - 0.5) * bin_ms
     starts = range(1, min(tested.stop + round(_LATE / bin_ms), n_side + 1))
     by_start = {start: _synapses(edges - (start - 0.5) * bin_ms) for start in starts}
-    synapses = [shape for start in tested for shape in by_start[start]]
-    untested = [shape for start in starts if start not in tested for shape in by_start[start]]
-    backwards = [shape[::-1] for shapes in by_start.values() for shape in shapes]
+    early = [shape for start in starts if start < tested.start for shape in by_start[start]]
+    onsets = [start for start in starts if start >= tested.start]
+    forwards = [shape for start in onsets for shape in by_start[start]]
+    backwards = [shape[::-1] for start in starts for shape in by_start[start]]
     synchrony = [
         _peak(edges - lag, width) for width in _SYNCHRONY_WIDTHS for lag in _SYNCHRONY_LAGS
     ]
-    sharp = [np.zeros(2 * n_side + 1), *synchrony, *backwards, *untested]
+    sharp = [np.zeros(2 * n_side + 1), *synchrony, *backwards, *early]
 
     cosines = fft.dct(np.eye(2 * n_side + 1), norm="ortho")
-    variances, dispersions = _baseline_kinds(2 * n_side + 1, bin_ms)
-    tests, rivals = np.array(synapses) @ cosines, np.array(sharp + _bumps(edges)) @ cosines
+    synapses, rivals = np.array(forwards) @ cosines, np.array(sharp + _bumps(edges)) @ cosines
+    hertz = np.arange(2 * n_side + 1) / (2 * (2 * n_side + 1) * bin_ms / 1000)
+    precisions, dispersions = _baseline_kinds(hertz)
+    stiff = _precision(_STIFF_POWER * _roll_off(hertz / _STIFF_CUTOFF))
     return Shapes(
         cosines=cosines.astype(np.float32),
-        synapses=tests.astype(np.float32),
-        extents=[_extent(shape) for shape in synapses],
+        synapses=synapses.astype(np.float32),
+        n_tested=sum(len(by_start[start]) for start in tested),
+        filters=(synapses * stiff / np.sqrt(synapses**2 @ stiff)[:, None]).astype(np.float32),
+        extents=[_extent(start, shape) for start in tested for shape in by_start[start]],
         rivals=rivals.astype(np.float32),
         first_bump=len(sharp),
-        precisions=(1 / variances).astype(np.float32),
+        precisions=precisions.astype(np.float32),
         dispersions=dispersions.astype(np.float32),
-        synapse_information=(1 / variances @ tests.T**2).astype(np.float32),
-        rival_information=(1 / variances @ rivals.T**2).astype(np.float32),
+        synapse_information=(precisions @ synapses.T**2).astype(np.float32),
+        rival_information=(precisions @ rivals.T**2).astype(np.float32),
     )
 
 
@@ -93,19 +105,27 @@ def _to_bins(integral: Floats) -> Floats:
     return bins / bins.max()
 
 
-def _extent(shape: Floats) -> range:
-    lags = np.flatnonzero(shape >= 0.1) - len(shape) // 2
-    return range(lags.min(), lags.max() + 1)
+def _extent(start: int, shape: Floats) -> range:
+    last = np.flatnonzero(shape >= 0.1).max() - len(shape) // 2
+    return range(start, last + 1)
 
 
-def _baseline_kinds(n_lags: int, bin_ms: float) -> tuple[Floats, Floats]:
-    """Power spectra from flat to rough, and with rhythms; and the share of each that is noise."""
-    hertz = np.arange(n_lags) / (2 * n_lags * bin_ms / 1000)
-    slow = [1 / (1 + (hertz / cutoff) ** 2) ** 2 for cutoff in _CUTOFFS]
-    rhythmic = [1 / (1 + ((hertz / rhythm - 1) / 0.15) ** 2) ** 2 for rhythm in _RHYTHMS]
-    powers = [np.zeros(n_lags)] + [3.0**step * shape for shape in slow for step in range(10)]
-    kinds = [(noise, power) for noise in _DISPERSIONS for power in powers]
-    kinds += [(1.0, 5.0**step * shape) for shape in rhythmic for step in range(1, 6)]
-    variances = np.array([noise * (1 + power) for noise, power in kinds])
-    variances[:, 0] = 1e12  # the mean is free
-    return variances, np.array([noise for noise, _ in kinds])
+def _baseline_kinds(hertz: Floats) -> tuple[Floats, Floats]:
+    """The precisions of baselines from flat to rough or rhythmic, and the noise on each."""
+    slow = [3.0**step * _roll_off(hertz / cutoff) for cutoff in _CUTOFFS for step in range(10)]
+    kinds = [(noise, power) for noise in _DISPERSIONS for power in [np.zeros(len(hertz)), *slow]]
+    for rhythm in _RHYTHMS:
+        band = _roll_off((hertz - rhythm) / (_BANDWIDTH * rhythm))
+        kinds += [(1.0, 5.0**step * band) for step in range(1, 6)]
+    precisions = np.array([_precision(power, noise) for noise, power in kinds])
+    return precisions, np.array([noise for noise, _ in kinds])
+
+
+def _roll_off(frequency: Floats) -> Floats:
+    """The power spectrum of a Matérn 3/2 process, with frequency in units of its cutoff."""
+    return 1 / (1 + frequency**2) ** 2
+
+
+def _precision(power: Floats, noise: float = 1.0) -> Floats:
+    """1 / the variance of noise on a baseline of this power. The mean is left free."""
+    return np.append(_FREE, 1 / (noise * (1 + power[1:])))
