@@ -39,7 +39,9 @@ def latency_bins(histograms: Histograms, min_latency: Any, max_latency: Any) -> 
             f"{histograms.bin_size} up to {histograms.n_side * histograms.bin_size}. Change the "
             "latencies, or count with bins of 1 ms or less and lags up to 50 ms."
         )
-    return range(first, last + 1)
+    # At a lag as long as the longest trial nothing is expected, so any count would pass for a peak.
+    last_seen = np.flatnonzero(relative_exposure(histograms)).max(initial=0) - histograms.n_side
+    return range(first, max(min(last, int(last_seen)), first) + 1)
 
 
 def root(counts: NDArray) -> Floats:
