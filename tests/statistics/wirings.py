@@ -67,3 +67,10 @@ def matthews(found, true):
     false, misses = float(np.sum(wrong & (found != 0))), float(np.sum(wrong & (true != 0)))
     norm = (hits + false) * (hits + misses) * (rejections + false) * (rejections + misses)
     return (hits * rejections - false * misses) / max(np.sqrt(norm), 1)
+
+
+def driven(rng, source, transmission, delay, rise=0.0003):
+    """A 10 Hz train that follows a share of the source's spikes, from `delay` seconds on."""
+    t_stop, passed = source.t_stop.item(), source.magnitude[rng.random(len(source)) < transmission]
+    extra = passed + delay + rng.gamma(2, rise, len(passed))
+    return within(np.append(poisson(rng, 10, t_stop).magnitude, extra), t_stop)
