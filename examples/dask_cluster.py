@@ -27,26 +27,23 @@ def make_recording():
     planted = list(enumerate(rng.permutation(range(N_UNITS // 2, N_UNITS)).tolist()))
     for source, target in planted:
         times[target] = np.append(times[target], times[source][::20] + 0.002)
-    trains = [
-        neo.SpikeTrain(np.sort(x), units="s", t_stop=SECONDS, id=i) for i, x in enumerate(times)
-    ]
-    return trains, planted
+    return times, planted
 
 
-def screen(first, trains):
-    # The block is cut here, on the worker, so that its trains are the very objects among the
-    # targets. That is how a unit is known to meet itself.
+def screen(first, times):
+    # Dask would strip the units off spike trains, so they travel as plain seconds.
+    trains = [neo.SpikeTrain(x, units="s", t_stop=SECONDS, id=i) for i, x in enumerate(times)]
     block = trains[first : first + BLOCK_SIZE]
     ccg = correlograms(block, trains, bin_size=1 * pq.ms, max_lag=50 * pq.ms, n_jobs=1)
     return find_connections(ccg, alpha=1e-5, n_jobs=1)
 
 
 if __name__ == "__main__":  # worker processes import this file
-    trains, planted = make_recording()
+    times, planted = make_recording()
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        (shared,) = client.scatter([trains], broadcast=True, hash=False)  # once to each worker
+        (shared,) = client.scatter([times], broadcast=True, hash=False)  # once to each worker
         tasks = [client.submit(screen, first, shared) for first in range(0, N_UNITS, BLOCK_SIZE)]
         blocks = client.gather(tasks)
 
