@@ -76,7 +76,7 @@ class AdaptiveTest:
         for i, baseline in zip(passed, baselines, strict=True):
             sign = 1 if z[i, synapses[i]] > 0 else -1
             extent = self.shapes.extents[synapses[i]]
-            if not self._is_echo(pairs[i], extent, sign):
+            if not self._is_side_effect(pairs[i], extent, sign):
                 findings.append(self._finding(pairs[i], extent, sign, p_values[i], baseline))
         return findings
 
@@ -135,9 +135,9 @@ class AdaptiveTest:
         background = parts.baseline + parts.rival
         return self.bins.to_fine_bins(mean_count(flat + background @ self.shapes.cosines.T), counts)
 
-    def _is_echo(self, pair: int, extent: range, sign: int) -> bool:
+    def _is_side_effect(self, pair: int, extent: range, sign: int) -> bool:
         roots, flat = self.bins.roots(self._counts(np.array([pair])))
-        return _effect.is_echo((roots - flat)[0], extent, sign, self.bins.seconds)
+        return _effect.is_side_effect((roots - flat)[0], extent, sign, self.bins.seconds)
 
     def _finding(
         self, pair: int, extent: range, sign: int, p_value: float, baseline: Floats

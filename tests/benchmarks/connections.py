@@ -59,7 +59,7 @@ def score(name, trains, true, bin_size=1 * ms, latencies=(4, 10)):
     for method, found in results.items():
         hits = np.count_nonzero((found == true) & (true != 0))
         print(
-            f"  {method:<12}MCC {matthews(found, true):.3f}, "
+            f"  {method:<12}MCC {matthews(found, true):.4f}, "
             f"precision {hits / max(np.count_nonzero(found), 1):.3f}, "
             f"recall {hits / np.count_nonzero(true):.3f}"
         )
@@ -72,6 +72,7 @@ def best_tspe(trains, true):
 
     by_target, _ = total_spiking_probability_edges(BinnedSpikeTrain(trains, bin_size=1 * ms))
     strength = np.nan_to_num(by_target.T)
+    np.fill_diagonal(strength, 0)
     thresholds = np.quantile(np.abs(strength), np.linspace(0.5, 1, 1000))
     tries = (np.sign(strength) * (np.abs(strength) >= x) for x in thresholds)
     return max(tries, key=lambda found: matthews(found, true))
@@ -134,10 +135,10 @@ def _reports(ccgs):
 def no_synapse(rng):
     for jitter in (0, 1, 3):
         options = {"n_spiketrains": 20, "jitter": jitter * ms, "seed": rng}
-        rates = [0.05, 0.2, 1] * 5
+        rates = [0.05, 0.2, 1, 2, 5] * 3
         groups = [synthetic.sip(10 * Hz, rate * Hz, 1000 * s, **options) for rate in rates]
         ccgs = [correlograms(x, **BINS) for x in groups]
-        print(f"synchrony at 0.05 to 1 Hz, jitter {jitter} ms, 5,700 pairs: {_reports(ccgs)}")
+        print(f"synchrony at 0.05 to 5 Hz, jitter {jitter} ms, 5,700 pairs: {_reports(ccgs)}")
     depths = [0.2, 0.5, 1] * 5
     groups = [[wirings.rhythmic(rng, 0.01, x, 1000) for _ in range(20)] for x in depths]
     ccgs = [correlograms(x, **BINS) for x in groups]

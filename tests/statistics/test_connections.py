@@ -75,9 +75,15 @@ def test_a_shared_rhythm_is_no_connection_and_hides_none(depth):
 
 
 @pytest.mark.parametrize("jitter", [0, 0.5, 1, 2, 5])
-def test_synchrony_is_no_connection(jitter):
-    trains = sip(10 * Hz, 2 * Hz, 1000 * s, n_spiketrains=4, jitter=jitter * ms, seed=0)
+@pytest.mark.parametrize("shared_rate", [2, 5])
+def test_synchrony_is_no_connection(jitter, shared_rate):
+    trains = sip(10 * Hz, shared_rate * Hz, 1000 * s, n_spiketrains=4, jitter=jitter * ms, seed=0)
     assert find_connections(correlograms(trains, **BINS, include_self=True)) == []
+
+
+def test_a_synapse_shows_beside_synchrony():
+    a, b = (x.magnitude for x in sip(10 * Hz, 2 * Hz, 1000 * s, jitter=0.5 * ms, seed=0))
+    assert links([within(a, 1000), within(np.append(b, a[::40] + 0.003), 1000)]) == {(0, 1, 1)}
 
 
 INDEPENDENT = {
@@ -88,6 +94,7 @@ INDEPENDENT = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Counts vary")  # as those of regular bursts do
 @pytest.mark.parametrize("kind", INDEPENDENT)
 def test_independent_units_stay_below_alpha(kind):
     ccg = correlograms(INDEPENDENT[kind](np.random.default_rng(5)), **BINS)
