@@ -74,7 +74,8 @@ def find_connections(
     the same direction, the tested bin must depart significantly further; if they hold a peak, the
     same goes for the bin at the opposite lag. Bursts can mislead this method.
 
-    To both, common input with a delay or a spike sorter's dead time can look like a connection.
+    The adaptive method misses synapses whose effect is a smooth, broad bump. To both, common input
+    with a delay or a spike sorter's dead time can look like a connection.
     """
     histograms, run = _spike_counts(ccg), Run(n_jobs)
     method = _choose_method(method, sigma, hollow_fraction)

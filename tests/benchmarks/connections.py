@@ -41,7 +41,7 @@ def public_networks(folder):
 
 
 def unseen_networks():
-    """The method was finished before it met these. Tune nothing on them, or they are seen."""
+    """Nothing in the method was tuned on these. Keep it so, or simulate new ones."""
     score("alpha currents, 0.5 ms bins", *networks.alpha_currents(), bin_size=0.5 * ms)
     score("bursting neurons", *networks.bursting_neurons())
     score("hidden neurons", *networks.hidden_neurons())
