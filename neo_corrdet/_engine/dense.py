@@ -68,8 +68,8 @@ def _collapse(
     for channel in range(len(begin)):
         start, mass, error = n, 0.0, 0.0
         for i in range(begin[channel], end[channel]):
-            fresh = (i == begin[channel]) | (times[i] != times[max(i - 1, 0)])
-            n, mass, error = n + fresh, mass * (1 - fresh), error * (1 - fresh)  # no branch to miss
+            if i == begin[channel] or times[i] != times[i - 1]:
+                n, mass, error = n + 1, 0.0, 0.0
             mass, lost = two_sum(mass, 1.0 if weights is None else weights[i])
             error += lost
             steps[n - 1], masses[n - 1] = times[i], mass + error

@@ -48,6 +48,8 @@ def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool)
     chunk_cost = np.clip(max(_CELL_COST * n_cells, cost / _ENOUGH_CHUNKS), *_CHUNK_COST)
     n_chunks = min(cost / chunk_cost, _MOST_CHUNKS)
     n_chunks = max(n_chunks, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
+    if not dense and _SPIKE_COST * n_targets > max(2 * n_cells, min(_CHUNK_COST) / 2):
+        n_chunks = 2 * np.ceil(n_chunks / 2)  # then two threads merge at a time
     return Plan(dense, mirrored and not dense, cost, min(int(np.ceil(n_chunks)), n_references))
 
 

@@ -1,8 +1,13 @@
 """Count by visiting every pair inside the window.
 
 A reference spike meets its partners in one contiguous run of the merged stream. References are
-taken a row of the result at a time, so that the cells being incremented stay in cache.
+taken a row of the result at a time, in narrow cells, so that those stay in cache.
+
+Finding a pair's cell takes one subtraction and one shift. For that, each bin is stretched to a
+power of two, and each target's times are moved on by the cells of the targets before it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,22 +15,36 @@ from numpy.typing import NDArray
 from .events import Bins, Events, Floats, Ints
 from .jit import helper, kernel, prefetch
 from .run import Flag
-from .stream import Layout, Stream, key_at, merge
+from .stream import PADDING, Stream, merge
 from .totals import Totals, two_sum
 
-_CELL_LIMIT = 2**32 - 1  # a row is counted in uint32, and emptied before a cell can pass this
-_CACHED = 2**16  # a stream up to this long stays in cache by itself
-_BATCH = 1024
-_SHORT = 20  # a window with fewer spikes is not worth a batch
+_LINE = 8  # keys in a line of the cache
+_CACHED = 2**17  # a stream up to this long stays in cache by itself
+_BATCH = 256
+_NARROW_ROW = 2**19  # cells; in a longer row, searching for a full one would cost too much
+_COUNT, _SUM, _ERROR = range(3)  # with weights, these lie side by side in a cell
+
+
+class Layout(NamedTuple):
+    """Where a row's pairs are counted."""
+
+    offset: int  # a reference's time plus this is the start of its window, from the stream's origin
+    width: int
+    shift: int  # a stretched bin is 1 << shift long
+    stride: int  # cells per target: the bins that are visited, and one more
+    n_mirrored: int  # the first bins, which are not visited
+    overlap: int  # lags this close to a bin's left edge are kept apart, in a second plane of cells
+    n_prefetched: int  # lines of a window
 
 
 def mirror_overlap(bins: Bins) -> int | None:
     """How many lags at the start of a bin mirror into the neighbour of the opposite bin.
 
-    None if the bins are not centred well enough to be mirrored.
+    None if the bins cannot be mirrored: they are off centre, or stretching would hide those lags.
     """
-    overlap = 1 - bins.first - bins.stop
-    return overlap if bins.n % 2 and bins.n > 1 and 0 <= overlap <= bins.width else None
+    overlap, is_stretched = 1 - bins.first - bins.stop, bins.width.bit_count() > 1
+    most = 1 if is_stretched else bins.width
+    return overlap if bins.n % 2 and bins.n > 1 and 0 <= overlap <= most else None
 
 
 class SparseCounter:
@@ -38,103 +57,142 @@ class SparseCounter:
     """
 
     def __init__(self, references: Events, targets: Events, bins: Bins, mirrored: bool) -> None:
+        n_mirrored, overlap = 0, 0
+        if mirrored and (on_edges := mirror_overlap(bins)) is not None:
+            n_mirrored, overlap = bins.n // 2, on_edges
+        first = bins.first + n_mirrored * bins.width
         self.references = references
-        self.centre = bins.n // 2 if mirrored else 0
-        self.overlap = (mirrored and mirror_overlap(bins)) or 0
-        first = bins.first + self.centre * bins.width
-        self.stream = merge(references, targets, first, bins.stop + self.overlap, bins.width)
+        self.stream = merge(references, targets, first, bins.stop + overlap)
+        offset, shift = first - self.stream.origin, (bins.width - 1).bit_length()
+        stride, n_lines = bins.n - n_mirrored + 1, _lines_to_prefetch(self.stream)
+        self.layout = Layout(offset, bins.width, shift, stride, n_mirrored, overlap, n_lines)
+        _to_positions(self.stream.keys, self.stream.bits, self.layout)
 
     def count(self, rows: slice, into: Totals, stop: Flag) -> None:
         """Add the pairs of the references in `rows` to `into`, which has just these rows."""
-        times, begin, end, weights = self.references.channels(rows)
-        shared = (self.stream._replace(slots=self.stream.slots[rows]), times, begin, end, stop)
-        if weights is None:
-            _count_rows(*shared, self.centre, self.overlap, _CELL_LIMIT, into.counts)
+        references = self.references.channels(rows)
+        stream = self.stream._replace(slots=self.stream.slots[rows])
+        if references.weights is None:
+            n_planes = 2 if self.layout.overlap else 1
+            n_cells = n_planes * into.counts.shape[1] * self.layout.stride
+            cells = np.zeros(n_cells, np.uint16 if n_cells <= _NARROW_ROW else np.uint32)
+            batch = np.empty(2 * _BATCH + PADDING, np.uint32 if n_cells < 2**32 else np.uint64)
+            _count_rows(references, stream, self.layout, cells, batch, stop, into.counts)
         else:
-            _weigh_rows(*shared, weights, *into)
+            _weigh_rows(references, stream, self.layout, stop, *into)
 
 
 @helper
-def _prefetch_window(keys: Ints, windows: NDArray, slot: int) -> None:
+def _stretched(time: int, layout: Layout) -> int:
+    """For a time that is not negative."""
+    if layout.width == 1 << layout.shift:
+        return time
+    return time + time // layout.width * ((1 << layout.shift) - layout.width)
+
+
+@kernel
+def _to_positions(keys: Ints, bits: int, layout: Layout) -> None:
+    """Overwrite each key with its stretched time, moved on to its target's cells."""
+    for i in range(len(keys) - PADDING):
+        time, target = keys[i] >> bits, keys[i] & ((1 << bits) - 1)
+        keys[i] = _stretched(time, layout) + (target * layout.stride << layout.shift)
+
+
+def _lines_to_prefetch(stream: Stream) -> int:
+    """Those of a typical window. One number for all spares a branch that cannot be predicted."""
+    if len(stream.keys) <= _CACHED:
+        return 0
+    starts, stops = stream.windows[:: len(stream.windows) // 64 + 1].T
+    return min(int((stops - starts).mean() / _LINE) + 1, 32)
+
+
+@helper
+def _prefetch_window(positions: Ints, windows: NDArray, slot: int, n_lines: int) -> None:
     """A row's windows lie far apart in the stream, where the processor cannot foresee them."""
-    if slot < len(windows) and len(keys) > _CACHED:
-        start = np.int64(windows[slot, 0])
-        for j in range(start, min(np.int64(windows[slot, 1]), start + 256), 8):
-            prefetch(keys, j)
-
-
-@helper
-def _cell(key: int, left: int, inner: int, layout: Layout, stride: int, plane: int) -> np.uint64:
-    """Where a target is counted. Unsigned indices spare numba's check for negative ones."""
-    shift = np.uint64(layout.shift + layout.bits)
-    k = np.uint64(key - left) >> shift
-    on_edge = k != np.uint64(key - inner) >> shift
-    target = np.uint32(key & ((1 << layout.bits) - 1))
-    return target * np.uint64(stride) + k + np.uint64(plane if on_edge else 0)
+    if slot < len(windows):
+        for line in range(n_lines):
+            prefetch(positions, np.int64(windows[slot, 0]) + line * _LINE)
 
 
 @kernel
 def _count_rows(
+    references: Events,
     stream: Stream,
-    times: Ints,
-    begin: Ints,
-    end: Ints,
+    layout: Layout,
+    cells: NDArray,
+    batch: NDArray,
     stop: Flag,
-    centre: int,
-    overlap: int,
-    cell_limit: int,
     counts: Ints,
 ) -> None:
     """Cost: one increment per visited pair, and one pass over each row that has a spike.
 
-    Lags within `overlap` of a bin's left edge go to a second plane of cells.
+    The pairs' cells are first listed in a batch: only a loop without increments is vectorised.
     """
-    keys, _, windows, slots, layout = stream
-    stride = counts.shape[2] - centre + 1
-    plane = counts.shape[1] * stride
-    cells = np.zeros(2 * plane if overlap else plane, np.uint32)
-    batch = np.empty(_BATCH, np.uint64)
+    times, begin, end, _ = references
+    positions, _, windows, slots, _, _ = stream
+    plane = counts.shape[1] * layout.stride
     for row in range(len(begin)):
-        held = 0
+        n_listed, room = 0, np.int64(np.iinfo(cells.dtype).max)
         for i in range(begin[row], end[row]):
             slot = slots[row] + i - begin[row]
-            _prefetch_window(keys, windows, slot + 2)
-            left = key_at(times[i] + layout.offset, layout)
-            inner = key_at(times[i] + layout.offset + overlap, layout) if overlap else left
+            _prefetch_window(positions, windows, slot + 2, layout.n_prefetched)
+            left = _stretched(times[i] + layout.offset, layout)
             j, last = np.int64(windows[slot, 0]), np.int64(windows[slot, 1])
             while j < last:
-                n = int(last - j if last - j < _BATCH else _BATCH)
-                if n < _SHORT:
-                    for m in range(n):
-                        cell = _cell(keys[np.uint64(j + m)], left, inner, layout, stride, plane)
-                        cells[cell] += np.uint32(1)
-                else:  # without the increments in it, the first loop is vectorised
-                    for m in range(n):
-                        batch[m] = _cell(keys[np.uint64(j + m)], left, inner, layout, stride, plane)
-                    for m in range(n):
-                        cells[batch[m]] += np.uint32(1)
-                j += n
-                held += n
-                if held + _BATCH > cell_limit:
-                    _empty_cells(cells, centre, overlap, counts, row)
-                    held = 0
+                n = min(last - j, _BATCH)
+                # Whole groups make the loop's length easy to predict. The surplus is overwritten.
+                for m in range((n + PADDING - 1) // PADDING * PADDING):
+                    cell = _cell(positions[np.uint64(j + m)] - left, layout, plane)
+                    batch[np.uint64(n_listed + m)] = cell
+                j, n_listed = j + n, n_listed + n
+                if n_listed >= _BATCH:
+                    _increment(cells, batch, n_listed)
+                    n_listed, room = 0, room - n_listed
+                    if room < 2 * _BATCH:
+                        room = _make_room(cells, layout, counts, row)
             if stop[0]:
                 return
-        if held:
-            _empty_cells(cells, centre, overlap, counts, row)
+        if begin[row] < end[row]:
+            _increment(cells, batch, n_listed)
+            _empty(cells, layout, counts, row)
 
 
 @helper
-def _empty_cells(cells: NDArray, centre: int, overlap: int, counts: Ints, row: int) -> None:
+def _cell(lag: int, layout: Layout, plane: int) -> np.uint64:
+    """Where a pair is counted. Unsigned indices spare numba's check for negative ones."""
+    is_on_edge = lag & ((1 << layout.shift) - 1) < layout.overlap
+    return (np.uint64(lag) >> np.uint64(layout.shift)) + np.uint64(plane if is_on_edge else 0)
+
+
+@helper
+def _increment(cells: NDArray, batch: NDArray, n: int) -> None:
+    for m in range(n):
+        cells[batch[m]] += np.uint16(1)
+
+
+@helper
+def _make_room(cells: NDArray, layout: Layout, counts: Ints, row: int) -> np.int64:
+    """Empty the cells if one is half full, and return how many pairs each can still take."""
+    fullest, limit = cells[0], np.int64(np.iinfo(cells.dtype).max)
+    for cell in range(len(cells)):
+        fullest = max(fullest, cells[cell])
+    if fullest < limit // 2:
+        return limit - fullest
+    _empty(cells, layout, counts, row)
+    return limit
+
+
+@helper
+def _empty(cells: NDArray, layout: Layout, counts: Ints, row: int) -> None:
     _, n_targets, n_bins = counts.shape
-    stride = n_bins - centre + 1
-    for on_edge in range(2 if overlap else 1):
+    centre = layout.n_mirrored
+    for plane in range(2 if layout.overlap else 1):
         for target in range(n_targets):
-            start = (on_edge * n_targets + target) * stride
+            start = (plane * n_targets + target) * layout.stride
             for k in range(n_bins - centre):
                 counts[row, target, np.uint64(centre + k)] += cells[np.uint64(start + k)]
             for k in range(centre):
-                counts[row, target, k] += cells[np.uint64(start + centre + on_edge - k)]
+                counts[row, target, k] += cells[np.uint64(start + centre + plane - k)]
     for cell in range(len(cells)):
         cells[cell] = 0
 
@@ -150,40 +208,37 @@ def unmirror(counts: Ints, first_row: int, last_row: int) -> None:
 
 @kernel
 def _weigh_rows(
+    references: tuple,
     stream: Stream,
-    times: Ints,
-    begin: Ints,
-    end: Ints,
+    layout: Layout,
     stop: Flag,
-    weights: Floats,
     counts: Ints,
     sums: Floats,
     errors: Floats,
 ) -> None:
     """As `_count_rows`, with weights. A cell's order of summation is that of its spikes."""
-    keys, stream_weights, windows, slots, layout = stream
+    times, begin, end, weights = references
+    positions, target_weights, windows, slots, _, _ = stream
     _, n_targets, n_bins = counts.shape
-    cells = np.zeros(3 * n_targets * n_bins)  # count, sum and error lie side by side
-    mask, shift = (1 << layout.bits) - 1, layout.shift + layout.bits
+    cells = np.zeros((n_targets * layout.stride, 3))
     for row in range(len(begin)):
         if begin[row] == end[row]:
             continue
         for i in range(begin[row], end[row]):
             slot = slots[row] + i - begin[row]
-            _prefetch_window(keys, windows, slot + 2)
-            left, weight = key_at(times[i] + layout.offset, layout), weights[i]
+            _prefetch_window(positions, windows, slot + 2, layout.n_prefetched)
+            left, weight = _stretched(times[i] + layout.offset, layout), weights[i]
             for j in range(np.uint64(windows[slot, 0]), np.uint64(windows[slot, 1])):
-                cell = 3 * ((keys[j] & mask) * n_bins + ((keys[j] - left) >> shift))
-                total, lost = two_sum(cells[np.uint64(cell + 1)], weight * stream_weights[j])
-                cells[np.uint64(cell)] += 1.0
-                cells[np.uint64(cell + 1)] = total
-                cells[np.uint64(cell + 2)] += lost
+                cell = np.uint64((positions[j] - left) >> layout.shift)
+                cells[cell, _SUM], lost = two_sum(cells[cell, _SUM], weight * target_weights[j])
+                cells[cell, _ERROR] += lost
+                cells[cell, _COUNT] += 1.0
             if stop[0]:
                 return
         for target in range(n_targets):
             for k in range(n_bins):
-                cell = 3 * (target * n_bins + k)
-                counts[row, target, k] += np.int64(cells[cell])
-                sums[row, target, k], lost = two_sum(sums[row, target, k], cells[cell + 1])
-                errors[row, target, k] += lost + cells[cell + 2]
-                cells[cell] = cells[cell + 1] = cells[cell + 2] = 0.0
+                own = target * layout.stride + k
+                counts[row, target, k] += np.int64(cells[own, _COUNT])
+                sums[row, target, k], lost = two_sum(sums[row, target, k], cells[own, _SUM])
+                errors[row, target, k] += lost + cells[own, _ERROR]
+                cells[own, _COUNT] = cells[own, _SUM] = cells[own, _ERROR] = 0.0

@@ -1,8 +1,6 @@
 """Merge all targets into one sorted stream, and find each reference spike's window in it.
 
-A key is ``time << bits | channel``, with time counted from the stream's origin. In the finished
-stream each bin's width is stretched to a power of two, which turns the division of a lag by the
-width into a shift, exactly, for any width.
+A key is ``time << bits | channel``, with time counted from the stream's origin.
 """
 
 from typing import NamedTuple
@@ -14,16 +12,9 @@ from .events import Events, Floats, Ints
 from .jit import helper, kernel
 from .sort import sort_keys
 
-_PADDING = 4  # keys past the end of a stream, larger than any other
-
-
-class Layout(NamedTuple):
-    """How a time becomes a key."""
-
-    offset: int  # a reference's time plus this is the start of its window, from the origin
-    width: int
-    shift: int  # a stretched bin is 1 << shift long
-    bits: int
+PADDING = 8  # keys past the end of a stream, so that they can be read in whole groups
+_AT_ONCE = 4  # keys that are compared with a window's edge
+_FEW_CHANNELS = 3  # merging so few sorted runs beats a distribution sort
 
 
 class Stream(NamedTuple):
@@ -33,7 +24,8 @@ class Stream(NamedTuple):
     weights: Floats
     windows: NDArray[np.integer]
     slots: Ints
-    layout: Layout
+    origin: int
+    bits: int
 
 
 def longest_span(n_channels: int) -> int:
@@ -41,26 +33,23 @@ def longest_span(n_channels: int) -> int:
     return 2 ** (61 - n_channels.bit_length())
 
 
-def merge(references: Events, targets: Events, first: int, stop: int, width: int) -> Stream:
+def merge(references: Events, targets: Events, first: int, stop: int) -> Stream:
     """The stream for lags in [first, stop). Cost and memory are linear in the spikes."""
     origin = min(references.extent()[0] + min(first, 0), targets.extent()[0])
     bits = max(references.n_channels, targets.n_channels).bit_length()
-    layout = Layout(first - origin, width, (width - 1).bit_length(), bits)
     keys = _sorted_keys(targets, origin, bits)
     if _is_time_slice(references, targets):  # then one sort serves both
         skipped = int((references.begin - targets.begin).sum())
         order = keys[skipped : skipped + references.size]
     else:
-        order = _sorted_keys(references, origin, bits)[:-_PADDING]
+        order = _sorted_keys(references, origin, bits)[:-PADDING]
     slots = np.cumsum(references.sizes) - references.sizes
     windows = np.empty((references.size, 2), np.uint32 if len(keys) < 2**32 else np.int64)
     _find_windows(order, keys, first, stop, bits, slots.copy(), windows)
     weights = np.empty(0)
     if targets.weights is not None:
         weights = _in_stream_order(keys, bits, targets.weights, targets.begin.copy())
-    if width != 1 << layout.shift:
-        _stretch(keys, layout)
-    return Stream(keys, weights, windows, slots, layout)
+    return Stream(keys, weights, windows, slots, origin, bits)
 
 
 def _is_time_slice(part: Events, whole: Events) -> bool:
@@ -73,11 +62,13 @@ def _is_time_slice(part: Events, whole: Events) -> bool:
 
 
 def _sorted_keys(events: Events, origin: int, bits: int) -> Ints:
-    keys = np.empty(events.size + _PADDING, np.int64)
-    keys[-_PADDING:] = np.iinfo(np.int64).max
+    keys = np.empty(events.size + PADDING, np.int64)
+    keys[-PADDING:] = np.iinfo(np.int64).max
     _fill_keys(events.times, events.begin, events.end, origin, bits, keys)
-    if events.n_channels > 1:
-        sort_keys(keys[:-_PADDING], np.empty_like(keys))
+    if events.n_channels > _FEW_CHANNELS:
+        sort_keys(keys[:-PADDING], np.empty_like(keys))
+    elif events.n_channels > 1:
+        keys.sort(kind="stable")
     return keys
 
 
@@ -94,11 +85,11 @@ def _fill_keys(times: Ints, begin: Ints, end: Ints, origin: int, bits: int, keys
 @helper
 def _advance(keys: Ints, j: int, edge: int) -> int:
     """The first index from j on whose key is at least `edge`."""
-    passed = _PADDING
-    while passed == _PADDING:  # several keys at a time: a branch per key is unpredictable
+    passed = _AT_ONCE
+    while passed == _AT_ONCE:  # several keys at a time: a branch per key is unpredictable
         passed = 0
-        for ahead in range(_PADDING):
-            passed += keys[np.uint64(j + ahead)] < edge
+        for ahead in range(_AT_ONCE):
+            passed += 1 if keys[np.uint64(j + ahead)] < edge else 0
         j += passed
     return j
 
@@ -120,24 +111,9 @@ def _find_windows(
 
 @kernel
 def _in_stream_order(keys: Ints, bits: int, weights: Floats, cursors: Ints) -> Floats:
-    ordered = np.empty(len(keys) - _PADDING)
+    ordered = np.empty(len(keys) - PADDING)
     for i in range(len(ordered)):
         channel = keys[i] & ((1 << bits) - 1)
         ordered[i] = weights[cursors[channel]]
         cursors[channel] += 1
     return ordered
-
-
-@helper
-def key_at(time: int, layout: Layout) -> int:
-    """The smallest stretched key at a non-negative time."""
-    if layout.width != 1 << layout.shift:
-        whole = time // layout.width
-        time += whole * ((1 << layout.shift) - layout.width)
-    return time << layout.bits
-
-
-@kernel
-def _stretch(keys: Ints, layout: Layout) -> None:
-    for i in range(len(keys) - _PADDING):
-        keys[i] = key_at(keys[i] >> layout.bits, layout) | keys[i] & ((1 << layout.bits) - 1)

@@ -68,6 +68,6 @@ def _unsorted(times: Ints, begin: Ints, end: Ints) -> Ints:
     for channel in range(len(begin)):
         own, n = times[begin[channel] : end[channel]], 0
         for i in range(len(own) - 1):
-            n += own[i + 1] < own[i]
+            n += 1 if own[i + 1] < own[i] else 0
         descents[channel] = n
     return descents

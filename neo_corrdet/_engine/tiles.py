@@ -37,15 +37,15 @@ def count_tiled(references: Events, targets: Events, reach: int, run: Run) -> In
 
 
 def _count_chunk(references: Events, targets: Events, reach: int) -> tuple[Ints, int]:
-    stream = merge(references, targets, -reach, reach + 1, 1)
+    stream = merge(references, targets, -reach, reach + 1)
     return _count_once_each(stream, references.sizes, targets.n_channels), references.size
 
 
 @kernel
 def _count_once_each(stream: Stream, sizes: Ints, n_targets: int) -> Ints:
     """Cost: one step per pair of spikes within reach."""
-    keys, _, windows, slots, layout = stream
-    counts, mask = np.zeros((len(sizes), n_targets), np.int64), (1 << layout.bits) - 1
+    keys, _, windows, slots, _, bits = stream
+    counts, mask = np.zeros((len(sizes), n_targets), np.int64), (1 << bits) - 1
     last_met_by = np.full(n_targets, -1)
     for row in range(len(sizes)):
         for slot in range(slots[row], slots[row] + sizes[row]):
@@ -64,9 +64,8 @@ def tiled_time(events: Events, starts: Ints, stops: Ints, half_width: float) -> 
     for channel in range(len(begin)):
         own = times[begin[channel] : end[channel]]
         if len(own):
-            total = min(own[0] - starts[channel], half_width) + min(
-                stops[channel] - own[-1], half_width
-            )
+            before_first, after_last = own[0] - starts[channel], stops[channel] - own[-1]
+            total = min(before_first, half_width) + min(after_last, half_width)
             for i in range(1, len(own)):
                 total += min(own[i] - own[i - 1], 2 * half_width)
             covered[channel] = total

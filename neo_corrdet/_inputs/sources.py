@@ -75,11 +75,14 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
         if is_train(value):
             part = Spikes([Unit(key, [read_train(value, inner)._replace(key=key)])])
             units += part.units
+        elif isinstance(value, list) and all(map(is_train, value)):  # a pool needs no ids
+            part = Spikes([Unit(key, read_trains(value, inner), pooled=True)])
+            units += part.units
         else:
             part = read_spikes(value, inner)
             trains = sorted(part.trains, key=lambda train: train.trial)
             units.append(Unit(key, trains, pooled=True))
-        if part.units:
+        if part.trains:
             parts.append((inner, part))
     return Spikes(units)._replace(**shared_layout(dict(parts)))
 

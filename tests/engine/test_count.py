@@ -88,14 +88,14 @@ def test_times_at_both_ends_of_the_integer_range():
     assert np.array_equal(counts, [[outer_count(x, y, bins) for y in a] for x in a])
 
 
-def test_cells_are_emptied_before_they_overflow(monkeypatch):
-    monkeypatch.setattr(sparse, "_CELL_LIMIT", 1500)
+@pytest.mark.parametrize("narrow_row", [0, 2**19])
+def test_cells_are_emptied_before_they_overflow(monkeypatch, narrow_row):
+    monkeypatch.setattr(sparse, "_NARROW_ROW", narrow_row)
     monkeypatch.setattr(plan, "_dense_cost", lambda *_: math.inf)
-    a, bins = np.repeat([0, 2, 4], 600), Bins.centred(4, 1)
-    both = events([a])
-    assert np.array_equal(
-        count_pairs(both, both, bins, Run()).counts[0, 0], outer_count(a, a, bins)
-    )
+    a, bins = np.repeat([0, 2, 4], [600, 257, 900]), Bins.centred(4, 1)
+    both, expected = events([a]), outer_count(a, a, bins)
+    assert expected.min() > 2**16
+    assert np.array_equal(count_pairs(both, both, bins, Run()).counts[0, 0], expected)
 
 
 def test_the_plan_follows_the_density():
