@@ -57,7 +57,7 @@ def stable_order(times: Ints) -> Ints:
     keys = times - origin
     keys <<= bits
     keys |= np.arange(len(times))
-    keys.sort()
+    sort_keys(keys, np.empty_like(keys))
     keys &= (1 << bits) - 1
     return keys
 

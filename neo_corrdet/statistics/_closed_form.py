@@ -9,13 +9,16 @@ Rice (1980) in Daniels's (1987) form for counts. Its relative error stays small 
 import math
 
 import numpy as np
+from scipy import special
 
 from .._engine import Floats, Ints, Run
 from .._engine.jit import helper, kernel
 from .._engine.run import in_row_blocks
 from ._deviation import TIE, Tails, distance, largest_deviation, scale
 
-_DENSITY_AT_ZERO = 1 / math.sqrt(2 * math.pi)
+_ALIKE = 0.005  # relative
+_PER_UNIT = 128  # entries of the table, which ends where the normal density underflows
+_MILLS_RATIOS = special.erfcx(np.arange(40 * _PER_UNIT) / _PER_UNIT / 2**0.5) * (np.pi / 2) ** 0.5
 
 
 class ClosedForm:
@@ -61,16 +64,31 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
     spread = math.sqrt(k * (mean + c * k) / mean)
     u = (1 - 1 / tilt) * spread
     if abs(u) < 1e-2:  # at the mean, w is u and the correction is its limit
-        w, correction = u, _DENSITY_AT_ZERO * (1 - c) / (3 * spread)
+        w, correction = u, (1 - c) / (3 * spread)
     else:
-        exponent = k * math.log(tilt) - mean / c * math.log1p(c * (k - mean) / ((1 + c) * mean))
+        exponent = k * math.log(tilt) - mean / c * _log1p(c * (k - mean) / ((1 + c) * mean))
         w = math.copysign(math.sqrt(2 * max(exponent, 1e-12)), u)
-        correction = _DENSITY_AT_ZERO * math.exp(-exponent) * (1 / u - 1 / w)
+        correction = (w - u) / (u * w)
+    density = math.exp(-w * w / 2) / math.sqrt(2 * math.pi)
     if w < 0:
-        below = min(max(math.erfc(-w / math.sqrt(2)) / 2 - correction, 0.0), 1.0)
+        below = min(max(density * (_mills_ratio(-w) - correction), 0.0), 1.0)
         return below, 1 - below
-    above = min(max(math.erfc(w / math.sqrt(2)) / 2 + correction, 0.0), 1.0)
+    above = min(max(density * (_mills_ratio(w) + correction), 0.0), 1.0)
     return 1 - above, above
+
+
+@helper
+def _log1p(x: float) -> float:
+    """The series is faster, and x is mostly small."""
+    return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if abs(x) < 0.02 else math.log1p(x)
+
+
+@helper
+def _mills_ratio(z: float) -> float:
+    """The normal distribution's tail over its density. A table is faster than erfc."""
+    place = min(z * _PER_UNIT, len(_MILLS_RATIOS) - 2)
+    i = int(place)
+    return _MILLS_RATIOS[i] + (place - i) * (_MILLS_RATIOS[i + 1] - _MILLS_RATIOS[i])
 
 
 @helper
@@ -98,10 +116,12 @@ def _chance_as_far(far: float, mean: float, variance: float, tails: Tails) -> fl
 
 @helper
 def _chance_at_any_lag(deviation: float, mean: Floats, variance: Floats, tails: Tails) -> float:
-    """The lags are taken as independent."""
-    chance = 0.0
+    """The lags are taken as independent. Neighbours that are much alike share one evaluation."""
+    chance, here, centre, spread = 0.0, 0.0, -1.0, -1.0
     for k in range(len(mean)):
-        here = _chance_as_far(deviation * scale(mean[k]), mean[k], variance[k], tails)
+        if abs(mean[k] - centre) > _ALIKE * centre or abs(variance[k] - spread) > _ALIKE * spread:
+            centre, spread = float(mean[k]), float(variance[k])
+            here = _chance_as_far(deviation * scale(centre), centre, spread, tails)
         chance += here * (1 - chance)
     return chance
 

@@ -67,6 +67,9 @@ def _add_interval(
     for other_number in near:
         targets, target_shares = other.interval(other_number)
         lags = _bins_in_reach(references, targets, bins)
+        if lags and other is own and other_number == number:  # the engine can mirror these
+            margin = min(lags.start, bins.n - lags.stop)
+            targets, lags = references, range(margin, bins.n - margin)
         if not lags:
             continue
         weights = shares @ target_shares.T
