@@ -12,7 +12,7 @@ if _typing.TYPE_CHECKING:
     from ._nest.compare import NestComparison, compare_with_nest
     from ._nest.read import read_nest, spiketrains_from_events
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CorrelationDetector",

@@ -54,10 +54,16 @@ def brute_force_nest_matrix(channels, weights, width, n_side, first=-np.inf, las
     counts = np.zeros((len(channels), len(channels), n_side + 1), int)
     sums = np.zeros(counts.shape)
     for n, (t, i, w) in enumerate(spikes):
-        for u, j, v in spikes[: n + 1] if first <= t <= last else []:
+        if not first <= t <= last:
+            continue
+        for u, j, v in spikes[: n + 1]:
             k = (2 * (t - u) + width) // (2 * width)
-            cells = [(i, j, k)] + [(j, i, 0)] * int(k == 0 and (i != j or t != u))
-            for cell in cells if k <= n_side else []:
+            if k > n_side:
+                continue
+            cells = [(i, j, k)]
+            if k == 0 and (i != j or t != u):
+                cells.append((j, i, 0))
+            for cell in cells:
                 counts[cell] += 1
                 sums[cell] += w * v
     return counts, sums

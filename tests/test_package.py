@@ -54,6 +54,13 @@ def test_a_missing_extra_names_its_install_command():
     assert 'pip install ".[plot]"' in result.stderr
 
 
+def test_each_release_has_its_own_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    run("import neo_corrdet as nc, quantities as pq; nc.spiketrains_from_events([1] * pq.s, [1])")
+    (index,) = tmp_path.rglob("*.nbi")
+    assert neo_corrdet.__version__ in index.name
+
+
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     def refuse(_):
         raise PermissionError

@@ -41,6 +41,7 @@ def read_for_signal(baseline: Any, signal: neo.AnalogSignal, name: str) -> NDArr
     """As (channels, lags), for a signal without histograms behind it: so nothing is converted."""
     if isinstance(baseline, Correlograms):
         baseline = baseline.to_neo()
+    is_plain_array = np.size(baseline) > 1 and not isinstance(baseline, pq.Quantity)
     kind, own_kind = signals.kind_of(signal) or "counts", signals.kind_of(baseline)
     if isinstance(baseline, neo.AnalogSignal):
         theirs, own = (quantity.scalar(x.sampling_period, "s", name) for x in (baseline, signal))
@@ -48,9 +49,7 @@ def read_for_signal(baseline: Any, signal: neo.AnalogSignal, name: str) -> NDArr
             raise ValueError(
                 f"{name} has bins of {baseline.sampling_period}. Use the correlogram's."
             )
-    elif (
-        signals.is_ours(signal) and np.size(baseline) > 1 and not isinstance(baseline, pq.Quantity)
-    ):
+    elif signals.is_ours(signal) and is_plain_array:
         own_kind = "counts"
     is_corrected = "predictor" in signal.annotations
     if own_kind is not None and (own_kind != kind or is_corrected):
@@ -78,11 +77,8 @@ def _as_array(baseline: Any, shape: tuple[int, ...], name: str) -> NDArray:
     values = np.asarray(baseline, float)
     if isinstance(baseline, neo.AnalogSignal):
         values = values.T
-    if (
-        values.size == np.prod(shape)
-        and values.shape[-1:] == shape[-1:]
-        and values.ndim != len(shape)
-    ):
+    has_all_bins = values.size == np.prod(shape) and values.shape[-1:] == shape[-1:]
+    if has_all_bins and values.ndim != len(shape):
         return values.reshape(shape)
     if values.shape == (shape[-1], 1):
         values = values.T
@@ -109,9 +105,8 @@ def _from_result(other: Histograms, mine: Histograms, name: str) -> NDArray:
 
 def _own_pairs(other: Histograms, mine: Histograms, name: str) -> Histograms:
     if other.only_autos or mine.only_autos:
-        if other.only_autos != mine.only_autos or list(other.references.id) != list(
-            mine.references.id
-        ):
+        same_ids = other.references.id.tolist() == mine.references.id.tolist()
+        if other.only_autos != mine.only_autos or not same_ids:
             raise ValueError(f"{name} must have the same autocorrelograms, in the same order.")
         return other
     sides = (other.references, mine.references), (other.targets, mine.targets)

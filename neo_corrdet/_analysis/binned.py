@@ -64,11 +64,11 @@ def binned_cch(
 
 def _shift(first: Any, second: Any) -> int:
     """By how many bins the second starts later."""
-    sizes = [quantity.scalar(x.bin_size, "s", "bin_size") for x in (first, second)]
-    if abs(sizes[0] - sizes[1]) > 1e-5 * sizes[1]:
+    size, other_size = (quantity.scalar(x.bin_size, "s", "bin_size") for x in (first, second))
+    if abs(size - other_size) > 1e-5 * other_size:
         raise BadArgumentError(f"Use one bin size, not {first.bin_size} and {second.bin_size}.")
-    starts = [quantity.scalar(x.t_start, "s", "t_start") for x in (first, second)]
-    shift = (starts[1] - starts[0]) / sizes[0]
+    start, other_start = (quantity.scalar(x.t_start, "s", "t_start") for x in (first, second))
+    shift = (other_start - start) / size
     if abs(shift - round(shift)) > quantity.STEP_TOLERANCE + 1e-5 * abs(round(shift)):
         raise BadArgumentError(f"The t_starts are {shift:g} bins apart. Make that a whole number.")
     return round(shift)

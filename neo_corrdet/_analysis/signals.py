@@ -203,9 +203,8 @@ def _references_and_targets(signal: neo.AnalogSignal) -> tuple[Units, Units]:
     rows, columns = rows.reshape(-1, n_columns), columns.reshape(-1, n_columns)
     if (rows != rows[:, :1]).any() or (columns != columns[:1]).any():
         raise ValueError("the channels are not all pairs of some references and targets")
-    return _units(signal, "reference", np.s_[::n_columns]), _units(
-        signal, "target", np.s_[:n_columns]
-    )
+    first_column, first_row = np.s_[::n_columns], np.s_[:n_columns]
+    return _units(signal, "reference", first_column), _units(signal, "target", first_row)
 
 
 def _unfolded(matrix: Histograms, notes: dict[str, Any]) -> Histograms:

@@ -138,11 +138,8 @@ def _read(file: BinaryIO) -> Histograms:
 
 
 def _check(histograms: Histograms, version: int) -> None:
-    references, targets, n_lags = (
-        histograms.references,
-        histograms.targets,
-        len(histograms.exposure),
-    )
+    references, targets = histograms.references, histograms.targets
+    n_lags = len(histograms.exposure)
     shape = len(references.id), len(targets.id), n_lags
     bins = histograms.counts, histograms.sums, histograms.predictor
     if not (

@@ -22,7 +22,7 @@ def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Float
     require_memory(shape, 16)
     if not first.size or not second.size:
         return np.zeros(shape)
-    length = max(first.extent()[1], second.extent()[1]) + 1
+    length = max(first.extent().last, second.extent().last) + 1
     n = length + lags.reach  # enough that no lag wraps around
     n_transforms = shape[0] * shape[1] + shape[0] + shape[1]
     n_pairs = first.size * second.size * min(lags.n / length, 1)

@@ -10,12 +10,10 @@ import numpy as np
 
 from .dense import DenseCounter
 from .events import MAX_TICK, Bins, Events
-from .plan import Plan, chunks, make_plan
+from .plan import Chunk, Plan, chunks, make_plan
 from .run import Advance, Flag, Run, in_order, threads
 from .sparse import SparseCounter, unmirror
 from .totals import Totals
-
-Chunk = tuple[Events, ...]  # references and targets
 
 _TILE_BYTES = 2**24  # the largest partial result
 _PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together
@@ -133,7 +131,7 @@ class _Job:
         """Let all threads work on one chunk, each on its own rows of the result itself."""
 
         def prepare(chunk: Chunk) -> tuple[Events, DenseCounter | SparseCounter]:
-            return chunk[0], _counter(chunk, self.bins, self.plan)
+            return chunk.references, _counter(chunk, self.bins, self.plan)
 
         blocks = self._row_blocks()
         for references, counter in in_order(pool, prepare, zip(parts), 2):
@@ -149,8 +147,8 @@ class _Job:
         places = _slices(self.n_rows, height), _slices(self.n_columns, n_pairs // height)
         for references, targets in parts:
             for rows, columns in itertools.product(*places):
-                tile = references.channels(rows).packed(), targets.channels(columns).packed()
-                if tile[0].size and tile[1].size:
+                tile = Chunk(references.channels(rows).packed(), targets.channels(columns).packed())
+                if tile.references.size and tile.targets.size:
                     yield (rows, columns), tile
 
     def _add_tiles(

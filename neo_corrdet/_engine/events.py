@@ -35,6 +35,13 @@ class Bins(NamedTuple):
         return max(abs(self.first), abs(self.stop)) + 1
 
 
+class Extent(NamedTuple):
+    """The times of the first and the last spike."""
+
+    first: int
+    last: int
+
+
 class Events(NamedTuple):
     """Channel c owns ``times[begin[c]:end[c]]``, which is sorted.
 
@@ -64,10 +71,11 @@ class Events(NamedTuple):
     def size(self) -> int:
         return int(self.sizes.sum())
 
-    def extent(self) -> tuple[int, int]:
-        """The first and the last time. There must be a spike."""
+    def extent(self) -> Extent:
+        """There must be a spike."""
         used = self.end > self.begin
-        return int(self.times[self.begin[used]].min()), int(self.times[self.end[used] - 1].max())
+        firsts, lasts = self.times[self.begin[used]], self.times[self.end[used] - 1]
+        return Extent(int(firsts.min()), int(lasts.max()))
 
     def position(self, time: int | Ints) -> Ints:
         """Each channel's first index at or after `time`, which may differ by channel."""

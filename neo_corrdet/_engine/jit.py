@@ -7,6 +7,8 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
+from .. import __version__
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -17,6 +19,8 @@ def kernel(function: Function) -> Function:
     Threads are Python's own: numba's threading layers are not all safe across a fork or
     under concurrent calls.
     """
+    # This names the cache. Another release's may refer to classes that are gone, and fail to load.
+    function.__qualname__ += f"_{__version__}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

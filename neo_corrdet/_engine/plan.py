@@ -27,6 +27,13 @@ _CHUNK_SPIKES = 2**21  # bounds the memory of a stream
 _DENSE_BLOCK_LIMIT = 2**21  # steps; bounds the memory of the running sums
 
 
+class Chunk(NamedTuple):
+    """The references in a stretch of time, and the targets in their reach."""
+
+    references: Events
+    targets: Events
+
+
 class Plan(NamedTuple):
     dense: bool
     mirrored: bool
@@ -58,7 +65,8 @@ def _dense_cost(references: Events, targets: Events, bins: Bins, probes: Ints) -
     starts = probes - probes % block
     n_blocks = references.size * (1 / _neighbours(references, starts, 0, block)).mean()
     # Each probe's own channel tells how many spikes share a step.
-    own = references.channels(_sample_channels(references, len(probes))[0])
+    channels, _ = _sample_channels(references, len(probes))
+    own = references.channels(channels)
     n_steps = references.size * (1 / own.between(probes, probes + 1).sizes).mean()
     per_target = n_steps * (_DENSE_BIN_COST * bins.n + 5) + _DENSE_STEP_COST * n_blocks * block
     return float(targets.n_channels * per_target + 5 * (references.size + targets.size))
@@ -73,7 +81,8 @@ def _sample_channels(events: Events, n: int) -> tuple[Ints, Ints]:
 
 
 def _sample(events: Events, n: int) -> Ints:
-    return events.times[_sample_channels(events, n)[1]]
+    _, indices = _sample_channels(events, n)
+    return events.times[indices]
 
 
 def _neighbours(events: Events, times: Ints, first: int, stop: int) -> Ints:
@@ -83,8 +92,8 @@ def _neighbours(events: Events, times: Ints, first: int, stop: int) -> Ints:
     return repeated.between(tiled + first, tiled + stop).sizes.reshape(-1, len(times)).sum(axis=0)
 
 
-def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[tuple[Events, ...]]:
-    """Cut the references into about n stretches of time, each with the targets in its reach."""
+def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[Chunk]:
+    """Cut time into about n chunks, with about equally many references."""
     n_channels = max(references.n_channels, targets.n_channels)
     longest = longest_span(n_channels) - 2 * bins.reach
     if longest < bins.reach:
@@ -93,11 +102,11 @@ def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[
             f"{n_channels} channels. Use a shorter range of lags or a coarser resolution."
         )
     borders = np.sort(_sample(references, 64 * n))[64::64].tolist() if n > 1 else []
-    for border in [*borders, references.extent()[1] + 1]:
-        while references.size and (start := references.extent()[0]) < border:
+    for border in [*borders, references.extent().last + 1]:
+        while references.size and (start := references.extent().first) < border:
             stop = min(border, start + longest)
             part = references.between(start, stop)
             references = references._replace(begin=part.end)
             near = targets.between(start + bins.first, stop + bins.stop + bins.width)
             if near.size:
-                yield part, near
+                yield Chunk(part, near)

@@ -21,12 +21,15 @@ def sort_keys(keys: Ints, spare: Ints) -> None:
     more passes and never quadratic time.
     """
     ends = np.empty(_MAX_BUCKETS, np.int64)
-    pending = np.empty(2 * (len(keys) // _FEW + 1), np.int64)
-    pending[0], pending[1], n_pending = 0, len(keys), 2 if len(keys) > _FEW else 0
+    # A stack of the stretches that are still to be distributed.
+    starts = np.empty(len(keys) // _FEW + 1, np.int64)
+    stops = np.empty_like(starts)
+    starts[0], stops[0] = 0, len(keys)
+    n_pending = 1 if len(keys) > _FEW else 0
     while n_pending:
-        n_pending -= 2
-        first = pending[n_pending]
-        part = keys[first : pending[n_pending + 1]]
+        n_pending -= 1
+        first = starts[n_pending]
+        part = keys[first : stops[n_pending]]
         low = high = part[0]
         for i in range(len(part)):
             spare[i] = part[i]
@@ -45,8 +48,8 @@ def sort_keys(keys: Ints, spare: Ints) -> None:
         for bucket in range(n_buckets):
             size = ends[bucket]
             if size > _FEW:
-                pending[n_pending], pending[n_pending + 1] = first + filled, first + filled + size
-                n_pending += 2
+                starts[n_pending], stops[n_pending] = first + filled, first + filled + size
+                n_pending += 1
             ends[bucket] = filled
             filled += size
         for i in range(len(part)):

@@ -35,7 +35,7 @@ def longest_span(n_channels: int) -> int:
 
 def merge(references: Events, targets: Events, first: int, stop: int) -> Stream:
     """The stream for lags in [first, stop). Cost and memory are linear in the spikes."""
-    origin = min(references.extent()[0] + min(first, 0), targets.extent()[0])
+    origin = min(references.extent().first + min(first, 0), targets.extent().first)
     bits = max(references.n_channels, targets.n_channels).bit_length()
     keys = _sorted_keys(targets, origin, bits)
     if _is_time_slice(references, targets):  # then one sort serves both

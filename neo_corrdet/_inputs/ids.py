@@ -115,11 +115,8 @@ def _conflict(key: str, labels: dict[str, Labels]) -> str | None:
             return conflict
         # Units may share a channel. They share a name only where that is the electrode's.
         spelled_out = all(isinstance(x, str) and not x.isdigit() for x in own)
-        if (
-            other == "name"
-            and not spelled_out
-            and (conflict := _two_values(other, theirs, key, own))
-        ):
+        must_differ = other == "name" and not spelled_out
+        if must_differ and (conflict := _two_values(other, theirs, key, own)):
             return conflict
     return None
 

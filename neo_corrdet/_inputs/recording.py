@@ -1,7 +1,8 @@
 """Cut spikes into windows, and lay those end to end for the engine."""
 
 import itertools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import quantities as pq
@@ -14,6 +15,16 @@ from .grid import Binning, Grid
 from .sources import read_spikes, shared_layout
 from .spikes import Spikes
 from .windows import Windows, covered, find_windows, observed_by_any, shared_by_all
+
+Result = TypeVar("Result")
+
+
+def for_both(
+    function: Callable[[Any], Result], references: Any, targets: Any
+) -> tuple[Result, Result]:
+    """Apply a function to the references and the targets; only once, if they are the same."""
+    first = function(references)
+    return first, first if targets is references else function(targets)
 
 
 class Raster(NamedTuple):
@@ -52,13 +63,6 @@ class Recording(NamedTuple):
     binning: Binning
 
     @property
-    def rasters(self) -> list[Raster]:
-        """The references, then the targets if they are others."""
-        if self.targets is self.references:
-            return [self.references]
-        return [self.references, self.targets]
-
-    @property
     def same_unit(self) -> NDArray[np.bool_]:
         return self.references.serials[:, None] == self.targets.serials
 
@@ -67,20 +71,22 @@ class Recording(NamedTuple):
         return np.where(self.same_unit, self.references.n_spikes[:, None], 0)
 
     def in_windows(self, which: Ints) -> "Recording":
-        rasters = [raster.in_windows(which) for raster in self.rasters]
-        return Recording(rasters[0], rasters[-1], self.windows.take(which), self.binning)
+        rasters = for_both(lambda raster: raster.in_windows(which), self.references, self.targets)
+        return Recording(*rasters, self.windows.take(which), self.binning)
 
     def end_to_end(self, reach: int | None = None) -> tuple[Events, Events]:
         """The references and the targets with a channel per unit, and windows out of reach."""
         reach = self.binning.bins.reach if reach is None else reach
         if self.windows.n == 1:
             return self.references.events, self.targets.events
-        shifts = _shifts_apart([raster.events for raster in self.rasters], self.windows.n, reach)
-        events = [
-            raster.events.shifted(np.tile(shifts, len(raster.ids))).joined(len(raster.ids))
-            for raster in self.rasters
-        ]
-        return events[0], events[-1]
+        sides = [self.references.events, self.targets.events]
+        shifts = _shifts_apart(sides, self.windows.n, reach)
+
+        def lay_out(raster: Raster) -> Events:
+            n_units = len(raster.ids)
+            return raster.events.shifted(np.tile(shifts, n_units)).joined(n_units)
+
+        return for_both(lay_out, self.references, self.targets)
 
 
 def _shifts_apart(sides: list[Events], n_windows: int, reach: int) -> Ints:
@@ -119,18 +125,24 @@ def read_recording(
     if sampling_rate is None and clock is not None:
         sampling_rate = pq.Quantity(clock, pq.Hz)
     binning = Binning.of(bin_size, max_lag, sampling_rate)
-    sides = list(sources.values())
-    events = [_by_unit_and_trial(spikes, binning.grid) for spikes in sides]
+    sides = sources["spiketrains"], sources.get("targets", sources["spiketrains"])
+    events, target_events = for_both(
+        lambda spikes: _by_unit_and_trial(spikes, binning.grid), *sides
+    )
 
-    by_side = [spikes.trains_by_trial() for spikes in sides]
+    by_side = [spikes.trains_by_trial() for spikes in sources.values()]
     trials = [list(itertools.chain(*trial)) for trial in zip(*by_side, strict=True)]
     windows = find_windows(list(map(observed_by_any, trials)), epochs, binning.grid)
     if shared_time_only:
         windows = shared_by_all(windows, trials)
 
-    known: dict[Any, int] | None = None if targets is None else {}
-    rasters = [_raster(*side, windows, known) for side in zip(sides, events, strict=True)]
-    return Recording(rasters[0], rasters[-1], windows, binning)
+    if targets is None:
+        raster = _raster(sources["spiketrains"], events, windows, None)
+        return Recording(raster, raster, windows, binning)
+    known: dict[Any, int] = {}
+    references = _raster(sources["spiketrains"], events, windows, known)
+    others = _raster(sources["targets"], target_events, windows, known)
+    return Recording(references, others, windows, binning)
 
 
 def _by_unit_and_trial(spikes: Spikes, grid: Grid) -> Events:

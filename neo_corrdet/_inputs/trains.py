@@ -51,10 +51,8 @@ def _from_quantity(item: pq.Quantity, place: str, trial: int) -> Train:
         raise _bad_times(item, Train(times, place, name=name, annotations=annotations))
     t_start = t_stop = math.nan
     if isinstance(item, neo.SpikeTrain):
-        t_start, t_stop = (
-            _seconds(item.t_start, "t_start", place),
-            _seconds(item.t_stop, "t_stop", place),
-        )
+        t_start = _seconds(item.t_start, "t_start", place)
+        t_stop = _seconds(item.t_stop, "t_stop", place)
     return Train(times, place, scale, t_start, t_stop, name, annotations, trial, item)
 
 
@@ -122,10 +120,8 @@ def _from_multiplexed(items: Any, place: str, suffix: str, trial: int) -> list[T
     whole = read_train(times, place)
     # Like a SpikeTrain, the list takes a bare bound in its times' unit.
     span = neo.SpikeTrain(times[:0].astype(float), t_start=items.t_start, t_stop=items.t_stop)
-    t_start, t_stop = (
-        _seconds(span.t_start, "t_start", place),
-        _seconds(span.t_stop, "t_stop", place),
-    )
+    t_start = _seconds(span.t_start, "t_start", place)
+    t_stop = _seconds(span.t_stop, "t_stop", place)
     ordered = whole.times[rows.times]
     per_train = {key: x for key, x in items._annotations.items() if np.ndim(x) == 1}
     return [

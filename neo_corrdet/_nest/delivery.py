@@ -83,7 +83,8 @@ class Delivery:
         So a spike misses the partners that are too old for any later spike of its own port and
         slice, if that one arrives first.
         """
-        total = self._count(*[self.spikes.take(np.arange(0))] * 2)
+        nothing = self.spikes.take(np.arange(0))
+        total = self._count(nothing, nothing)
         for port, reach in ((0, -self.bins.first), (1, self.bins.stop - 1)):
             own = self.spikes.take(np.flatnonzero(self.spikes.channel == port))
             others = self.spikes.take(np.flatnonzero(self.spikes.channel != port))

@@ -26,7 +26,8 @@ def parse_plain(
 
     borders = [start]
     while borders[-1] < len(text):
-        borders.append(text.find("\n", borders[-1] + _BLOCK) + 1 or len(text))
+        line_break = text.find("\n", borders[-1] + _BLOCK)
+        borders.append(len(text) if line_break < 0 else line_break + 1)
     blocks, decimals = [np.empty((n_columns, 0))], np.full(n_columns, -1)
     with threads(run.n_workers) as (pool, _):
         parsed = in_order(pool, parse, pairwise(borders), 2 * run.n_workers)

@@ -1,8 +1,6 @@
 """Split a table of spikes into SpikeTrains, by sender or by pool."""
 
-import contextlib
-import gc
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import neo
@@ -12,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._engine import Ints, Run
 from .._engine.run import threads
+from .._garbage import without_garbage_collection
 from .._inputs import quantity
 from .._inputs.senders import distinct, rows_by_pool
 from .._warn import warn
@@ -90,23 +89,11 @@ def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTr
     descents = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, begin, assume_unique=True)
     for unsorted in np.unique(np.searchsorted(end, descents, side="right")):
         times[begin[unsorted] : end[unsorted]].sort()
-    with _without_garbage_collection():
+    with without_garbage_collection():
         return [
             _train_like(empty, times[first:stop], sender)
             for sender, first, stop in zip(ids.tolist(), begin.tolist(), end.tolist(), strict=True)
         ]
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Python would search all trains for cycles again and again, for longer than making them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _by_pool(

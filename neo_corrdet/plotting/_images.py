@@ -50,7 +50,8 @@ def plot_matrix(
     score = (observed - expected) / np.sqrt(np.where(usable, expected, np.nan))
     limit = max(float(np.percentile(np.abs(score[usable]), 99.5)), 4) if usable.any() else 4
 
-    ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = plt.subplots(layout="constrained")
     colours = plt.get_cmap("RdBu_r").with_extremes(bad="0.7")
     defaults: dict[str, Any] = {"cmap": colours, "vmin": -limit, "vmax": limit, "aspect": "auto"}
     image = ax.imshow(score, **(defaults | style))
@@ -104,7 +105,8 @@ def plot_time_course(
         if style.keys().isdisjoint({"vmin", "vmax"}):
             defaults["norm"] = CenteredNorm(centre)
 
-    ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = plt.subplots(layout="constrained")
     extent = curve.edges[0], curve.edges[-1], len(signals) - 0.5, -0.5
     rows = np.hstack([signal.magnitude for signal in signals]).T
     image = ax.imshow(rows, extent=extent, **(defaults | style))

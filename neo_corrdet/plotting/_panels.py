@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from .._analysis.result import Correlograms, unpack
+from .._garbage import without_garbage_collection
 from .._inputs import quantity
 from ..statistics import Connection, connection_baseline
 from ._curves import (
@@ -59,7 +60,8 @@ def plot_correlogram(
     if signal.shape[1] != 1:
         raise ValueError("Pass one pair, such as ccg[i, j]. For several, use plot_grid(ccg).")
     (curve,) = read_curves(signal, baseline, band)
-    ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = plt.subplots(layout="constrained")
     draw(ax, curve, style)
     ax.set(xlabel=lag_label(signal, curve), ylabel=value_label(signal))
     if baseline is not None or band is not None:
@@ -83,11 +85,10 @@ def plot_grid(
     with a panel per unit. The other arguments are :func:`plot_correlogram`'s, for all pairs.
     Autocorrelograms are grey. More than 64 panels have no ticks, and each its own scale.
     """
-    n = (
-        math.prod(ccg.counts.shape[:2])
-        if isinstance(ccg, Correlograms)
-        else as_signal(ccg).shape[1]
-    )
+    if isinstance(ccg, Correlograms):
+        n = len(ccg.reference_ids) * len(ccg.target_ids)
+    else:
+        _, n = as_signal(ccg).shape
     if ax is None and n > _MOST_PANELS:
         raise ValueError(
             f"{n} panels would be unreadable. Select some, as in plot_grid(ccg[:30, :30]), or use "
@@ -96,10 +97,8 @@ def plot_grid(
     if ax is not None and np.size(ax) != n:
         raise ValueError(f"ax must be {n} axes, one per pair, but it has {np.size(ax)}.")
     signal = as_signal(ccg)
-    curves, is_sheet = (
-        read_curves(signal, baseline, band),
-        signal.annotations.get("layout") == "auto",
-    )
+    curves = read_curves(signal, baseline, band)
+    is_sheet = signal.annotations.get("layout") == "auto"
     n_columns = len(np.unique(signal.array_annotations.get("target_index", range(n))))
     if ax is None and is_sheet:
         n_columns = max(min(n, 6), math.ceil(math.sqrt(n)))
@@ -134,6 +133,7 @@ def _axes(n: int, n_columns: int, width: float = 1.7, height: float = 1.2) -> ND
     return axes
 
 
+@without_garbage_collection()
 def _bare_axes(curves: list[Curve], n_columns: int, is_sheet: bool) -> NDArray:
     """Placed by hand, in inches. A grid has its units' names at the left and at the top."""
     n_rows, longest = math.ceil(len(curves) / n_columns), 0
@@ -148,33 +148,19 @@ def _bare_axes(curves: list[Curve], n_columns: int, is_sheet: bool) -> NDArray:
     for row, column in np.ndindex(axes.shape):
         x, y = left + cell_width * column, bottom + cell_height * (n_rows - 1 - row)
         place = np.array([x, y, cell_width - 0.05, cell_height - gap]) / inches
-        axes[row, column] = figure.add_axes(
-            tuple(place), visible=row * n_columns + column < len(curves)
-        )
+        is_used = row * n_columns + column < len(curves)
+        axes[row, column] = figure.add_axes(tuple(place), visible=is_used)
     if not is_sheet:
         for panel, curve in zip(axes[:, 0], curves[::n_columns], strict=True):
-            panel.text(
-                -0.1,
-                0.5,
-                curve.reference,
-                ha="right",
-                va="center",
-                size="small",
-                transform=panel.transAxes,
-            )
+            _write(panel, -0.1, 0.5, curve.reference, ha="right", va="center")
+        turn = 90 if longest > 6 else 0
         for panel, curve in zip(axes[0], curves, strict=False):
-            turn = 90 if longest > 6 else 0
-            panel.text(
-                0.5,
-                1.1,
-                curve.target,
-                ha="center",
-                va="bottom",
-                size="small",
-                rotation=turn,
-                transform=panel.transAxes,
-            )
+            _write(panel, 0.5, 1.1, curve.target, ha="center", va="bottom", rotation=turn)
     return axes
+
+
+def _write(panel: Axes, x: float, y: float, text: str, **style: Any) -> None:
+    panel.text(x, y, text, size="small", transform=panel.transAxes, **style)
 
 
 def _label_figure(figure: Any, signal: neo.AnalogSignal, curve: Curve, is_bare: bool) -> None:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 def plot_transfer(transfer: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a :func:`~neo_corrdet.synthetic.correlation_transfer` with its standard errors."""
-    ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        _, ax = plt.subplots(layout="constrained")
     if not ax.has_data():
         ax.axline((0, 0), slope=1, color="0.7", linestyle=":")
     points = transfer.input_correlation, transfer.output_correlation, transfer.standard_error

@@ -12,7 +12,7 @@ from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
 from .._inputs import quantity
 from .._inputs.grid import Binning
-from .._inputs.recording import Raster, Recording
+from .._inputs.recording import Raster, Recording, for_both
 
 
 def interval_steps(jitter_window: Any, binning: Binning) -> float:
@@ -61,19 +61,24 @@ class Intervals:
             lengths = _number(steps, origins - slack, exact, n_intervals, firsts, rests, length)
             return Numbered(steps.joined(len(raster.ids)), lengths)
 
-        self.sides = [numbered(raster) for raster in recording.rasters]
+        self.references, self.targets = for_both(numbered, recording.references, recording.targets)
 
-    def surrogates(self, rng: np.random.Generator) -> list[Events]:
-        """Each side after every spike has moved to a uniform place in its interval."""
-        sides = []
-        for numbers, lengths in self.sides:
-            times = _move(numbers.times, lengths, self.length, rng.random(len(lengths)))
-            sides.append(numbers._replace(times=self.binning.grid.ticks_of_steps(times)))
-        if len(sides) == 2:
-            self._share_moves(*sides)
-        for events in sides:
+    def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
+        """The counts after every spike has moved to a uniform place in its interval."""
+
+        def moved(spikes: Numbered) -> Events:
+            events, lengths = spikes
+            steps = _move(events.times, lengths, self.length, rng.random(len(lengths)))
+            events = events._replace(times=self.binning.grid.ticks_of_steps(steps))
             sort_channels(events)
-        return sides
+            return events
+
+        references, targets = for_both(moved, self.references, self.targets)
+        if targets is not references:
+            self._share_moves(references, targets)
+        counts = count_pairs(references, targets, self.binning.bins, run).counts
+        counts[:, :, self.binning.n_side] -= self.self_pairs
+        return counts
 
     def _share_moves(self, references: Events, targets: Events) -> None:
         """A unit that is on both sides is one train, and moves as one."""
@@ -81,11 +86,6 @@ class Intervals:
         copies = [(references, i, targets, j) for i, j in pairs]
         for source, i, sink, j in copies + [(targets, j, references, i) for i, j in pairs]:
             sink.times[sink.begin[j] : sink.end[j]] = source.times[source.begin[i] : source.end[i]]
-
-    def count(self, sides: list[Events], run: Run) -> Ints:
-        counts = count_pairs(sides[0], sides[-1], self.binning.bins, run).counts
-        counts[:, :, self.binning.n_side] -= self.self_pairs
-        return counts
 
     def mean(self, run: Run) -> Floats:
         """The exact mean of the surrogates' counts."""
@@ -100,8 +100,8 @@ class Intervals:
         Those covary if the other unit has more spikes in one interval than in the next. For that,
         each unit's average over the recording stands in.
         """
-        clustering = [_clustering(side.events) for side in self.sides]
-        both = (clustering[0][:, None] + clustering[-1])[:, :, None]
+        clustering = for_both(_clustering, self.references.events, self.targets.events)
+        both = np.add.outer(*clustering)[:, :, None]
         mean = variance = None
         for pairs, lengths in self._pairs_by_intervals_apart(run):
             chances = [self._chances(*own) for own in lengths]
@@ -119,24 +119,19 @@ class Intervals:
         Yield the pairs by that distance, side by side for a few combinations of lengths.
         """
         require_memory((*self.self_pairs.shape, self.binning.bins.n), 16)
-        groups = [_by_length(side) for side in self.sides]
+        own, others = for_both(_by_length, self.references, self.targets)
         # Two different short intervals are the last of two windows, and hold no pair.
         lengths = [
-            (a, b)
-            for a, b in itertools.product(groups[0], groups[-1])
-            if self.length in (a, b) or a == b
+            (a, b) for a, b in itertools.product(own, others) if self.length in (a, b) or a == b
         ]
         apart = Bins.centred(1, self.n_near)
         at_once = max(self.binning.bins.n // apart.n // 2, 1)
         for start in range(0, len(lengths), at_once):
             parts = []
             for a, b in lengths[start : start + at_once]:
-                references = groups[0][a]
-                counts = count_pairs(references, groups[-1][b], apart, run).counts
+                counts = count_pairs(own[a], others[b], apart, run).counts
                 if a == b:
-                    counts[:, :, self.n_near] -= np.where(
-                        self.self_pairs, references.sizes[:, None], 0
-                    )
+                    counts[:, :, self.n_near] -= np.where(self.self_pairs, own[a].sizes[:, None], 0)
                 parts.append(counts)
             yield np.concatenate(parts, axis=2, dtype=float), lengths[start : start + at_once]
 

@@ -1,5 +1,6 @@
 """Jitter that keeps each unit's PSTH: a spike is redrawn from its interval's in all trials."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ from .._engine.jit import kernel
 from .._engine.limits import require_memory
 from .._engine.run import in_row_blocks
 from .._engine.ticks import sort_channels
-from .._inputs.recording import Raster, Recording
+from .._inputs.recording import Raster, Recording, for_both
 from ._intervals import interval_steps
 
 
 class Psth:
     """The references or the targets in trials that repeat each other, cut into intervals."""
 
-    def __init__(self, raster: Raster, borders: Ints) -> None:
+    def __init__(self, raster: Raster, onsets: Ints, borders: Ints) -> None:
+        raster = raster.aligned(onsets)
         self.borders, self.by_trial, self.n_units = borders, raster.events, len(raster.ids)
         self.pooled = raster.events.packed().joined(self.n_units)
         sort_channels(self.pooled)
@@ -48,12 +50,13 @@ def psth_jitter_mean(recording: Recording, jitter_window: Any, run: Run) -> Floa
         borders = grid.ticks_of_steps(starts) - grid.slack
         borders[0], borders[-1] = -MAX_TICK, MAX_TICK  # for spikes on a trial's very ends
         onsets = grid.ticks(trials.windows.onset)
-        sides = [Psth(raster.aligned(onsets), borders) for raster in trials.rasters]
+        cut = functools.partial(Psth, onsets=onsets, borders=borders)
+        own, other = for_both(cut, trials.references, trials.targets)
         n_near = int(bins.reach / (length * grid.ticks_per_step)) + 1
         with run.bar(n_intervals, "Jittering") as advance:
             for number in range(n_intervals):
                 near = range(max(number - n_near, 0), min(number + n_near + 1, n_intervals))
-                _add_interval(mean, sides[0], sides[-1], number, near, trials, run)
+                _add_interval(mean, own, other, number, near, trials, run)
                 advance(1)
     return mean
 

@@ -40,7 +40,7 @@ class Surrogates:
         quiet = Run(run.n_jobs, run.executor, False)
         with run.bar(n, "Jittering") as advance:
             for largest in self._largest:
-                counts = intervals.count(intervals.surrogates(rng), quiet)
+                counts = intervals.count_surrogate(rng, quiet)
                 arrays = counts, observed, mean, hits, largest, self._shifts, self._levels
                 in_row_blocks(_add, arrays, (tails,), run)
                 del counts, arrays  # before the next are made

@@ -173,10 +173,8 @@ def input_moments(
     >>> print(f"{mu.item():.1f} mV, {sigma.item():.2f} mV")
     6.0 mV, 3.63 mV
     """
-    nu, jumps = (
-        quantity.magnitudes(rates, "Hz", "rates"),
-        quantity.magnitudes(amplitudes, "mV", "amplitudes"),
-    )
+    nu = quantity.magnitudes(rates, "Hz", "rates")
+    jumps = quantity.magnitudes(amplitudes, "mV", "amplitudes")
     if nu.shape != jumps.shape and 1 not in (nu.size, jumps.size):
         raise ValueError(f"Give an amplitude per rate: there are {jumps.size} and {nu.size}.")
     if not (np.isfinite(nu).all() and np.isfinite(jumps).all() and (nu >= 0).all()):

@@ -78,15 +78,11 @@ def mip(
     independent trains. Each kept spike moves uniformly within ±`jitter`. The mother process
     extends that far beyond both ends, so the rate holds right up to them.
     """
-    nu, c = (
-        quantity.positive(rate, "Hz", "rate", or_zero=True),
-        quantity.fraction(correlation, "correlation"),
-    )
+    nu = quantity.positive(rate, "Hz", "rate", or_zero=True)
+    c = quantity.fraction(correlation, "correlation")
     spread = quantity.positive(jitter, "s", "jitter", or_zero=True)
-    n, length = (
-        quantity.count(n_spiketrains, "n_spiketrains"),
-        _duration(t_start, t_stop) + 2 * spread,
-    )
+    n = quantity.count(n_spiketrains, "n_spiketrains")
+    length = _duration(t_start, t_stop) + 2 * spread
     rng = np.random.default_rng(seed)
     if nu * length >= c * 1e18:  # more mother spikes than can be numbered: none is kept twice
         kept = [rng.random(size) for size in rng.poisson(nu * length, n)]

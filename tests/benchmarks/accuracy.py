@@ -1,19 +1,17 @@
 """The figures that the docs give for the statistics and for NEST's departures."""
 
-import os
 import tempfile
-from pathlib import Path
 
-import neo
 import numpy as np
 
-from neo_corrdet import compare_with_nest, correlograms, spiketrains_from_events, synthetic
-from neo_corrdet.statistics import count_correlation, find_connections, jitter_test
-from tests.analysis.test_recordings import wmaze_times
-from tests.helpers import Hz, ms, poisson, pq, s, train
+from neo_corrdet import compare_with_nest, spiketrains_from_events, synthetic
+from neo_corrdet.statistics import count_correlation, jitter_test
+from tests.helpers import Hz, ms, pq, s
 from tests.nest.networks import simulate
-from tests.statistics.test_jitter import OPTIONS, modulated
-from tests.statistics.wirings import BINS, excited
+from tests.statistics.test_jitter import modulated
+from tests.statistics.wirings import BINS, bursty
+
+JITTER = BINS | {"jitter_window": 25 * ms}
 
 
 def accuracy():
@@ -23,12 +21,7 @@ def accuracy():
     rng = np.random.default_rng(0)
     ground_truth(rng)
     calibration(rng)
-    planted(rng)
     outer_bins(nest)
-    for weight in (0.5, 1.0):
-        wiring(nest, weight)
-    if folder := os.environ.get("NEO_CORRDET_DATA"):
-        recordings(Path(folder))
 
 
 def ground_truth(rng):
@@ -41,37 +34,22 @@ def ground_truth(rng):
 
 
 def calibration(rng):
-    for depth in (0, 0.9):
-        trains = modulated(rng, 80, depth, 200, 20)
-        test = jitter_test(trains[:40], trains[40:], **OPTIONS, n_surrogates=999, seed=rng)
-        ccg = correlograms(trains, **BINS)
-        shares = [len(find_connections(ccg, alpha=x)) / (80 * 79) for x in (0.05, 0.001)]
+    cases = {
+        "20 Hz": lambda n: modulated(rng, n, 0, 200, 20),
+        "20 Hz, shared modulation": lambda n: modulated(rng, n, 0.9, 200, 20),
+        "5 Hz": lambda n: modulated(rng, n, 0, 200, 5),
+        "0.5 Hz": lambda n: modulated(rng, n, 0, 200, 0.5),
+        "0.5 Hz, shared modulation": lambda n: modulated(rng, n, 0.9, 200, 0.5),
+        "10 Hz in bursts": lambda n: [bursty(rng, 10, 200) for _ in range(n)],
+    }
+    print("share of independent pairs with p_global at most 0.05, and 0.001")
+    for name, draw in cases.items():
+        closed = jitter_test(draw(200), draw(200), **JITTER, n_surrogates=None).p_global
+        drawn = jitter_test(draw(50), draw(50), **JITTER, n_surrogates=199, seed=rng).p_global
         print(
-            f"false positives at 0.05, shared modulation {depth}: jitter per pair "
-            f"{np.mean(test.p_global <= 0.05):.4f} (1,600 pairs), per lag "
-            f"{np.mean(test.p_values <= 0.05):.4f}; connections {shares[0]:.4f}, and at 0.001 "
-            f"{shares[1]:.4f} (6,320 pairs)"
+            f"  {name:<28}closed form {np.mean(closed <= 0.05):.3f}, {np.mean(closed <= 0.001):.4f}"
+            f" (40,000 pairs); 199 surrogates {np.mean(drawn <= 0.05):.3f} (2,500 pairs)"
         )
-
-
-def planted(rng):
-    found, backwards = [], 0
-    for _ in range(200):
-        source = poisson(rng, 10, 1000)
-        records = find_connections(correlograms([source, excited(rng, source, 0.05)], **BINS))
-        found += [x.transmission for x in records if x[:3] == (0, 1, 1)]
-        backwards += sum(x.reference == 1 for x in records)
-    print(
-        f"planted at 5 %: {len(found)} of 200 found, {backwards} backwards; "
-        f"transmission {np.mean(found):.4f} ± {np.std(found):.4f} (SD)"
-    )
-    for jitter in (0, 1, 3):
-        for rate in (0.05, 0.2, 1):
-            trains = synthetic.sip(
-                10 * Hz, rate * Hz, 1000 * s, n_spiketrains=20, jitter=jitter * ms, seed=rng
-            )
-            n = len(find_connections(correlograms(trains, **BINS)))
-            print(f"  synchrony at {rate} Hz, jitter {jitter} ms: {n} reports in 380 pairs")
 
 
 def outer_bins(nest):
@@ -91,39 +69,3 @@ def outer_bins(nest):
     print("NEST's loss, %:", (-100 * pair.difference / pair.counts)[outer].round(1))
     print("  at most:", (100 - 100 * pair.lower / pair.counts)[outer].round(1))
     print(f"  pair consistent: {pair.consistent}, matrix equal: {matrix.equal}")
-
-
-def wiring(nest, weight):
-    nest.ResetKernel()
-    neurons, recorder = nest.Create("iaf_psc_delta", 100), nest.Create("spike_recorder")
-    noise = nest.Create("poisson_generator", params={"rate": 2600.0})
-    nest.Connect(noise, neurons, syn_spec={"weight": 0.5})
-    for sources, scale, n in ((neurons[:80], 1, 8), (neurons[80:], -4, 2)):
-        rule = {"rule": "fixed_indegree", "indegree": n, "allow_autapses": False}
-        synapse = {"weight": scale * weight, "delay": 1.5}
-        nest.Connect(sources, neurons, rule | {"allow_multapses": False}, synapse)
-    nest.Connect(neurons, recorder)
-    links = nest.GetConnections(neurons, neurons).get()
-    true = set(zip(links["source"], links["target"], np.sign(links["weight"]), strict=True))
-    nest.Simulate(600_000.0)
-    trains = spiketrains_from_events(recorder.events["times"] * ms, recorder.events["senders"])
-    found = {x[:3] for x in find_connections(correlograms(trains, **BINS))}
-    print(f"NEST network, {weight} and {-4 * weight} mV, {recorder.n_events / 60_000:.1f} Hz:")
-    for sign in (1, -1):
-        a, b = ({x for x in group if x[2] == sign} for group in (found, true))
-        print(f"  sign {sign:+d}: precision {len(a & b)}/{len(a)}, recall {len(a & b)}/{len(b)}")
-
-
-def recordings(folder):
-    sources = {
-        "kilosort-phy": neo.io.PhyIO(str(folder / "kilosort-phy")).read_block(),
-        "wmaze": [train(x, unit=s) for x in wmaze_times(folder)],
-    }
-    for name, source in sources.items():
-        found = find_connections(correlograms(source, **BINS))
-        print(f"{name}: {len(found)} connections")
-        for x in found:
-            print(
-                f"  {x.reference} -> {x.target} {x.sign:+d}, {x.latency}, "
-                f"p {x.p_value:.0e}, {x.transmission:.4f}"
-            )

@@ -150,4 +150,6 @@ def test_real_files_in_ms_and_in_steps_agree(data, kind):
     )
     assert a.keys() == b.keys()
     for sender in a:
-        np.testing.assert_allclose(a[sender], b[sender], atol=1.01e-3 * (kind == "precise"), rtol=0)
+        np.testing.assert_allclose(
+            a[sender], b[sender], atol=1.01e-3 if kind == "precise" else 0, rtol=0
+        )

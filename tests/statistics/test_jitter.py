@@ -56,9 +56,9 @@ def test_false_positives_are_at_the_nominal_level(depth):
     assert np.mean(result.p_global <= 0.05) == pytest.approx(0.05, abs=3 * np.sqrt(0.0475 / 400))
     assert 0.03 < np.mean(result.p_values <= 0.05) < 0.056  # ties make it conservative
     bands = result.bands(0.05)
-    outside = [(result.observed < low) | (result.observed > high) for low, high in bands]
-    assert 0.025 < outside[0].mean() < 0.056
-    assert np.array_equal(outside[1].any(axis=2), result.p_global <= 0.05)
+    at_a_lag, at_any = ((result.observed < low) | (result.observed > high) for low, high in bands)
+    assert 0.025 < at_a_lag.mean() < 0.056
+    assert np.array_equal(at_any.any(axis=2), result.p_global <= 0.05)
 
 
 def test_a_peak_gets_the_smallest_p_value_on_its_own_side():
@@ -66,7 +66,8 @@ def test_a_peak_gets_the_smallest_p_value_on_its_own_side():
     for alternative, p in [("two-sided", 0.01), ("greater", 0.01), ("less", 1)]:
         result = jitter_test(trains, **OPTIONS, n_surrogates=99, alternative=alternative, seed=0)
         assert result.p_values[0, 1, 10] == p
-    assert np.isinf(result.bands().simultaneous[1]).all()
+    _, upper = result.bands().simultaneous
+    assert np.isinf(upper).all()
     with pytest.raises(ValueError, match="at least 999"):
         result.bands(0.001)
 
