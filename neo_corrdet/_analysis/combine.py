@@ -48,6 +48,20 @@ def subtracted(histograms: Histograms, raw: NDArray) -> Histograms:
     return histograms._replace(predictor=raw + earlier)
 
 
+def warn_if_no_predictor(other: Histograms, mine: Histograms) -> None:
+    """Two conditions that are each normalised by their own rates invite this mistake."""
+    if other.normalization in ("counts", "density") or not 0 < other.duration < np.inf:
+        return
+    own = np.append(mine.references.weight, mine.targets.weight)
+    theirs = np.append(other.references.weight, other.targets.weight)
+    if not np.allclose(theirs / other.duration * mine.duration, own, rtol=0.01):
+        warn(
+            f"What is subtracted has other rates, so this is not the difference of the "
+            f"{other.normalization!r} values: its counts are taken as a predictor. To compare two "
+            "conditions, use a.values - b.values. For a predictor, subtract it unnormalised."
+        )
+
+
 def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
     """The raw values that `other`, which is aligned, would have with the exposure of `mine`."""
     if not mine.include_self:

@@ -20,7 +20,7 @@ class Normalization(NamedTuple):
     label: str  # for an axis
     divisor: Callable  # of the reference's and the target's rate in Hz, and the bin size in s
     hertz_power: int  # the values' unit is Hz to this power,
-    weight_power: int  # times the weights' unit to this one
+    weight_power: int  # times the weights' unit to this one: 2, less 1 per rate in the divisor
     minus_chance: bool = False
 
 

@@ -28,8 +28,9 @@ class Correlograms:
     ``ccg - predictor`` is a corrected result: its :attr:`values` are the difference, in ``ccg``'s
     normalisation, and its :attr:`counts` stay ``ccg``'s. The predictor is first scaled to
     ``ccg``'s exposure. It may also be an array of expected counts, such as a jitter test's.
-    ``ccg + other`` and ``sum(results)`` pool trials or sessions: counts and exposures add. Both
-    need the same bins and the same units, which are matched by id.
+    ``ccg + other`` and ``sum(results)`` pool trials or sessions: counts and exposures add, and the
+    normalisation is ``ccg``'s. Both need the same bins and the same units, which are matched by
+    id. For the difference of two conditions, subtract their :attr:`values`.
     """
 
     __array_ufunc__ = None  # array - ccg is an error, and no array of results
@@ -125,6 +126,7 @@ class Correlograms:
         mine = self._histograms
         if isinstance(predictor, Correlograms | neo.AnalogSignal):
             other = combine.aligned(unpack(predictor), mine, "The predictor")
+            combine.warn_if_no_predictor(other, mine)
             raw = combine.at_exposure(other, mine, "The predictor")
         elif type(predictor) is np.ndarray and predictor.shape == self.counts.shape:
             raw = predictor

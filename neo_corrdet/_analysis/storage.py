@@ -118,6 +118,8 @@ def _read(file: BinaryIO) -> Histograms:
                 f"has format version {header['version']}, from a newer neo_corrdet; this one "
                 f"reads up to version {VERSION}. Upgrade neo_corrdet."
             )
+        if header["normalization"] not in KINDS:
+            raise _NewerError(f"has {header['normalization']!r} values, unknown here. Upgrade.")
         # The list makes sure that damage to the archive's index cannot hide an optional array.
         arrays = {name: archive[name] for name in header.get("arrays", archive.files)}
     histograms = Histograms(
@@ -149,6 +151,5 @@ def _check(histograms: Histograms, version: int) -> None:
         and n_lags % 2
     ):
         raise ValueError("its arrays do not fit together")
-    known = histograms.counts.dtype.kind in "if" and histograms.normalization in KINDS
-    if not known or version < version_for(histograms):
-        raise ValueError("its counts or their normalisation are of an unknown kind")
+    if histograms.counts.dtype.kind not in "if" or version < version_for(histograms):
+        raise ValueError("its contents do not suit its version")

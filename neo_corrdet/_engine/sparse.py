@@ -139,7 +139,7 @@ def _count_rows(
             left = _stretched(times[i] + layout.offset, layout)
             j, last = np.int64(windows[slot, 0]), np.int64(windows[slot, 1])
             while j < last:
-                n = last - j if last - j < _BATCH else np.int64(_BATCH)
+                n = int(last - j) if last - j < _BATCH else _BATCH
                 # Whole groups make the loop's length easy to predict. The surplus is overwritten.
                 for m in range((n + PADDING - 1) // PADDING * PADDING):
                     cell = _cell(positions[np.uint64(j + m)] - left, layout, plane)

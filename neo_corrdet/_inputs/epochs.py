@@ -48,6 +48,8 @@ def _bounds_of_epoch(epoch: neo.Epoch) -> Floats:
 def _bounds(epochs: Any) -> Floats:
     if isinstance(epochs, pq.Quantity) and epochs.ndim == 2 and epochs.shape[1] == 2:
         return quantity.magnitudes(epochs, "s", "epochs")
+    if isinstance(epochs, list | tuple) and all(map(_is_pair_of_times, epochs)):
+        return np.array([[quantity.scalar(x, "s", "epochs") for x in pair] for pair in epochs])
     if "pynapple.IntervalSet" in class_names(epochs):
         return np.column_stack([epochs.start, epochs.end])
     if _is_table(epochs):
@@ -58,6 +60,11 @@ def _bounds(epochs: Any) -> Floats:
         f"table, but it is a {type(epochs).__name__}{shape}. Write, for example, "
         "np.column_stack([starts, stops]) * pq.s, if those are seconds."
     )
+
+
+def _is_pair_of_times(item: Any) -> bool:
+    is_pair = isinstance(item, list | tuple) and len(item) == 2
+    return is_pair and all(isinstance(x, pq.Quantity) for x in item)
 
 
 def _is_table(epochs: Any) -> bool:
@@ -87,6 +94,8 @@ def _read_labels(labels: Any, epochs: Any, n_epochs: int) -> list[Any]:
         labels = _column(epochs, labels, "Name one of these as labels.")
     if isinstance(labels, str) or not np.iterable(labels):
         raise TypeError(f"labels must have an entry per epoch, but it is {labels!r}.")
+    if isinstance(labels, pq.Quantity):  # such as the windows' centres; a key has no unit
+        labels = labels.magnitude
     labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     if len(labels) != n_epochs:
         raise ValueError(f"labels has {len(labels)} entries for {n_epochs} epochs. Give one each.")

@@ -147,6 +147,11 @@ class Binning(NamedTuple):
         if sampling_rate is not None:
             rate = quantity.positive(sampling_rate, "Hz", "sampling_rate")
             grid = Grid(1 / rate, coarse=0.5 / rate)
+            if width * rate < 1 - quantity.STEP_TOLERANCE:
+                warn(
+                    f"At a sampling_rate of {rate:g} Hz, spikes move to samples that are "
+                    f"{quantity.ms(1 / rate)} apart, which is more than a bin. Check its unit."
+                )
             if n_samples := quantity.nearest_whole(width * rate):
                 n_ticks = n_samples
             else:

@@ -55,6 +55,14 @@ class Windows(NamedTuple):
             )
         return groups
 
+    def overlap(self, grid: Grid) -> bool:
+        """Whether a stretch of some trial is in two windows."""
+        order = np.lexsort((self.start, self.trial))
+        ordered = self.take(order[self.duration[order] > 0])
+        in_one_trial = ordered.trial[1:] == ordered.trial[:-1]
+        shared = ordered.stop[:-1] - ordered.start[1:]
+        return bool((in_one_trial & (shared > grid.tick * (grid.slack + 1))).any())
+
     def require_finite(self) -> None:
         if not np.isfinite(self.duration).all():
             raise ValueError("This needs a finite t_start and t_stop. Set them, or pass epochs.")

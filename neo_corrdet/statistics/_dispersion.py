@@ -18,6 +18,6 @@ def warn_if_rough(counts: Ints, expected: Floats) -> None:
     if (factor := np.median(squares) / _POISSON_MEDIAN) > 1.5 + 15 / np.sqrt(n):
         warn(
             f"Counts vary from bin to bin {factor:.1f} times as much as Poisson counts, which "
-            "makes p-values too small. If the times lie on a grid, make bin_size a whole number "
-            "of its steps. Repeated spike times have the same effect."
+            "can make p-values too small. If the times lie on a grid, make bin_size a whole number "
+            "of its steps. Repeated spike times and overlapping epochs have the same effect."
         )

@@ -13,6 +13,7 @@ from .._engine import Floats, Run
 from .._inputs import quantity
 from .._inputs.epochs import read_epochs
 from .._inputs.recording import read_recording
+from .._warn import warn
 from ._closed_form import ClosedForm
 from ._deviation import ALTERNATIVES
 from ._dispersion import warn_if_rough
@@ -130,6 +131,11 @@ def jitter_test(
         raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
     recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
     intervals, tails = Intervals(recording, jitter_window), ALTERNATIVES[alternative]
+    if recording.windows.overlap(recording.binning.grid):
+        warn(
+            "Some epochs overlap, so their shared pairs count as independent evidence, and the "
+            "p-values are too small. Pass epochs that do not overlap, or test each on its own."
+        )
     ccg = Correlograms(count_recording(recording, False, run))
     null: ClosedForm | Surrogates
     if n is None:

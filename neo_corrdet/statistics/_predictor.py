@@ -49,8 +49,8 @@ def shift_predictor(
     if shared < ENOUGH_COVERED * whole:
         warn(
             f"The trials differ in length, so the predictor covers {shared:.6g} s of "
-            f"{whole:.6g} s. ccg - predictor allows for that; else compare normalised values, "
-            "or pass epochs of one length."
+            f"{whole:.6g} s. ccg - predictor scales it up, which is wrong if the rates change "
+            "within a trial. Pass epochs of one length to both."
         )
     shifted = Recording(
         _cut(recording, recording.references, own, start, stop),

@@ -11,11 +11,11 @@ from neo_corrdet import (
     correlograms,
     correlograms_by_epoch,
 )
+from neo_corrdet._analysis.normalize import KINDS
 from neo_corrdet.statistics import peaks, shift_predictor
 from tests.helpers import Hz, block, brute_force_matrix, ms, poisson, pq, s, train
 
 BINS = {"bin_size": 2 * ms, "max_lag": 10 * ms}
-KINDS = ["counts", "density", "rate", "covariance", "relative", "geometric"]
 LAGS = np.abs(np.arange(-5, 6)) * 0.002
 
 
@@ -42,6 +42,13 @@ def test_a_predictor_is_scaled_to_the_exposure_and_matched_by_id(kind):
         np.testing.assert_allclose(result.pair("c", "a").magnitude[:, 0], by_kind[kind][2, 0])
         assert np.array_equal(result.counts, ccg.counts)
         assert "minus a predictor" in repr(result)
+
+
+def test_subtracting_another_conditions_normalised_values_gets_a_warning():
+    a, b = (correlograms(session(k, 1), **BINS).normalize("relative") for k in range(2))
+    with pytest.warns(UserWarning, match=r"a\.values - b\.values"):
+        a - b
+    assert not (a - a).values.any()
 
 
 def test_expected_counts_can_be_subtracted_as_an_array():
@@ -176,6 +183,8 @@ def test_labels():
     results = correlograms_by_epoch(spikes, spikes["b"], epochs=epochs, labels=[9, 9], **BINS)
     whole = correlograms(spikes, epochs=epochs, **BINS)
     assert np.array_equal(results[9].counts, whole.counts[:, 1:2])
+    timed = correlograms_by_epoch(spikes, epochs=epochs, labels=[0.25, 0.75] * s, **BINS)
+    assert list(timed) == [0.25, 0.75]
     with pytest.raises(ValueError, match="1 entries for 2 epochs"):
         correlograms_by_epoch(spikes, epochs=epochs, labels=["a"], **BINS)
     pandas = pytest.importorskip("pandas")

@@ -98,12 +98,15 @@ def tiling():
         )
         print(f"tiling coefficients, {n_units} units, 10 Hz, 600 s\n  ours {seconds * 1e3:.1f} ms")
         data = SpikeData([x / RATE * 1e3 for x in units], length=600_000)
-        start = time.perf_counter()
-        theirs = data.spike_time_tilings(delt=5).matrix
-        other = time.perf_counter() - start
-        if n_units == 100:  # more runs of the larger would take a quarter of an hour
-            other = min(other, best_time(lambda data=data: data.spike_time_tilings(delt=5))[0])
-        report_peer("spikelab", other, seconds, f"equal to {np.abs(matrix - theirs).max():.0e}")
+        if n_units == 100:
+            other, theirs = best_time(lambda data=data: data.spike_time_tilings(delt=5))
+        else:  # one call takes minutes
+            start = time.perf_counter()
+            theirs = data.spike_time_tilings(delt=5)
+            other = time.perf_counter() - start
+        report_peer(
+            "spikelab", other, seconds, f"equal to {np.abs(matrix - theirs.matrix).max():.0e}"
+        )
 
 
 def spin():

@@ -26,9 +26,12 @@ def as_trains(units, duration, clock=RATE):
 
 
 def best_time(function, budget=6.0):
-    """The shortest of 3 to 50 calls after one to warm up, and the result."""
+    """The shortest of up to 50 calls after one to warm up, and the result.
+
+    There are at least three, unless they take more than 20 s together.
+    """
     result, times = function(), []
-    while len(times) < 3 or (sum(times) < budget and len(times) < 50):
+    while sum(times) < (20 if len(times) < 3 else budget) and len(times) < 50:
         del result
         start = time.perf_counter()
         result = function()

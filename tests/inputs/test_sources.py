@@ -178,6 +178,7 @@ def trials_table():
 EPOCHS = {
     "quantity": lambda: HALVES * 1000 * ms,
     "list": lambda: [neo.Epoch([start] * s, [stop - start] * s) for start, stop in HALVES],
+    "pairs": lambda: [(start * s, stop * 1000 * ms) for start, stop in HALVES],
     "interval set": lambda: pytest.importorskip("pynapple").IntervalSet(HALVES),
     "table": trials_table,
     "data frame": lambda: trials_table().to_dataframe(),
@@ -235,6 +236,11 @@ def test_a_multiplexed_list_keeps_silent_units_and_is_never_split_by_neo():
     assert ccg.reference_spike_counts.tolist() == [0, 2]
     assert ccg.duration.item() == pytest.approx(0.009)
     assert trains._items is None
+
+
+def test_a_sampling_rate_in_the_wrong_unit_gets_a_warning():
+    with pytest.warns(UserWarning, match="30 Hz.*more than a bin"):
+        correlograms([1] * s, **BINS, sampling_rate=30 * Hz)
 
 
 def test_a_unit_is_never_guessed():

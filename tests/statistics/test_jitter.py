@@ -136,3 +136,11 @@ def test_the_closed_form_holds_its_level(rate, depth, least):
 def test_the_closed_form_has_p_values_that_survive_any_correction():
     test = jitter_test(sip(20 * Hz, 2 * Hz, 100 * s, seed=0), **OPTIONS, n_surrogates=None)
     assert 0 < test.p_global[0, 1] < 1e-20
+
+
+def test_overlapping_epochs_get_a_warning():
+    trains, options = modulated(np.random.default_rng(7), 2, 0), OPTIONS | {"n_surrogates": None}
+    starts = np.arange(1, 25) * 1.1
+    jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.1]) * s)
+    with pytest.warns(UserWarning, match="Some epochs overlap"):
+        jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.2]) * s)
