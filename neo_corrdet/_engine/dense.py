@@ -66,10 +66,13 @@ def _collapse(
     sizes = end - begin
     steps, masses, n = np.empty(sizes.sum(), np.int64), np.empty(sizes.sum()), 0
     for channel in range(len(begin)):
-        start, mass, error = n, 0.0, 0.0
+        start, mass, error, previous = n, 0.0, 0.0, _NEVER
         for i in range(begin[channel], end[channel]):
-            if i == begin[channel] or times[i] != times[i - 1]:
-                n, mass, error = n + 1, 0.0, 0.0
+            # Choices of values need no branch, which here could not be predicted.
+            is_new = times[i] != previous
+            n += 1 if is_new else 0
+            kept = 0.0 if is_new else 1.0
+            mass, error, previous = mass * kept, error * kept, times[i]
             mass, lost = two_sum(mass, 1.0 if weights is None else weights[i])
             error += lost
             steps[n - 1], masses[n - 1] = times[i], mass + error

@@ -17,6 +17,8 @@ from .spikes import Train
 
 
 def is_train(item: Any) -> bool:
+    if type(item) is neo.SpikeTrain:  # the usual case, and several times as fast to tell
+        return True
     if isinstance(item, pq.Quantity):
         return not isinstance(item, neo.Epoch | BaseSignal)
     is_lazy = getattr(type(item), "proxy_for", None) in (neo.SpikeTrain, neo.Event)
@@ -32,7 +34,7 @@ def read_trains(items: Iterable[Any], place: str, trial: int | None = None) -> l
 
 
 def read_train(item: Any, place: str, trial: int = 0) -> Train:
-    if type(item) is not neo.SpikeTrain and not is_train(item):
+    if not is_train(item):
         raise not_a_train(item, place)
     if isinstance(item, pq.Quantity):
         return _from_quantity(item, place, trial)
