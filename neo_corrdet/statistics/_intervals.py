@@ -63,8 +63,8 @@ class Intervals:
 
         self.references, self.targets = for_both(numbered, recording.references, recording.targets)
 
-    def surrogate(self, rng: np.random.Generator) -> tuple[Events, Events]:
-        """The references and the targets after every spike has moved to a uniform place."""
+    def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
+        """The counts after every spike has moved to a uniform place in its interval."""
 
         def moved(spikes: Numbered) -> Events:
             events, lengths = spikes
@@ -76,9 +76,6 @@ class Intervals:
         references, targets = for_both(moved, self.references, self.targets)
         if targets is not references:
             self._share_moves(references, targets)
-        return references, targets
-
-    def count(self, references: Events, targets: Events, run: Run) -> Ints:
         counts = count_pairs(references, targets, self.binning.bins, run).counts
         counts[:, :, self.binning.n_side] -= self.self_pairs
         return counts

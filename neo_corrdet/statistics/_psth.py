@@ -75,12 +75,24 @@ def _add_interval(
             targets, lags = references, range(margin, bins.n - margin)
         if not lags:
             continue
-        weights = shares @ target_shares.T
+        weights = _chances(shares, np.ascontiguousarray(target_shares.T))
         if other_number == number:  # a spike is not paired with its own new place
             weights -= np.where(trials.same_unit, 1 / np.maximum(references.sizes, 1)[:, None], 0)
         some_bins = Bins(bins.first + lags.start * bins.width, bins.width, len(lags))
         counts = count_pairs(references, targets, some_bins, quiet).counts
         in_row_blocks(_add_weighted, (counts, np.maximum(weights, 0), mean), (lags.start,), run)
+
+
+@kernel
+def _chances(by_trial: Floats, targets_by_trial: Floats) -> Floats:
+    """That two spikes are from one trial. After a matrix product, BLAS's threads would spin."""
+    chances = np.zeros((len(by_trial), targets_by_trial.shape[1]))
+    for i, trial in np.ndindex(by_trial.shape):
+        share = by_trial[i, trial]
+        if share > 0:
+            for j in range(chances.shape[1]):
+                chances[i, j] += share * targets_by_trial[trial, j]
+    return chances
 
 
 def _bins_in_reach(references: Events, targets: Events, bins: Bins) -> range:

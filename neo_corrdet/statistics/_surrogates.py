@@ -1,20 +1,16 @@
 """The jitter test's null distribution from surrogates, which are not kept."""
 
-import functools
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Floats, Ints, Run
 from .._engine.jit import helper, kernel
 from .._engine.limits import require_memory
-from .._engine.run import in_order, in_row_blocks, threads
+from .._engine.run import in_row_blocks
 from ._deviation import TIE, Tails, distance, largest_deviation
 from ._intervals import Intervals
 
 _LEVELS = 48
-_AT_ONCE = 4  # surrogates; they share one pass over the histograms, which no cache can hold
 _ROUNDING = 1e-6  # relative; the largest deviations are kept as float32
 
 
@@ -37,22 +33,17 @@ class Surrogates:
     ) -> None:
         self.description, self._n, self._mean = f"{n} surrogates", n, mean
         dtype = np.promote_types(np.min_scalar_type(n), np.uint16)
-        require_memory(mean.shape, 57 + (_LEVELS + 1) * dtype.itemsize + 4 * n // mean.shape[2])
+        require_memory(mean.shape, 33 + (_LEVELS + 1) * dtype.itemsize + 4 * n // mean.shape[2])
         self._levels = np.zeros((*mean.shape, _LEVELS), dtype)
         self._shifts, hits = np.zeros(mean.shape, np.uint8), np.zeros(mean.shape, dtype)
         self._largest = np.empty((n, *mean.shape[:2]), np.float32)
         quiet = Run(run.n_jobs, run.executor, False)
-        waiting: list[Ints] = []
-        # One thread draws the next surrogate during a count, so the draws stay in order.
-        with run.bar(n, "Jittering") as advance, threads(1) as (pool, _):
-            drawn = in_order(pool, intervals.surrogate, itertools.repeat((rng,), n), ahead=2)
-            for number, spikes in enumerate(drawn, 1):
-                waiting.append(intervals.count(*spikes, quiet))
-                if len(waiting) == _AT_ONCE or number == n:
-                    largest = self._largest[number - len(waiting) : number].transpose(1, 2, 0)
-                    arrays = observed, mean, hits, largest, self._shifts, self._levels
-                    in_row_blocks(functools.partial(_add_rows, tails), (*arrays, *waiting), (), run)
-                    waiting.clear()
+        with run.bar(n, "Jittering") as advance:
+            for largest in self._largest:
+                counts = intervals.count_surrogate(rng, quiet)
+                arrays = counts, observed, mean, hits, largest, self._shifts, self._levels
+                in_row_blocks(_add, arrays, (tails,), run)
+                del counts, arrays  # before the next are made
                 advance(1)
         self._largest.sort(axis=0)
         own = _largest_deviations(observed, mean, tails)
@@ -93,50 +84,31 @@ def _largest_deviations(counts: Ints, mean: Floats, tails: Tails) -> Floats:
     return largest
 
 
-def _add_rows(
-    tails: Tails,
-    observed: Ints,
-    mean: Floats,
-    hits: NDArray,
-    largest: NDArray,
-    shifts: NDArray,
-    levels: NDArray,
-    *surrogates: Ints,
-) -> None:
-    for i in range(len(mean)):
-        counts = np.stack([surrogate[i] for surrogate in surrogates], axis=1)
-        largest[i] = _add(counts, observed[i], mean[i], hits[i], shifts[i], levels[i], tails)
-
-
 @kernel
 def _add(
     counts: Ints,
     observed: Ints,
     mean: Floats,
     hits: NDArray,
+    largest: NDArray,
     shifts: NDArray[np.uint8],
     levels: NDArray,
     tails: Tails,
-) -> Floats:
-    """Take in one row, as (targets, surrogates, lags), and return the largest deviations."""
-    n_targets, n_surrogates, n_lags = counts.shape
-    half, largest = _LEVELS // 2, np.empty((n_targets, n_surrogates))
-    for j in range(n_targets):
-        for n in range(n_surrogates):
-            largest[j, n] = largest_deviation(counts[j, n], mean[j], tails)
-        for k in range(n_lags):
-            centre, shift, n_hits = mean[j, k], np.int64(shifts[j, k]), 0
-            as_far = distance(observed[j, k], centre, tails) - TIE
-            for n in range(n_surrogates):
-                n_hits += 1 if distance(counts[j, n, k], centre, tails) >= as_far else 0
-                offset = counts[j, n, k] - np.int64(centre + 0.5)
-                while not -half <= offset >> shift < half:
-                    _widen(levels[j, k])
-                    shift += 1
-                levels[j, k, np.uint64(half + (offset >> shift))] += 1
-            hits[j, k] += n_hits
-            shifts[j, k] = shift
-    return largest
+) -> None:
+    """Take in one surrogate. Cost: one pass over the bins."""
+    half = _LEVELS // 2
+    for i, j in np.ndindex(largest.shape):
+        own, centres = counts[i, j], mean[i, j]
+        largest[i, j] = largest_deviation(own, centres, tails)
+        for k in range(len(own)):
+            as_far = distance(observed[i, j, k], centres[k], tails) - TIE
+            hits[i, j, k] += 1 if distance(own[k], centres[k], tails) >= as_far else 0
+        for k in range(len(own)):
+            offset = own[k] - np.int64(centres[k] + 0.5)
+            while not -half <= offset >> shifts[i, j, k] < half:
+                _widen(levels[i, j, k])
+                shifts[i, j, k] += 1
+            levels[i, j, k, np.uint64(half + (offset >> shifts[i, j, k]))] += 1
 
 
 @helper

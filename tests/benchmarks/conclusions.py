@@ -50,7 +50,13 @@ def conclusions():
     compare("jitter_test, closed form", lambda: test(n_surrogates=None), counting)
     few = compare("jitter_test, 2 surrogates", lambda: test(n_surrogates=2), counting)
     more = compare("jitter_test, 22 surrogates", lambda: test(n_surrogates=22), counting)
-    print(f"  each further surrogate: {(more - few) / 20 / counting:.2f} counts")
+
+    def twenty_counts():  # the best single count would be luckier than the mean of 20 surrogates
+        for _ in range(20):
+            neo_corrdet.correlograms(trains, **BINS)
+
+    twenty, _ = best_time(twenty_counts)
+    print(f"  20 more surrogates take {more - few:.1f} s, and 20 counts {twenty:.1f} s")
 
     epochs = trials(200, 2, 3)
     counting = counting_time("the same, 200 epochs of 2 s", trains, epochs=epochs)

@@ -38,7 +38,6 @@ def simulate(pools, duration, active):
 
     nest.ResetKernel()
     nest.verbosity = nest.VerbosityLevel.ERROR
-    nest.local_num_threads = THREADS
     parameters = {"N_channels": len(pools), "delta_tau": 0.5, "tau_max": 50.0}
     detector = nest.Create(
         "correlomatrix_detector", params=parameters | ({} if active else {"stop": 0.0})
@@ -54,10 +53,13 @@ def simulate(pools, duration, active):
 
 
 def device_time(run):
-    """What a simulation takes longer with the device than with it stopped, and its counts."""
-    with_device, counts = zip(*(run(active=True) for _ in range(5)), strict=True)
-    without, _ = zip(*(run(active=False) for _ in range(5)), strict=True)
-    return min(with_device) - min(without), counts[0]
+    """What a simulation takes longer with the device than with it stopped, and its result."""
+    differences = []
+    for _ in range(7):
+        without, _ = run(active=False)
+        with_device, result = run(active=True)
+        differences.append(with_device - without)
+    return np.median(differences), result
 
 
 def nest():
