@@ -67,7 +67,7 @@ neo_corrdet.{}
 print(flush=True)
 """
 CALLS = [
-    "correlograms([a, a], bin_size=1 * pq.ms, max_lag=5 * pq.ms)",
+    "correlograms([a, a[1:]], bin_size=1 * pq.ms, max_lag=5 * pq.ms)",
     "correlation_detector(a, a)",
     "correlomatrix_detector([[a, a], a], weights=2.0)",
 ]
