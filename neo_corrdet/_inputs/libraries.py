@@ -40,7 +40,7 @@ def _from_samples(sorting: Any, recording: Any, place: str) -> Spikes:
                 "For those times, pass {unit: sorting.get_unit_spike_train(unit, "
                 "return_times=True) * pq.s for unit in sorting.unit_ids}."
             )
-        first = round(sorting.get_start_time(trial) * rate)
+        first = round(_start_time(sorting, trial) * rate)
         n_samples = math.nan if recording is None else recording.get_num_samples(trial)
         span = first / rate, (first + n_samples) / rate
         for key, trains, _ in units:
@@ -49,6 +49,16 @@ def _from_samples(sorting: Any, recording: Any, place: str) -> Spikes:
                 Train(samples, f"{place}[{key!r}]", 1 / rate, *span, trial=trial, key=key)
             )
     return Spikes(units, n_trials, sampling_rate=rate)
+
+
+def _start_time(sorting: Any, trial: int) -> float:
+    if hasattr(sorting, "get_start_time"):
+        return sorting.get_start_time(trial)
+    # Older spikeinterface has no public way to ask.
+    if sorting.has_recording():
+        return float(sorting._recording.sample_index_to_time(0, segment_index=trial))
+    start = sorting._sorting_segments[trial]._t_start
+    return 0.0 if start is None else start
 
 
 def train_from_pynapple(ts: Any, place: str) -> Train:

@@ -131,6 +131,13 @@ def test_a_sortings_segments_are_trials_and_a_recording_gives_their_length():
     assert correlograms(analyzer(), **BINS).duration == 4 * s
 
 
+def test_a_sorting_starts_when_its_recording_does():
+    core, late = pytest.importorskip("spikeinterface.core"), sorting()
+    late.register_recording(core.NumpyRecording([np.zeros((4 * RATE, 1))], RATE, t_starts=[100.0]))
+    ccg = correlograms(late, **BINS, epochs=[[100, 102]] * s)
+    assert np.array_equal(ccg.reference_spike_counts, (SAMPLES < 2 * RATE).sum(axis=1))
+
+
 def test_a_sorting_is_exact_after_days():
     late = sorting([SAMPLES + 10 * 86_400 * RATE])
     assert np.array_equal(correlograms(late, **BINS).counts, brute_force_matrix(SAMPLES, 30, 10))
