@@ -79,7 +79,9 @@ class Recording(NamedTuple):
         reach = self.binning.bins.reach if reach is None else reach
         if self.windows.n == 1:
             return self.references.events, self.targets.events
-        sides = [self.references.events, self.targets.events]
+        sides = [self.references.events]
+        if self.targets is not self.references:
+            sides.append(self.targets.events)
         shifts = _shifts_apart(sides, self.windows.n, reach)
 
         def lay_out(raster: Raster) -> Events:

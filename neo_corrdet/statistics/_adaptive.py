@@ -94,7 +94,9 @@ class AdaptiveTest:
 
     def _data(self, pairs: Ints) -> NDArray:
         """What `_fit` works on."""
-        roots, flat = self.bins.roots(self._counts(pairs))
+        return self._to_cosines(*self.bins.roots(self._counts(pairs)))
+
+    def _to_cosines(self, roots: Floats, flat: Floats) -> NDArray:
         return (roots - flat).astype(np.float32) @ self.shapes.cosines
 
     def _draw_sample(self) -> Ints:
@@ -113,9 +115,9 @@ class AdaptiveTest:
 
     def _z(self, pairs: Ints) -> NDArray:
         """(pairs, tested synapses): the scores, before the empirical null."""
-        roots, _ = self.bins.roots(self._counts(pairs))
+        roots, flat = self.bins.roots(self._counts(pairs))
         near = self.bins.n_side + np.arange(-max(self.bins.tested), self.bins.tested.stop)
-        fitted = _fit.fit(self._data(pairs), self.model)
+        fitted = _fit.fit(self._to_cosines(roots, flat), self.model)
         z = fitted.z * _trough_factor(fitted.height / roots[:, near].mean(axis=1)[:, None])
         # The foot of a late peak would pass for an early one, and the lags before it for a trough.
         z[np.abs(z).argmax(axis=1) >= self.shapes.n_tested] = 0
@@ -130,8 +132,8 @@ class AdaptiveTest:
 
     def _baselines(self, pairs: Ints) -> Floats:
         counts = self._counts(pairs)
-        _, flat = self.bins.roots(counts)
-        parts = _fit.split(self._data(pairs), self.model, _LIKELY)
+        roots, flat = self.bins.roots(counts)
+        parts = _fit.split(self._to_cosines(roots, flat), self.model, _LIKELY)
         background = parts.baseline + parts.rival
         return self.bins.to_fine_bins(mean_count(flat + background @ self.shapes.cosines.T), counts)
 
