@@ -1,8 +1,11 @@
+import doctest
 import subprocess
 import sys
 
+import neo
 import numba
 import pytest
+import quantities as pq
 
 import neo_corrdet
 from neo_corrdet._engine.jit import kernel
@@ -47,6 +50,15 @@ def test_public_names():
     assert neo_corrdet.statistics.peaks.__name__ == "peaks"
     with pytest.raises(AttributeError):
         _ = neo_corrdet.nothing
+
+
+@pytest.mark.parametrize("name", [x for x in neo_corrdet.__all__ if x[0].isupper()])
+def test_the_examples_of_classes(name):
+    """pytest does not collect them, because a class is not in the module that it names."""
+    tests = doctest.DocTestFinder().find(getattr(neo_corrdet, name), globs={"neo": neo, "pq": pq})
+    for test in tests:
+        test.globs[name] = getattr(neo_corrdet, name)
+        assert not doctest.DocTestRunner().run(test).failed
 
 
 def test_a_missing_extra_names_its_install_command():

@@ -35,6 +35,16 @@ class Bins(NamedTuple):
         return max(abs(self.first), abs(self.stop)) + 1
 
 
+def lag_bins(n_side: int) -> Ints:
+    """The centres of a two-sided correlogram's bins, in bins from lag zero."""
+    return np.arange(-n_side, n_side + 1)
+
+
+def edge_bins(n_side: int) -> Floats:
+    """Those bins' edges."""
+    return np.arange(-n_side, n_side + 2, dtype=np.float64) - 0.5
+
+
 class Extent(NamedTuple):
     """The times of the first and the last spike."""
 

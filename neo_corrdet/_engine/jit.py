@@ -7,7 +7,7 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
-from .. import __version__
+from .._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -129,7 +129,7 @@ def _epsilon(dtype: np.dtype) -> float:
     return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else float).eps)
 
 
-class Binning(NamedTuple):
+class LagAxis(NamedTuple):
     """The bins of a correlogram of recorded spikes, and a grid that has their edges on it."""
 
     grid: Grid
@@ -138,7 +138,7 @@ class Binning(NamedTuple):
     bin_seconds: float
 
     @classmethod
-    def of(cls, bin_size: Any, max_lag: Any, sampling_rate: Any = None) -> "Binning":
+    def of(cls, bin_size: Any, max_lag: Any, sampling_rate: Any = None) -> "LagAxis":
         width = quantity.positive(bin_size, "s", "bin_size")
         reach = quantity.positive(max_lag, "s", "max_lag", or_zero=True)
         n_side = quantity.multiple(reach, width, "max_lag", "bin_size")

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.ticks import sort_channels
 from .epochs import Epochs
-from .grid import Binning, Grid
-from .sources import read_spikes, shared_layout
+from .grid import Grid, LagAxis
+from .sources import in_common, read_spikes
 from .spikes import Spikes
 from .windows import Windows, covered, find_windows, observed_by_any, shared_by_all
 
@@ -60,7 +60,7 @@ class Recording(NamedTuple):
     references: Raster
     targets: Raster  # the very same object, if no targets were given
     windows: Windows
-    binning: Binning
+    axis: LagAxis
 
     @property
     def same_unit(self) -> NDArray[np.bool_]:
@@ -72,11 +72,11 @@ class Recording(NamedTuple):
 
     def in_windows(self, which: Ints) -> "Recording":
         rasters = for_both(lambda raster: raster.in_windows(which), self.references, self.targets)
-        return Recording(*rasters, self.windows.take(which), self.binning)
+        return Recording(*rasters, self.windows.take(which), self.axis)
 
     def end_to_end(self, reach: int | None = None) -> tuple[Events, Events]:
         """The references and the targets with a channel per unit, and windows out of reach."""
-        reach = self.binning.bins.reach if reach is None else reach
+        reach = self.axis.bins.reach if reach is None else reach
         if self.windows.n == 1:
             return self.references.events, self.targets.events
         sides = [self.references.events]
@@ -123,28 +123,26 @@ def read_recording(
             raise ValueError(
                 f"{place} holds no spike trains. Pass at least one, even if it is empty."
             )
-    clock = shared_layout(sources)["sampling_rate"]
+    clock = in_common(sources)["sampling_rate"]
     if sampling_rate is None and clock is not None:
         sampling_rate = pq.Quantity(clock, pq.Hz)
-    binning = Binning.of(bin_size, max_lag, sampling_rate)
+    axis = LagAxis.of(bin_size, max_lag, sampling_rate)
     sides = sources["spiketrains"], sources.get("targets", sources["spiketrains"])
-    events, target_events = for_both(
-        lambda spikes: _by_unit_and_trial(spikes, binning.grid), *sides
-    )
+    events, target_events = for_both(lambda spikes: _by_unit_and_trial(spikes, axis.grid), *sides)
 
     by_side = [spikes.trains_by_trial() for spikes in sources.values()]
     trials = [list(itertools.chain(*trial)) for trial in zip(*by_side, strict=True)]
-    windows = find_windows(list(map(observed_by_any, trials)), epochs, binning.grid)
+    windows = find_windows(list(map(observed_by_any, trials)), epochs, axis.grid)
     if shared_time_only:
         windows = shared_by_all(windows, trials)
 
     if targets is None:
         raster = _raster(sources["spiketrains"], events, windows, None)
-        return Recording(raster, raster, windows, binning)
+        return Recording(raster, raster, windows, axis)
     known: dict[Any, int] = {}
     references = _raster(sources["spiketrains"], events, windows, known)
     others = _raster(sources["targets"], target_events, windows, known)
-    return Recording(references, others, windows, binning)
+    return Recording(references, others, windows, axis)
 
 
 def _by_unit_and_trial(spikes: Spikes, grid: Grid) -> Events:

@@ -7,7 +7,7 @@ from .._engine.jit import kernel
 
 
 def distinct(senders: Ints) -> Ints:
-    """As np.unique, and faster for node ids."""
+    """As np.unique, and faster for ids."""
     if _suit_a_table(senders):
         return np.flatnonzero(np.bincount(senders))
     return np.unique(senders)

@@ -1,5 +1,6 @@
 """The one way in: whatever holds spikes becomes `Spikes`."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -29,7 +30,9 @@ def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Sp
     items = list(source)
     if lists_are_pools and not all(map(is_train, items)):
         channels = _from_mapping(dict(enumerate(items)), place)
-        return channels._replace(units=[unit._replace(id=None) for unit in channels.units])
+        return dataclasses.replace(
+            channels, units=[unit._replace(id=None) for unit in channels.units]
+        )
     if items and all(isinstance(item, neo.Segment) for item in items):
         return _from_trials([segment.spiketrains for segment in items], place)
     if items and all(isinstance(item, neo.Group) for item in items):
@@ -84,10 +87,10 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
             units.append(Unit(key, trains, pooled=True))
         if part.trains:
             parts.append((inner, part))
-    return Spikes(units)._replace(**shared_layout(dict(parts)))
+    return Spikes(units, **in_common(dict(parts)))
 
 
-def shared_layout(parts: dict[str, Spikes]) -> dict[str, Any]:
+def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:
     """The trials and the clock that sources, by their place, have in common."""
     if not parts:
         return {}

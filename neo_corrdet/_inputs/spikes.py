@@ -1,5 +1,7 @@
 """The one form that all spikes take at the door: units, each with its trains."""
 
+import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Mapping
@@ -89,17 +91,18 @@ class Unit(NamedTuple):
         return str(names.pop()) if len(names) == 1 else ""
 
 
-class Spikes(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Spikes:
     units: list[Unit]
     n_trials: int = 1
     sampling_rate: float | None = None  # Hz, if all times are whole samples of one clock
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
 
-    @property
+    @functools.cached_property
     def trains(self) -> list[Train]:
         return [train for unit in self.units for train in unit.trains]
 
-    @property
+    @functools.cached_property
     def cells(self) -> Ints:
         """For each of the `trains`, unit * n_trials + trial."""
         units = np.repeat(np.arange(len(self.units)), [len(unit.trains) for unit in self.units])
@@ -118,6 +121,9 @@ class Spikes(NamedTuple):
     @property
     def names(self) -> NDArray:
         return np.array([unit.name for unit in self.units], str)
+
+    def in_order(self, positions: list[int]) -> "Spikes":
+        return dataclasses.replace(self, units=[self.units[i] for i in positions])
 
     def trains_by_trial(self) -> list[list[Train]]:
         trials: list[list[Train]] = [[] for _ in range(self.n_trials)]

@@ -1,1 +1,1 @@
-"""NEST's output: spike files, and the comparison with a detector in a simulation."""
+"""What concerns NEST: its detectors, its spike files, and checking a simulation."""

@@ -1,7 +1,7 @@
 """Plots of correlograms. Each takes `ax` and returns the axes. They need the extra ``plot``."""
 
 try:
-    import matplotlib as _matplotlib  # noqa: F401
+    import matplotlib as _matplotlib
 except ImportError as error:
     raise ImportError(
         'neo_corrdet.plotting needs matplotlib. In the checkout, run: pip install ".[plot]" '

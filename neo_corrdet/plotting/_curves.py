@@ -1,20 +1,15 @@
-"""A signal's channels as curves to draw, with their baselines, bands and names."""
+"""Correlograms as curves to draw, with their baselines, bands and names."""
 
-import contextlib
 from typing import Any, NamedTuple
 
-import neo
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import StepPatch
 
-from .._analysis import signals
-from .._analysis.baseline import read_baseline, read_for_signal
-from .._analysis.histograms import Histograms
-from .._analysis.normalize import NORMALIZATIONS, chance, unit_of
-from .._analysis.result import Correlograms
 from .._engine import Floats
-from .._inputs import quantity
+from .._result.baseline import read_baseline
+from .._result.normalize import NORMALIZATIONS, chance
+from .._result.shown import Shown
 
 BAND_COLOUR = "C1"
 
@@ -38,94 +33,47 @@ def as_text(name: Any) -> str:
     return str(name).replace("$", r"\$")
 
 
-def as_signal(ccg: Any) -> neo.AnalogSignal:
-    if not isinstance(ccg, Correlograms | neo.AnalogSignal):
-        raise TypeError(f"ccg must be a Correlograms or an AnalogSignal, not {type(ccg).__name__}.")
-    return ccg.to_neo() if isinstance(ccg, Correlograms) else ccg
-
-
-def row_is_later(signal: neo.AnalogSignal) -> bool:
-    """Whether the lag has the sign of NEST's matrices."""
-    return signal.annotations.get("layout") in ("one-sided", "row-later")
-
-
-def edges_in_ms(signal: neo.AnalogSignal) -> Floats:
-    first = quantity.scalar(signal.t_start, "s", "t_start")
-    width = quantity.scalar(signal.sampling_period, "s", "sampling_period")
-    return (first + width * np.arange(len(signal) + 1)) * 1e3
-
-
-def value_label(signal: neo.AnalogSignal) -> str:
-    kind = signals.kind_of(signal) or "counts"
+def value_label(shown: Shown) -> str:
+    kind, unit = shown.kind or "counts", shown.values.dimensionality
     name = NORMALIZATIONS[kind].label if kind in NORMALIZATIONS else kind
     if kind == "counts":
-        name = "steps" if signal.annotations.get("layout") == "row-later" else "pairs per bin"
-    if signal.annotations.get("weighted"):
+        name = "steps" if shown.counted == "steps" else "pairs per bin"
+    if shown.is_weighted:
         name = f"weighted {name}"
-    if "predictor" in signal.annotations:
+    if shown.is_corrected:
         name = f"excess {name}"
-    return f"{name} ({signal.dimensionality.unicode})" if signal.dimensionality else name
+    return f"{name} ({unit.unicode})" if unit else name
 
 
-def lag_label(signal: neo.AnalogSignal, curve: Curve) -> str:
-    if row_is_later(signal):
+def lag_label(shown: Shown, curve: Curve) -> str:
+    if shown.row_is_later:
         return f"lag (ms), {curve.target} leads {curve.reference}"
     if curve.is_auto:
         return f"lag (ms), unit {curve.reference} with itself"
     return f"← target {curve.target} leads      lag (ms)      reference {curve.reference} leads →"
 
 
-def read_curves(signal: neo.AnalogSignal, baseline: Any, band: Any) -> list[Curve]:
+def read_curves(shown: Shown, baseline: Any = None, band: Any = None) -> list[Curve]:
+    """A curve per pair, row by row."""
     if hasattr(band, "simultaneous") or (band is not None and len(band) != 2):
         raise ValueError("band must be (lower, upper), such as test.bands().simultaneous.")
-    histograms, (n_lags, n_channels) = _histograms_behind(signal), signal.shape
-
-    def by_channel(line: Any, name: str) -> Any:
-        if line is None:
-            return [None] * n_channels
-        if histograms is None:
-            return read_for_signal(line, signal, name)
-        scale = quantity.factor(unit_of(histograms), signal)  # the signal may have been rescaled
-        return read_baseline(line, histograms, name).reshape(n_channels, n_lags) * scale
-
     lower, upper = (None, None) if band is None else band
-    has_level = histograms is not None and (
-        histograms.normalization != "counts" or histograms.predictor is not None
-    )
-    level = chance(histograms) if histograms is not None and has_level else None
-    lines = (
-        by_channel(level, "chance"),
-        by_channel(baseline, "baseline"),
-        by_channel(lower, "band"),
-        by_channel(upper, "band"),
-    )
-    edges = edges_in_ms(signal)
+    level = None
+    if shown.histograms is not None and (shown.kind != "counts" or shown.is_corrected):
+        level = chance(shown.histograms)
+    given = (level, "chance"), (baseline, "baseline"), (lower, "band"), (upper, "band")
+    lines = [None if x is None else read_baseline(x, shown, name) for x, name in given]
     return [
-        Curve(*_pair(signal, channel), edges, values, *(line[channel] for line in lines))
-        for channel, values in enumerate(signal.magnitude.T)
+        Curve(
+            as_text(shown.references[pair]),
+            as_text(shown.targets[pair]),
+            bool(shown.same_unit[pair]),
+            shown.edges * 1e3,
+            shown.values.magnitude[pair],
+            *(None if line is None else line[pair] for line in lines),
+        )
+        for pair in np.ndindex(shown.same_unit.shape)
     ]
-
-
-def _histograms_behind(signal: neo.AnalogSignal) -> Histograms | None:
-    """None for elephant's signals, NEST's layouts, and signals that were edited."""
-    if signals.is_ours(signal) and not row_is_later(signal):
-        with contextlib.suppress(ValueError, TypeError):
-            return signals.from_signal(signal)
-    return None
-
-
-def _pair(signal: neo.AnalogSignal, channel: int) -> tuple[str, str, bool]:
-    """What a channel's reference and target are called, and whether they are one unit."""
-    notes = signal.array_annotations
-
-    def name(role: str) -> str:
-        names = notes.get(f"{role}_id", notes.get(f"{role}_index"))
-        return "" if names is None else as_text(names[channel])
-
-    is_auto = "reference_serial" in notes and (
-        notes["reference_serial"][channel] == notes["target_serial"][channel]
-    )
-    return name("reference"), name("target"), bool(is_auto)
 
 
 def draw(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:

@@ -12,10 +12,12 @@ from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._analysis.normalize import chance
-from .._analysis.result import Correlograms, unpack
+from .._engine import lag_bins
 from .._inputs import quantity
-from ._curves import as_text, edges_in_ms, lag_label, read_curves, value_label
+from .._result.correlograms import Correlograms, unpack
+from .._result.normalize import chance
+from .._result.shown import read_shown
+from ._curves import as_text, lag_label, read_curves, value_label
 
 _LONGEST_NAME = 28
 
@@ -35,7 +37,7 @@ def plot_matrix(
     units, are grey. `style` is for matplotlib's ``imshow``.
     """
     histograms = unpack(ccg).unweighted()
-    lags = np.arange(-histograms.n_side, histograms.n_side + 1)
+    lags = lag_bins(histograms.n_side)
     first, last = -histograms.n_side / 5, histograms.n_side / 5
     if window is not None:
         if isinstance(window, pq.Quantity) and window.ndim == 0:
@@ -82,23 +84,20 @@ def plot_time_course(
     """
     if not isinstance(results, Mapping) or not results:
         raise TypeError("results must be a dict of Correlograms, as from correlograms_by_epoch().")
-    signals = [
-        Correlograms(unpack(x, "Each result")).pair(reference, target) for x in results.values()
-    ]
-    first, label = signals[0], value_label(signals[0])
-    (curve,) = read_curves(first, None, None)
-    for key, signal in zip(results, signals, strict=True):
-        same_bins = len(signal) == len(first) and np.allclose(
-            edges_in_ms(signal), curve.edges, atol=0
-        )
-        if not same_bins or value_label(signal) != label:
+    wholes = [Correlograms(unpack(x, "Each result")) for x in results.values()]
+    pairs = [read_shown(whole.select([reference], [target])) for whole in wholes]
+    first, label = pairs[0], value_label(pairs[0])
+    (curve,) = read_curves(first)
+    for key, pair in zip(results, pairs, strict=True):
+        same_bins = pair.edges.shape == first.edges.shape and np.allclose(pair.edges, first.edges)
+        if not same_bins or value_label(pair) != label:
             raise ValueError(
                 f"The result for {key!r} has other bins than the first, or is corrected or "
                 "normalised in another way. Treat all alike."
             )
     defaults: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "cmap": "viridis"}
-    centre = {"covariance": 0, "relative": 1}.get(first.annotations["normalization"])
-    if "predictor" in first.annotations:
+    centre = {"covariance": 0, "relative": 1}.get(str(first.kind))
+    if first.is_corrected:
         centre = 0
     if centre is not None:
         defaults["cmap"] = plt.get_cmap("RdBu_r").with_extremes(bad="0.7")
@@ -107,8 +106,8 @@ def plot_time_course(
 
     if ax is None:
         _, ax = plt.subplots(layout="constrained")
-    extent = curve.edges[0], curve.edges[-1], len(signals) - 0.5, -0.5
-    rows = np.hstack([signal.magnitude for signal in signals]).T
+    extent = curve.edges[0], curve.edges[-1], len(pairs) - 0.5, -0.5
+    rows = np.array([pair.values.magnitude.ravel() for pair in pairs])
     image = ax.imshow(rows, extent=extent, **(defaults | style))
     ax.figure.colorbar(image, ax=ax, label=label)
     ax.axvline(0, color="0.2", linestyle=":", linewidth=0.8)

@@ -10,18 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from .._analysis.result import Correlograms, unpack
-from .._garbage import without_garbage_collection
 from .._inputs import quantity
+from .._result.correlograms import Correlograms, unpack
+from .._result.shown import Shown, read_shown
 from ..statistics import Connection, connection_baseline
+from ..statistics._connections.findings import evidence_for
 from ._curves import (
     Curve,
-    as_signal,
     draw,
     draw_bare,
     lag_label,
     read_curves,
-    row_is_later,
     value_label,
 )
 
@@ -56,14 +55,14 @@ def plot_correlogram(
     style
         For matplotlib's ``stairs``. With ``fill=False``, it goes over another correlogram.
     """
-    signal = as_signal(ccg)
-    if signal.shape[1] != 1:
+    shown = read_shown(ccg)
+    if shown.same_unit.size != 1:
         raise ValueError("Pass one pair, such as ccg[i, j]. For several, use plot_grid(ccg).")
-    (curve,) = read_curves(signal, baseline, band)
+    (curve,) = read_curves(shown, baseline, band)
     if ax is None:
         _, ax = plt.subplots(layout="constrained")
     draw(ax, curve, style)
-    ax.set(xlabel=lag_label(signal, curve), ylabel=value_label(signal))
+    ax.set(xlabel=lag_label(shown, curve), ylabel=value_label(shown))
     if baseline is not None or band is not None:
         ax.set_ymargin(0.2)  # room for the legend
         ax.autoscale(axis="y")
@@ -85,10 +84,8 @@ def plot_grid(
     with a panel per unit. The other arguments are :func:`plot_correlogram`'s, for all pairs.
     Autocorrelograms are grey. More than 64 panels have no ticks, and each its own scale.
     """
-    if isinstance(ccg, Correlograms):
-        n = len(ccg.reference_ids) * len(ccg.target_ids)
-    else:
-        _, n = as_signal(ccg).shape
+    shown = read_shown(ccg)
+    n, (_, n_columns) = shown.same_unit.size, shown.same_unit.shape
     if ax is None and n > _MOST_PANELS:
         raise ValueError(
             f"{n} panels would be unreadable. Select some, as in plot_grid(ccg[:30, :30]), or use "
@@ -96,16 +93,14 @@ def plot_grid(
         )
     if ax is not None and np.size(ax) != n:
         raise ValueError(f"ax must be {n} axes, one per pair, but it has {np.size(ax)}.")
-    signal = as_signal(ccg)
-    curves = read_curves(signal, baseline, band)
-    is_sheet = signal.annotations.get("layout") == "auto"
-    n_columns = len(np.unique(signal.array_annotations.get("target_index", range(n))))
-    if ax is None and is_sheet:
-        n_columns = max(min(n, 6), math.ceil(math.sqrt(n)))
+    curves = read_curves(shown, baseline, band)
+    is_sheet = shown.layout == "auto"
+    if is_sheet:
+        n_columns = max(min(n, 6), math.ceil(math.sqrt(n))) if ax is None else n
     is_bare = ax is None and n > _MOST_WITH_TICKS
     if ax is None:
         ax = _bare_axes(curves, n_columns, is_sheet) if is_bare else _axes(n, n_columns)
-        _label_figure(ax.flat[0].figure, signal, curves[0], is_bare)
+        _label_figure(ax.flat[0].figure, shown, curves[0], is_bare)
     for panel, curve in zip(np.ravel(ax), curves, strict=False):
         own_style = {"color": "0.55"} | style if curve.is_auto else style
         if is_bare:
@@ -133,7 +128,6 @@ def _axes(n: int, n_columns: int, width: float = 1.7, height: float = 1.2) -> ND
     return axes
 
 
-@without_garbage_collection()
 def _bare_axes(curves: list[Curve], n_columns: int, is_sheet: bool) -> NDArray:
     """Placed by hand, in inches. A grid has its units' names at the left and at the top."""
     n_rows, longest = math.ceil(len(curves) / n_columns), 0
@@ -163,14 +157,14 @@ def _write(panel: Axes, x: float, y: float, text: str, **style: Any) -> None:
     panel.text(x, y, text, size="small", transform=panel.transAxes, **style)
 
 
-def _label_figure(figure: Any, signal: neo.AnalogSignal, curve: Curve, is_bare: bool) -> None:
-    lag, values = "lag (ms)", value_label(signal)
+def _label_figure(figure: Any, shown: Shown, curve: Curve, is_bare: bool) -> None:
+    lag, values = "lag (ms)", value_label(shown)
     if is_bare:
         lag = f"lag from {curve.edges[0]:g} to {curve.edges[-1]:g} ms"
         values = f"{values}, each panel on its own scale"
     first, second = ("row", "column") if is_bare else ("first unit", "second unit")
-    if signal.annotations.get("layout") != "auto":
-        lag += f"; positive: the {second if row_is_later(signal) else first} leads"
+    if shown.layout != "auto":
+        lag += f"; positive: the {second if shown.row_is_later else first} leads"
     figure.supxlabel(lag)
     figure.supylabel(values)
 
@@ -200,14 +194,14 @@ def plot_connections(
         np.ravel(ax)[0].set_axis_off()
         np.ravel(ax)[0].text(0.5, 0.5, "no connection was found", ha="center")
     for panel, found in zip(np.ravel(ax), strongest, strict=False):
-        evidence = getattr(connections, "_evidence", {}).get((found.reference, found.target))
+        evidence = evidence_for(found, connections)
         _draw_connection(panel, ccg, found, evidence, {"color": "0.6"} | style)
     return np.asarray(ax)
 
 
 def _label_connections(figure: Any, ccg: Correlograms) -> None:
     figure.supxlabel("lag (ms); positive: the first unit leads")
-    figure.supylabel(value_label(ccg[0, 0]))
+    figure.supylabel(value_label(read_shown(ccg[:1, :1])))
 
 
 def _draw_connection(
@@ -218,7 +212,7 @@ def _draw_connection(
         baseline, lags = connection_baseline(pair)[0, 0], (found.latency, found.latency)
     else:
         baseline, lags = evidence.baseline, (evidence.first_lag, evidence.last_lag)
-    (curve,) = read_curves(pair.to_neo(), baseline, None)
+    (curve,) = read_curves(read_shown(pair), baseline)
     draw(panel, curve._replace(chance=None), style)
     first, last = (quantity.scalar(lag, "s", "latency") * 1e3 for lag in lags)
     half = (curve.edges[1] - curve.edges[0]) / 2

@@ -1,9 +1,10 @@
 """From counts to conclusions: how correlated, is that peak real, does one drive the other?"""
 
-from ._connections import Connection, Connections, connection_baseline, find_connections
-from ._jitter import Bands, JitterTest, jitter_test
+from ._chance.predictors import jitter_predictor, shift_predictor
+from ._chance.significance import Bands, JitterTest, jitter_test
+from ._connections.find import connection_baseline, find_connections
+from ._connections.findings import Connection, Connections
 from ._measures import Peaks, count_correlation, integrated_correlation, peaks
-from ._predictor import jitter_predictor, shift_predictor
 
 __all__ = [
     "Bands",

@@ -7,12 +7,14 @@ import quantities as pq
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from .._analysis.baseline import read_baseline
-from .._analysis.normalize import chance, normalized, warn_of_gaps
-from .._analysis.result import Correlograms, unpack
+from .._home import public_in
 from .._inputs import quantity
 from .._inputs.epochs import read_epochs
 from .._inputs.recording import Recording, read_recording
+from .._result.baseline import read_baseline
+from .._result.correlograms import Correlograms, unpack
+from .._result.normalize import chance, normalized, warn_of_gaps
+from .._result.shown import shown_by
 from .._warn import listing, warn
 
 
@@ -40,7 +42,7 @@ def count_correlation(
 def _binned(recording: Recording) -> tuple[scipy.sparse.csr_array, int]:
     """Units by the whole bins that have a spike, and how many whole bins there are."""
     windows, raster = recording.windows, recording.references
-    grid, bins, bin_size, _ = recording.binning
+    grid, bins, bin_size, _ = recording.axis
     origins = grid.ticks(windows.start) - grid.slack
     n_bins = (grid.ticks(windows.stop) - origins) // bins.width
     if not np.isfinite(windows.duration).all() or n_bins.sum() < 2:
@@ -92,15 +94,23 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     return area / np.sqrt(np.outer(rows, columns))
 
 
+@public_in("neo_corrdet.statistics")
 class Peaks(NamedTuple):
-    """What :func:`peaks` found. Each array has the shape (references, targets)."""
+    """What :func:`peaks` found. Each array has the shape (references, targets).
+
+    Attributes
+    ----------
+    lag
+        The centre of the bin that is furthest above the baseline; NaN if none is above.
+    height
+        That bin's value, in the correlograms' normalisation.
+    area
+        The pairs above the baseline, in the unbroken run of bins above it around the peak.
+    """
 
     lag: pq.Quantity
-    """The centre of the bin that is furthest above the baseline; NaN if none is above."""
     height: pq.Quantity
-    """That bin's value, in the correlograms' normalisation."""
     area: NDArray[np.float64]
-    """The pairs above the baseline, in the unbroken run of bins above it around the peak."""
 
 
 def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -> Peaks:
@@ -116,7 +126,7 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
         warn_of_gaps(counts, "density")
         excess = counts.counts - chance(counts)
     else:
-        excess = counts.corrected - read_baseline(baseline, counts)
+        excess = counts.corrected - read_baseline(baseline, shown_by(counts))
     top = np.nan_to_num(excess, nan=-np.inf).argmax(axis=2)[:, :, None]
     runs = np.cumsum(~(excess > 0), axis=2)  # constant along each run above the baseline
     area = np.sum(excess, axis=2, where=(excess > 0) & (runs == np.take_along_axis(runs, top, 2)))

@@ -97,16 +97,16 @@ def lif(
     if not np.isfinite(millivolts).all():
         raise ValueError("drive has NaN or infinite values. Replace them.")
     dt = quantity.positive(drive.sampling_period, "s", "the drive's sampling_period")
-    neuron = Neuron.of(dt, v_threshold, v_reset, E_L, v_init, tau_m, t_ref)
+    membrane = Membrane.of(dt, v_threshold, v_reset, E_L, v_init, tau_m, t_ref)
     start = quantity.scalar(drive.t_start, "s", "the drive's t_start") * 1e3
     span = {"t_start": start * pq.ms, "t_stop": (start + len(drive) * (dt * 1e3)) * pq.ms}
     return [
         neo.SpikeTrain(start + np.flatnonzero(row) * (dt * 1e3), units=pq.ms, **span)
-        for row in integrate(np.ascontiguousarray(millivolts.T), neuron)
+        for row in integrate(np.ascontiguousarray(millivolts.T), membrane)
     ]
 
 
-class Neuron(NamedTuple):
+class Membrane(NamedTuple):
     """Voltages are in mV."""
 
     threshold: float
@@ -126,7 +126,7 @@ class Neuron(NamedTuple):
         v_init: Any,
         tau_m: Any,
         t_ref: Any,
-    ) -> "Neuron":
+    ) -> "Membrane":
         given = {"v_threshold": v_threshold, "v_reset": v_reset, "E_L": E_L, "v_init": v_init}
         threshold, reset, rest, start = (
             quantity.scalar(x, "mV", name) for name, x in given.items()
@@ -143,18 +143,18 @@ class Neuron(NamedTuple):
 
 
 @kernel
-def integrate(drive: Floats, neuron: Neuron) -> NDArray[np.bool_]:
+def integrate(drive: Floats, membrane: Membrane) -> NDArray[np.bool_]:
     """Whether each neuron (row) spikes in each step (column)."""
     spikes = np.zeros(drive.shape, np.bool_)
     for row in range(drive.shape[0]):
-        v, refractory = neuron.start, 0
+        v, refractory = membrane.start, 0
         for step in range(drive.shape[1]):
             if refractory:
-                v, refractory = neuron.reset, refractory - 1
-            elif v >= neuron.threshold:
+                v, refractory = membrane.reset, refractory - 1
+            elif v >= membrane.threshold:
                 spikes[row, step] = True
-                v, refractory = neuron.reset, neuron.refractory_steps
-            v += (neuron.rest - v + drive[row, step]) * neuron.leak
+                v, refractory = membrane.reset, membrane.refractory_steps
+            v += (membrane.rest - v + drive[row, step]) * membrane.leak
     return spikes
 
 

@@ -7,8 +7,9 @@ import neo
 import numpy as np
 import quantities as pq
 
+from .._engine import edge_bins
 from .._inputs import quantity
-from .._inputs.grid import Binning
+from .._inputs.grid import LagAxis
 
 Seed = int | np.random.Generator | None
 
@@ -124,9 +125,9 @@ def sip_correlogram(
     shared = quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
         raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
-    binning, duration = Binning.of(bin_size, max_lag), _duration(t_start, t_stop)
-    n_side = binning.n_side
-    edges = (np.arange(-n_side, n_side + 2) - 0.5) * binning.bin_seconds
+    axis, duration = LagAxis.of(bin_size, max_lag), _duration(t_start, t_stop)
+    n_side = axis.n_side
+    edges = edge_bins(n_side) * axis.bin_seconds
 
     def under_triangle(half_base: float) -> np.ndarray:
         """Each bin's share of a triangle around lag 0."""
@@ -138,8 +139,8 @@ def sip_correlogram(
     return neo.AnalogSignal(
         counts,
         units=pq.dimensionless,
-        sampling_period=binning.bin_size,
-        t_start=(-n_side - 0.5) * binning.bin_size,
+        sampling_period=axis.bin_size,
+        t_start=(-n_side - 0.5) * axis.bin_size,
         name="expected correlogram",
         cch_parameters={"normalization": "counts"},
         rate=rate.copy(),

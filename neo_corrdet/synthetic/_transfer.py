@@ -8,24 +8,34 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
+from .._home import public_in
 from .._inputs import quantity
 from .._warn import warn
-from ._neurons import Neuron, Noise, integrate, lif
+from ._neurons import Membrane, Noise, integrate, lif
 from ._processes import Seed
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
+@public_in("neo_corrdet.synthetic")
 class CorrelationTransfer:
-    """What :func:`correlation_transfer` measured. Each array has a value per input correlation."""
+    """What :func:`correlation_transfer` measured. Each array has a value per input correlation.
+
+    Attributes
+    ----------
+    input_correlation
+        The correlation c of the two neurons' drive.
+    output_correlation
+        Their spike counts' Pearson correlation, averaged over trials.
+    standard_error
+        That of the average; NaN for a single trial.
+    rate
+        The neurons' mean rate.
+    """
 
     input_correlation: NDArray[np.float64]
-    """The correlation c of the two neurons' drive."""
     output_correlation: NDArray[np.float64]
-    """Their spike counts' Pearson correlation, averaged over trials."""
     standard_error: NDArray[np.float64]
-    """That of the average; NaN for a single trial."""
     rate: pq.Quantity
-    """The neurons' mean rate."""
 
     @property
     def slope(self) -> float:
@@ -61,7 +71,7 @@ def correlation_transfer(
     parameters.apply_defaults()
     own = {name: x for name, x in parameters.kwargs.items() if name != "g_L"}  # the drive is in mV
     noise = Noise.of(mu, sigma, t_stop, dt, own["tau_m"])
-    model = Neuron.of(noise.dt, **own)
+    membrane = Membrane.of(noise.dt, **own)
     width = quantity.multiple(
         quantity.positive(bin_size, "s", "bin_size"), noise.dt, "bin_size", "dt"
     )
@@ -71,7 +81,7 @@ def correlation_transfer(
     outputs: Any = np.ma.masked_all((len(inputs), quantity.count(n_trials, "n_trials")))
     n_spikes = np.zeros(len(inputs))
     for point, trial in np.ndindex(outputs.shape):
-        spikes = integrate(noise.draw(inputs[point], 2, rng), model)
+        spikes = integrate(noise.draw(inputs[point], 2, rng), membrane)
         n_spikes[point] += np.count_nonzero(spikes)
         counts = [
             np.bincount(np.flatnonzero(x) // width, minlength=n_bins)[:n_bins] for x in spikes

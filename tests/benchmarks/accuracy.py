@@ -7,9 +7,9 @@ import numpy as np
 from neo_corrdet import compare_with_nest, spiketrains_from_events, synthetic
 from neo_corrdet.statistics import count_correlation, jitter_test
 from tests.helpers import Hz, ms, pq, s
-from tests.nest.networks import simulate
-from tests.statistics.test_jitter import modulated
-from tests.statistics.wirings import BINS, bursty
+from tests.nest.compare.networks import simulate
+from tests.statistics.chance.test_jitter import modulated
+from tests.statistics.connections.wirings import BINS, bursty
 
 JITTER = BINS | {"jitter_window": 25 * ms}
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from neo_corrdet import correlograms, synthetic
 from neo_corrdet.statistics import find_connections
-from tests.analysis.test_recordings import wmaze_times
+from tests.counting.test_recordings import wmaze_times
 from tests.helpers import Hz, ms, poisson, s, train
-from tests.statistics import wirings
-from tests.statistics.test_jitter import modulated
-from tests.statistics.wirings import BINS, matthews
+from tests.statistics.chance.test_jitter import modulated
+from tests.statistics.connections import wirings
+from tests.statistics.connections.wirings import BINS, matthews
 
 from . import networks
 from .measure import THREADS, as_trains, best_time, peak_memory, samples

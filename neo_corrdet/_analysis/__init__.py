@@ -1,1 +1,0 @@
-"""Correlograms of recordings: counting, the result, its normalisation and its storage."""

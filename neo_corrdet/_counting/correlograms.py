@@ -1,0 +1,191 @@
+"""Correlograms of recorded spikes."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Events, Run, count_own_pairs, count_pairs
+from .._engine.limits import require_memory
+from .._inputs.epochs import read_epochs
+from .._inputs.recording import Recording, read_recording
+from .._result.correlograms import Correlograms
+from .._result.normalize import check_kind, warn_of_gaps, with_normalization
+from .._result.signals import to_signal
+from .copies import warn_of_copies
+from .tally import as_histograms, count_recording
+
+
+def correlograms(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    epochs: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    include_self: bool = False,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Correlograms:
+    """Count the spike pairs of all units, by target time minus reference time.
+
+    With K = max_lag / bin_size, bin k of -K … K holds the lags in
+    [(k - ½) bin_size, (k + ½) bin_size). So ``[i, j]`` mirrors ``[j, i]``, except for lags that
+    fall exactly on an edge.
+
+    Parameters
+    ----------
+    spiketrains
+        The references: a list of trains, a Segment or a Group; a dict from ids to trains, or to
+        lists of trains that are pooled; a spikeinterface ``Sorting`` or ``SortingAnalyzer``, a
+        pynapple ``TsGroup`` or a pynwb ``Side`` table. A train is a SpikeTrain, an Event, a
+        Quantity of times or a pynapple ``Ts``. Or trials, which are summed: a Block, a list of
+        Segments or an elephant ``Trials``. Units are matched across trials by id, and a unit
+        that a trial lacks was silent there.
+    targets
+        The targets, in the same forms. By default, the references.
+    bin_size
+        Any positive width.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        Count only within these half-open intervals: a ``neo.Epoch`` or a list of them, an (n, 2)
+        Quantity of starts and stops, a pynapple ``IntervalSet``, or a table with ``start_time``
+        and ``stop_time`` in seconds. Each is counted on its own, overlapping ones too, and no
+        pair spans two.
+    sampling_rate
+        Move times and epoch borders to the nearest sample first. Times that were rounded after
+        sampling or stored as float32 need it, and so does normalising with bins that are no whole
+        number of samples. A sorting brings its own.
+    include_self
+        Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
+        A target is a reference's unit if it is the same object.
+    n_jobs
+        Threads; by default, every core that this process may use. With an `executor`, the number
+        of its workers to keep busy.
+    executor
+        Any :class:`concurrent.futures.Executor`, to count there.
+    progress
+        Whether to show a bar. By default one appears in a terminal or notebook once a run is long.
+
+    Examples
+    --------
+    >>> a = neo.SpikeTrain([10.0], units="ms", t_stop=20)
+    >>> b = neo.SpikeTrain([9.0, 11.6, 12.0], units="ms", t_stop=20)
+    >>> correlograms([a, b], bin_size=1 * pq.ms, max_lag=2 * pq.ms).counts[0, 1]
+    array([0, 1, 0, 0, 2])
+    """
+    run = Run(n_jobs, executor, progress)
+    periods = read_epochs(epochs)
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    return Correlograms(count_recording(recording, include_self, run))
+
+
+def autocorrelograms(
+    spiketrains: Any,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    epochs: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    include_self: bool = False,
+    normalization: str = "counts",
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> neo.AnalogSignal:
+    """Count each unit's pairs with itself, as a signal of shape (lags, units).
+
+    This is the diagonal of :func:`correlograms`, which explains the arguments, without the cost
+    of the other pairs. `normalization` is a kind of :meth:`Correlograms.normalize`.
+    """
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    check_kind(normalization, "normalization")
+    recording = read_recording(spiketrains, None, periods, bin_size, max_lag, sampling_rate)
+    events, _ = recording.end_to_end()
+    counts = count_own_pairs(events, recording.axis.bins, run).counts
+    if not include_self:
+        counts[:, 0, recording.axis.n_side] -= events.sizes
+    autos = as_histograms(counts, recording, include_self)._replace(only_autos=True)
+    signal = to_signal(with_normalization(autos, normalization), "autocorrelograms")
+    warn_of_gaps(autos, normalization)
+    return signal
+
+
+def correlograms_by_epoch(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    epochs: Any,
+    labels: Any = None,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    sampling_rate: pq.Quantity | None = None,
+    include_self: bool = False,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> dict[Any, Correlograms]:
+    """Return :func:`correlograms` for each label of the `epochs`, reading the spikes once.
+
+    That serves conditions, single trials and sliding windows. Epochs with one label are summed,
+    and the labels come in order of first appearance.
+
+    Parameters
+    ----------
+    labels
+        An entry per epoch, or the name of a column if `epochs` is a table. By default an epoch
+        has its own label in the ``neo.Epoch``, or else its position.
+
+    Examples
+    --------
+    >>> spikes = {"a": [1, 11, 21] * pq.ms, "b": [2, 10, 22] * pq.ms}
+    >>> results = correlograms_by_epoch(
+    ...     spikes, epochs=[[0, 9], [9, 19], [19, 29]] * pq.ms, labels=["on", "off", "on"],
+    ...     bin_size=1 * pq.ms, max_lag=1 * pq.ms,
+    ... )
+    >>> {label: ccg.counts[0, 1].tolist() for label, ccg in results.items()}
+    {'on': [0, 0, 2], 'off': [1, 0, 0]}
+    """
+    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs, labels)
+    if periods is None:
+        raise TypeError("epochs is None. Pass some, or use correlograms() for the whole recording.")
+    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(periods.labels))}
+    shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
+    require_memory(
+        shape, 8, "Use fewer labels, wider bins, a shorter range of lags or fewer units."
+    )
+    if not include_self:
+        warn_of_copies(recording)
+    label_of = np.array([numbers[label] for label in periods.labels], np.int64)
+    group = label_of[recording.windows.epoch]
+    order = np.argsort(group, kind="stable")
+    recording, sizes = recording.in_windows(order), np.bincount(group, minlength=len(numbers))
+    borders = np.append(0, np.cumsum(sizes))
+    counts = _count_groups(recording, borders, run).reshape(shape)
+    results = {}
+    for label, number in numbers.items():
+        part = recording.in_windows(np.arange(borders[number], borders[number + 1]))
+        if not include_self:
+            counts[number, :, :, part.axis.n_side] -= part.self_pairs()
+        results[label] = Correlograms(as_histograms(counts[number], part, include_self))
+    return results
+
+
+def _count_groups(recording: Recording, borders: NDArray, run: Run) -> NDArray:
+    """The counts of the windows between each two `borders`, as (groups × references, ...).
+
+    Each reference gets a row per group, so that one pass over the spikes fills them all.
+    """
+    references, targets = recording.end_to_end()
+    by_window = recording.references.events.sizes.reshape(recording.references.covered.shape)
+    passed = np.pad(np.cumsum(by_window, axis=1), ((0, 0), (1, 0)))
+    cuts = references.begin + passed[:, borders].T
+    rows = Events(references.times, cuts[:-1].ravel(), cuts[1:].ravel())
+    return count_pairs(rows, targets, recording.axis.bins, run).counts

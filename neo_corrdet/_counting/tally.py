@@ -1,0 +1,34 @@
+"""From a recording to its histograms."""
+
+from numpy.typing import NDArray
+
+from .._engine import Run, count_pairs
+from .._inputs.recording import Raster, Recording
+from .._result.histograms import Histograms, Side, trial_exposure
+from .copies import warn_of_copies
+
+
+def count_recording(recording: Recording, include_self: bool, run: Run) -> Histograms:
+    counts = count_pairs(*recording.end_to_end(), recording.axis.bins, run).counts
+    if not include_self:
+        warn_of_copies(recording)
+        counts[:, :, recording.axis.n_side] -= recording.self_pairs()
+    return as_histograms(counts, recording, include_self)
+
+
+def as_histograms(counts: NDArray, recording: Recording, include_self: bool) -> Histograms:
+    axis = recording.axis
+    return Histograms(
+        counts,
+        side_of(recording.references),
+        side_of(recording.targets),
+        axis.bin_size,
+        trial_exposure(recording.windows.duration, axis.bin_seconds, axis.n_side),
+        bool(include_self),
+        axis.widths(),
+    )
+
+
+def side_of(raster: Raster) -> Side:
+    spikes, covered = raster.n_spikes, raster.covered.sum(axis=1)
+    return Side(raster.ids, raster.serials, spikes, spikes.astype(float), covered, raster.names)

@@ -1,0 +1,177 @@
+"""Split a table of spikes into SpikeTrains, by sender or by pool."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import ArrayLike, NDArray
+
+from .._engine import Floats, Ints, Run
+from .._engine.run import threads
+from .._warn import listing, warn
+from . import quantity
+from .senders import distinct, rows_by_pool
+
+
+class Rows(NamedTuple):
+    senders: Ints
+    times: Floats
+
+
+def spiketrains_from_events(
+    times: pq.Quantity,
+    senders: ArrayLike,
+    *,
+    ids: ArrayLike | None = None,
+    pools: Mapping[Any, ArrayLike] | None = None,
+    t_start: pq.Quantity | None = None,
+    t_stop: pq.Quantity | None = None,
+) -> list[neo.SpikeTrain]:
+    """Split a table of times and senders into one sorted train per sender, in order of id.
+
+    It may be a spike_recorder's events, or a spike sorter's times and clusters. `ids` selects
+    senders and keeps silent ones as empty trains. The rest is as in :func:`read_nest`.
+
+    Examples
+    --------
+    >>> events = {"times": [2.5, 1.0, 0.5], "senders": [7, 3, 7]}  # recorder.get("events")
+    >>> trains = spiketrains_from_events(events["times"] * pq.ms, events["senders"])
+    >>> [(train.annotations["id"], train.magnitude.tolist()) for train in trains]
+    [(3, [1.0]), (7, [0.5, 2.5])]
+    """
+    quantity.magnitudes(times, "s", "times")
+    values, found = times.magnitude, _whole_numbers(senders, "senders")
+    if values.ndim == 2 and values.shape[1] == 1:  # as Kilosort writes them
+        values = values.ravel()
+    if values.shape != found.shape:
+        raise ValueError(
+            f"times and senders must be equally long lists, but their shapes are {times.shape} "
+            f"and {found.shape}."
+        )
+    if not np.isfinite(values).all():
+        bad = np.unique(found[~np.isfinite(values)]).tolist()
+        raise ValueError(
+            f"Senders {listing(bad)} have NaN or infinite times. Pass the rows where "
+            "np.isfinite(times) is true."
+        )
+    if values.dtype.kind == "u" and values.max(initial=0) >= 2**63:
+        values = values.astype(np.int64)  # a negative sample that an unsigned type has wrapped
+    # Floats keep their unit and type, on which their tolerance to a time grid depends.
+    rows = Rows(found, values if values.dtype.kind == "f" else values.astype(float))
+    return split(rows, times.units, distinct_ids(ids, "ids"), pools, t_start, t_stop, Run())
+
+
+def _whole_numbers(values: Any, name: str) -> Ints:
+    if hasattr(values, "tolist") and not isinstance(values, np.ndarray):  # a NodeCollection
+        values = values.tolist()
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step)
+    if isinstance(values, Iterable) and not isinstance(values, np.ndarray | str):
+        values = list(values)
+    array = np.atleast_1d(values)
+    if array.ndim == 2 and array.shape[1] == 1:  # as Kilosort writes them
+        array = array.ravel()
+    is_whole = array.dtype.kind in "iu" or (
+        array.dtype.kind == "f" and np.isfinite(array).all() and not (array % 1).any()
+    )
+    if array.ndim > 1 or not is_whole:
+        raise ValueError(f"{name} must be a flat list of ids, which are whole numbers.")
+    return array.astype(np.int64, copy=False)
+
+
+def distinct_ids(values: Any, name: str) -> Ints | None:
+    return None if values is None else distinct(_whole_numbers(values, name))
+
+
+def split(
+    rows: Rows, unit: pq.Quantity, ids: Ints | None, pools: Any, t_start: Any, t_stop: Any, run: Run
+) -> list[neo.SpikeTrain]:
+    """The times are in `unit`. With `ids`, only those senders are kept."""
+    if pools is None and ids is None:
+        ids = distinct(rows.senders)
+    rows, empty = _within_span(rows, unit, t_start, t_stop)
+    if pools is None:
+        return _by_sender(rows, np.asarray(ids), empty)
+    if not isinstance(pools, Mapping):
+        raise TypeError(
+            f"pools must be a dict from names to ids, but it is a {type(pools).__name__}. "
+            "Write, for example, pools={'ex': range(1, 801), 'in': range(801, 1001)}."
+        )
+    members = {name: distinct(_whole_numbers(x, f"pools[{name!r}]")) for name, x in pools.items()}
+    if ids is not None:
+        members = {name: np.intersect1d(own, ids) for name, own in members.items()}
+    return _by_pool(rows, members, empty, run)
+
+
+def _within_span(
+    rows: Rows, unit: pq.Quantity, t_start: Any, t_stop: Any
+) -> tuple[Rows, neo.SpikeTrain]:
+    """The rows from t_start to t_stop, and an empty train with that span."""
+    times, per_unit = rows.times, quantity.scalar(unit, "s", "times")
+    earliest, latest = times.min(initial=np.inf), times.max(initial=-np.inf)
+    start = min(float(earliest), 0.0)
+    if t_start is not None:
+        start = quantity.scalar(t_start, "s", "t_start") / per_unit
+    stop = max(float(latest), start)
+    if t_stop is not None:
+        stop = quantity.scalar(t_stop, "s", "t_stop") / per_unit
+    if stop < start:
+        raise ValueError(f"t_stop ({t_stop}) is before t_start ({start * unit}).")
+    if earliest < start or latest > stop:
+        fuzz = 4 * np.finfo(times.dtype).eps  # a spike on a border stays, whatever its unit
+        kept = (times >= start - fuzz * abs(start)) & (times <= stop + fuzz * abs(stop))
+        rows = Rows(rows.senders[kept], times[kept])
+        start, stop = rows.times.min(initial=start), rows.times.max(initial=stop)
+    first, last = (pq.Quantity(x, unit, dtype=times.dtype) for x in (start, stop))
+    return rows, neo.SpikeTrain(np.empty(0, times.dtype), units=unit, t_start=first, t_stop=last)
+
+
+def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTrain]:
+    order, begin, end, _ = rows_by_pool(rows.senders, ids, np.ones_like(ids))
+    times = rows.times[order]
+    del order
+    descents = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, begin, assume_unique=True)
+    for unsorted in np.unique(np.searchsorted(end, descents, side="right")):
+        times[begin[unsorted] : end[unsorted]].sort()
+    return [
+        _train_like(empty, times[first:stop], sender)
+        for sender, first, stop in zip(ids.tolist(), begin.tolist(), end.tolist(), strict=True)
+    ]
+
+
+def _by_pool(
+    rows: Rows, members: dict[Any, Ints], empty: neo.SpikeTrain, run: Run
+) -> list[neo.SpikeTrain]:
+    sizes = np.array([len(ids) for ids in members.values()], np.int64)
+    everyone = np.concatenate([np.empty(0, np.int64), *members.values()])
+    pools = rows_by_pool(rows.senders, everyone, sizes)
+    if len(rows.senders) and not pools.size:
+        warn(
+            f"No spike is from a sender in the pools. The senders are {rows.senders.min()} to "
+            f"{rows.senders.max()}; give each pool all its ids, as in range(first, last + 1)."
+        )
+
+    def train(name: Any, first: int, stop: int) -> neo.SpikeTrain:
+        own = pools.times[first:stop]
+        own = own[np.argsort(rows.times[own])]
+        pool = _train_like(empty, rows.times[own], name)
+        pool.name = str(name)
+        pool.array_annotate(sender=rows.senders[own])
+        return pool
+
+    with threads(run.n_workers) as (workers, _):
+        return list(workers.map(train, members, pools.begin, pools.end))
+
+
+def _train_like(empty: neo.SpikeTrain, times: NDArray, key: Any) -> neo.SpikeTrain:
+    """As neo's constructor would make it, without the checks, which take ten times as long."""
+    train = times.view(neo.SpikeTrain)
+    train.t_start = np.array(empty.t_start).view(pq.Quantity)
+    train.t_stop = np.array(empty.t_stop).view(pq.Quantity)
+    for value in (train, train.t_start, train.t_stop):
+        value._dimensionality = empty._dimensionality  # quantities replaces it, and never edits it
+    train.sampling_rate = empty.sampling_rate
+    train.annotations = {"id": key}
+    return train

@@ -1,0 +1,1 @@
+"""Compare a detector in a simulation with ours."""

@@ -1,0 +1,87 @@
+"""What NEST's pair or matrix detector must hold after a simulation: a range for every bin."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine import MAX_TICK, Floats, Ints
+from .delivery import Delivery, Leeway
+from .simulation import MATRIX, Simulation
+
+_BORDER = (
+    "{} cuts through a slice of min_delay, and a pair across it counts or not by which spike "
+    "arrives first."
+)
+_LOSS = (
+    "With pooled sources, NEST's pair detector drops old spikes too early, and so loses pairs in "
+    "the outer bins."
+)
+
+
+class Expectation:
+    """Our result on the delivered spikes, the range around it, and where NEST's is outside."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, nest = simulation, simulation.status
+        self._is_matrix, self._n_channels = nest.device is MATRIX, len(simulation.spikes.units)
+        self._cleared = simulation.new_state()
+        self._parameters, self.lags = self._cleared.parameters, self._cleared.lags
+        self._spikes = spikes = simulation.arrivals(self._parameters.active)
+        self.counts, self.sums, self.n_events = self._record(spikes.weight)
+        size = np.abs(self.sums)
+        if (spikes.weight < 0).any():
+            _, size, _ = self._record(np.abs(spikes.weight))
+
+        self.lower, self.upper, self.doubts = self.counts.copy(), self.counts.copy(), {}
+        low, high = self.sums.copy(), self.sums.copy()
+        for cause, sign, leeway in self._leeways():
+            count, total, magnitude = map(self._as_nest, leeway)
+            self.doubts[cause] = count > 0
+            if sign > 0:
+                self.upper += count
+            else:
+                self.lower -= count
+            low += (sign * total - magnitude) / 2
+            high += (sign * total + magnitude) / 2
+            size = size + magnitude
+        # NEST's matrix sums plainly, so its rounding grows with the terms; its pair detector's not.
+        n_roundings = 16 + self.upper if self._is_matrix else 16
+        rounding = n_roundings * np.finfo(float).eps * size
+        self.sums_differ = ~(np.abs(nest.sums - self.sums) <= rounding)
+        self.bad_sums = ~((nest.sums >= low - rounding) & (nest.sums <= high + rounding))
+        if (factor := self._common_product()) is not None:  # then the sums follow from the counts
+            self.bad_sums |= ~(np.abs(nest.sums - factor * nest.counts) <= rounding)
+        self.bad_counts = (nest.counts < self.lower) | (nest.counts > self.upper)
+        in_range = not (self.bad_counts.any() or self.bad_sums.any())
+        self.consistent = in_range and np.array_equal(self.n_events, nest.n_events)
+
+    def _record(self, weights: Floats) -> tuple[Ints, Floats, Ints]:
+        events = self._spikes._replace(weight=weights).events(self._n_channels)
+        state = self._cleared.counted(events, self.simulation.run)
+        shape = self.simulation.status.counts.shape
+        return state.totals.counts.reshape(shape), state.sums.reshape(shape), state.n_events
+
+    def _leeways(self) -> list[tuple[str, int, Leeway]]:
+        """Each cause, whether it adds pairs or takes them away, and which."""
+        p, length, run = self._parameters, self.simulation.slice_steps, self.simulation.run
+        delivery = Delivery(self._spikes, self._n_channels, length, p.counted, p.bins, run)
+        found = []
+        for name, sign, border in (("Tstart", -1, p.counted.first), ("Tstop", 1, p.counted.stop)):
+            if abs(border) < MAX_TICK and (border - 1) % length:
+                found.append((_BORDER.format(name), sign, delivery.across_border(border)))
+        if not self._is_matrix and length > 1:
+            found.append((_LOSS, -1, delivery.dropped_early()))
+        return found
+
+    def _as_nest(self, two_sided: NDArray) -> NDArray:
+        if self._is_matrix:
+            return two_sided[:, :, self._parameters.n_side :: -1]
+        return two_sided[0, 1]
+
+    def _common_product(self) -> NDArray | None:
+        """w1 w2 for each pair of ports, if each port's spikes all have one weight."""
+        weights = np.zeros(self._n_channels)
+        weights[self._spikes.channel] = self._spikes.weight
+        if not np.array_equal(weights[self._spikes.channel], self._spikes.weight):
+            return None
+        products = np.outer(weights, weights)[:, :, None]
+        return products if self._is_matrix else products[0, 1]

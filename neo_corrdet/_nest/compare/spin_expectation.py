@@ -1,0 +1,79 @@
+"""What NEST's spin detector must hold after a simulation."""
+
+import warnings
+
+import numpy as np
+
+from ..._engine import Ints
+from ..detectors.channels import steps_by_train
+from ..detectors.transitions import find_pulses
+from .simulation import Simulation
+
+_LAST_PULSE = (
+    "NEST counts a pulse only when a later event arrives, so it misses the one that ends with its "
+    "last event: that of port {}."
+)
+_HIDDEN_UP = (
+    "A port whose first event is a down was up from step 0. NEST learns that only then, and has by "
+    "then dropped some of the other ports' pulses."
+)
+
+
+class SpinExpectation:
+    """Our result on the delivered spikes, and whether NEST's lacks only what it may."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, nest = simulation, simulation.status
+        self._cleared = cleared = simulation.new_state()
+        delivered = simulation.delivered(cleared.parameters.active)
+        events, _ = steps_by_train(simulation.spikes, simulation.resolution, None)
+        self._neurons, neuron = cleared.neurons.including(simulation.spikes)
+        arrived = (events.times >= delivered.first) & (events.times < delivered.stop)
+        self._steps, self._neuron = events.times[arrived], neuron[arrived]
+        self._port = self._neurons.channels[self._neuron]
+        self.counts, self.lags = self._count(np.ones(len(self._steps), bool)), cleared.lags
+        neurons_by_port = np.bincount(self._neurons.channels[np.unique(self._neuron)])
+        self.pooled_ports = np.flatnonzero(neurons_by_port > 1).tolist()
+
+        self.lower, self.upper = self.counts, self.counts.copy()
+        self.doubts: dict[str, np.ndarray] = {}
+        own_time = np.diagonal(self.counts - nest.counts)[len(self.lags) // 2]
+        if own_time.any() and not self.pooled_ports:
+            self._allow_for_last_pulse(int(np.argmax(own_time)))
+        loss, most = self._most_lost_to_hidden_ups(), self.lower
+        self.lower = np.maximum(most - loss, 0)
+        self.doubts[_HIDDEN_UP] = self.lower != most
+        self.bad_counts = (nest.counts < self.lower) | (nest.counts > most)
+        self.consistent = not self.bad_counts.any()
+        # This device has neither weighted sums nor n_events.
+        self.sums, self.n_events = self.counts.astype(float), nest.n_events
+        self.sums_differ = self.bad_sums = np.zeros(self.counts.shape, bool)
+
+    def _count(self, which: np.ndarray) -> Ints:
+        if not which.any():
+            return self._cleared.counts
+        steps, neuron, run = self._steps[which], self._neuron[which], self.simulation.run
+        return self._cleared.counted(steps, neuron, self._neurons.copy(), run).counts
+
+    def _most_lost_to_hidden_ups(self) -> Ints:
+        """Per pair of ports, the steps of pulses that ended out of reach before such a down."""
+        p, loss = self._cleared.parameters, np.zeros(self.counts.shape[:2], np.int64)
+        if len(self._steps):
+            with warnings.catch_warnings(action="ignore"):  # counting has given them
+                pulses = find_pulses(self._steps, self._neuron, self._neurons.copy(), p.h)
+            hidden = pulses.take(pulses.up == 0)
+            for port, down in zip(hidden.channel, hidden.down, strict=True):
+                dropped = pulses.take(pulses.down < down - p.n_side * p.width)
+                loss[port] += dropped.steps_up(len(loss))
+        return (loss + loss.T)[:, :, None]
+
+    def _allow_for_last_pulse(self, port: int) -> None:
+        """Within a slice events arrive neuron by neuron, so any neuron's last may be the last."""
+        own, slices = self._port == port, (self._steps - 1) // self.simulation.slice_steps
+        if not own.any():
+            return
+        last = own & (self._steps == self._steps[own].max())
+        is_down = np.count_nonzero(last) == 1
+        if is_down and slices[last] == slices.max():
+            self.lower = self._count(~last)
+            self.doubts[_LAST_PULSE.format(port)] = self.lower != self.counts

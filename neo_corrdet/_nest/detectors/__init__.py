@@ -1,0 +1,1 @@
+"""NEST's three devices, with their channels and weights."""

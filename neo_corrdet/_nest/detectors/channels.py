@@ -1,0 +1,84 @@
+"""Spikes for a detector: a channel per unit, in one continuous recording, on NEST's steps."""
+
+import math
+from typing import Any
+
+import numpy as np
+import quantities as pq
+
+from ..._engine import Events, Floats
+from ..._engine.ticks import sort_channels
+from ..._inputs import intervals, quantity
+from ..._inputs.grid import Grid
+from ..._inputs.sources import read_spikes
+from ..._inputs.spikes import Spikes, Train
+from ..._inputs.windows import observed_by_any
+from ..._warn import warn
+from .weights import read_weights
+
+
+def read_channels(channels: Any) -> Spikes:
+    spikes = read_spikes(channels, "channels", lists_are_pools=True)
+    if spikes.n_trials > 1:
+        spans = np.concatenate([observed_by_any(trial) for trial in spikes.trains_by_trial()])
+        starts, stops = spans[np.argsort(spans[:, 0])].T
+        if (starts[1:] < stops[:-1] - 1e-9).any():
+            raise ValueError(
+                f"channels has {spikes.n_trials} trials (Segments) that overlap in time, but a "
+                "detector takes one continuous recording. Pass one trial, or use correlograms(), "
+                "which sums trials."
+            )
+    return spikes
+
+
+def observed(spikes: Spikes) -> Floats:
+    """When any channel was observed. A detector drops no spike, so it holds all of them."""
+    parts = []
+    for trains in spikes.trains_by_trial():
+        parts.append(observed_by_any(trains))
+        if any(train.observed is not None for train in trains):
+            parts.append(observed_by_any([train for train in trains if train.observed is None]))
+    return intervals.union(*parts)
+
+
+def steps_by_train(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:
+    """A channel per train, not yet sorted, and the weights' unit."""
+    trains = spikes.trains
+    events = Grid.of_nest(resolution).events(trains)
+    _warn_if_printed(trains, resolution)
+    if weights is None:
+        return events, pq.dimensionless
+    values, unit = read_weights(weights, spikes)
+    return events._replace(weights=values), unit
+
+
+def steps_by_channel(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:
+    """A sorted channel per unit, and the weights' unit."""
+    events, unit = steps_by_train(spikes, resolution, weights)
+    first_trains = np.cumsum([0, *(len(unit.trains) for unit in spikes.units)])
+    borders = np.append(0, events.end)[first_trains]
+    pooled = Events.from_sizes(events.times, np.diff(borders), events.weights)
+    sort_channels(pooled)
+    return pooled, unit
+
+
+def _warn_if_printed(trains: list[Train], resolution: float) -> None:
+    """Notice steps that were printed with too few decimals. Those rounded up land a step late."""
+    sample = [
+        x.times[:32] * (x.seconds_per_unit * 1e3) for x in trains[:32] if x.times.itemsize > 4
+    ]
+    times, step = np.unique(np.concatenate([[], *sample])), resolution * 1e3
+    errors = times - np.rint(times / step) * step
+    if errors.max(initial=0) <= step * quantity.STEP_TOLERANCE + 1e-15 * times.max(initial=0):
+        return
+    for decimals in range(1, 6):
+        digit = 10.0**-decimals
+        by_chance = len(times) * math.log10(digit / step)
+        were_printed = np.allclose(times, times.round(decimals), rtol=1e-14, atol=0)
+        if by_chance < -4 and were_printed and np.abs(errors).max() <= digit * 0.5001:
+            warn(
+                f"The times look like steps of {quantity.ms(resolution)} that were printed with "
+                f"{decimals} decimals. Those that were rounded up are counted a step late. Pass "
+                "resolution= to read_nest, or round the times to the nearest step."
+            )
+            return

@@ -1,0 +1,147 @@
+"""What every detector holds between calls, and whether new spikes fit with it."""
+
+import abc
+import dataclasses
+import math
+from typing import Any, Self
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from ..._engine import MAX_TICK, Events, Floats, Ints, Run, lag_bins
+from ..._inputs import intervals, quantity
+from ..._inputs.grid import Grid
+from ..._inputs.spikes import Spikes
+from ..._inputs.windows import covered, find_windows
+from ..._result.histograms import Histograms, Side
+from ..._warn import listing, warn
+from .channels import observed
+from .exposure import exposure
+from .parameters import Parameters, Steps
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class State(abc.ABC):
+    """It is replaced whole, so a failed call leaves no trace.
+
+    Each device adds its results, and says how to start, to count and to show them.
+    """
+
+    parameters: Parameters
+    n_events: Ints
+    latest: int = -MAX_TICK  # the step of the last spike
+    seen: Floats = dataclasses.field(default_factory=intervals.union)
+    missed: Floats | float = 0.0  # per channel, seconds of `seen` in which it was not observed
+    ids: NDArray | None = None  # None until the first call of record
+    names: NDArray | None = None
+    has_own_ids: bool = False
+
+    @classmethod
+    def checked(cls, times: dict[str, Any]) -> Parameters:
+        return Parameters(times)
+
+    @classmethod
+    @abc.abstractmethod
+    def cleared(cls, parameters: Parameters, n_channels: int) -> Self:
+        """The state before any spike."""
+
+    @abc.abstractmethod
+    def recorded(self, spikes: Spikes, weights: Any, run: Run) -> Self:
+        """A new state that also has these spikes."""
+
+    @abc.abstractmethod
+    def histograms(self, weighted: bool) -> Histograms:
+        """A copy of the result, in the convention of `correlograms`."""
+
+    @abc.abstractmethod
+    def signal(self, weighted: bool) -> neo.AnalogSignal:
+        """The result in NEST's layout. It may share memory with the state."""
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.n_events)
+
+    @property
+    def lags(self) -> pq.Quantity:
+        return lag_bins(self.parameters.n_side) * self.parameters.in_ms()["delta_tau"]
+
+    def settings(self) -> dict[str, Any]:
+        return {"N_channels": self.n_channels} | self.parameters.as_given()
+
+    def annotations(self) -> dict[str, Any]:
+        return self.settings() | self.parameters.in_ms() | {"n_events": self.n_events.copy()}
+
+    def after_observing(self, spikes: Spikes, counted: Steps) -> Self:
+        """With these channels' ids, and the time in which they were observed."""
+        h, new = self.parameters.h, observed(spikes)
+        no_spans = all(math.isnan(x.t_start) and x.observed is None for x in spikes.trains)
+        if no_spans and len(new) and len(self.seen):  # bare times carry on from the last call
+            new = intervals.union(new, [self.seen.max(), new.max()])
+        new = np.clip(new, *self.parameters.active.seconds(h))
+        new = new[np.diff(new).ravel() > 0]
+        state = dataclasses.replace(
+            self,
+            seen=intervals.union(self.seen, new, gap=1.5 * h),
+            missed=self.missed + _missed(spikes, np.clip(new, *counted.seconds(h)), h),
+        )
+        if self.ids is not None:
+            return state
+        own = all(unit.id is not None for unit in spikes.units)
+        return dataclasses.replace(state, ids=spikes.ids, names=spikes.names, has_own_ids=own)
+
+    def exposure(self, counted: Steps) -> Floats:
+        p = self.parameters
+        lags = lag_bins(p.n_side).astype(np.float64) * (p.width * p.h)
+        return exposure(self.seen, *counted.seconds(p.h), lags)
+
+    def side(self, spikes: Ints, weight: Floats, duration: float) -> Side:
+        serials = np.arange(self.n_channels)
+        ids = serials if self.ids is None else self.ids
+        names = np.full(self.n_channels, "") if self.names is None else self.names
+        seconds = np.full(self.n_channels, duration) - self.missed
+        return Side(ids.copy(), serials, spikes.copy(), weight.copy(), seconds, names.copy())
+
+    def order_of(self, spikes: Spikes) -> list[int]:
+        """Which of these channels is each of the detector's: by id, if both have their own."""
+        in_turn, given = list(range(self.n_channels)), [unit.id for unit in spikes.units]
+        if self.ids is None or not self.has_own_ids or None in given:
+            return in_turn
+        known, given = self.ids.tolist(), spikes.ids.tolist()
+        places = {key: place for place, key in enumerate(given)}
+        if len(places) < len(given) or len(set(known)) < len(known):
+            return in_turn
+        if places.keys() == set(known):
+            return [places[key] for key in known]
+        if moved := [key for place, key in enumerate(known) if places.get(key, place) != place]:
+            raise ValueError(
+                f"The units {listing(moved)} were on other channels in earlier calls, and not all "
+                "units are the same. Pass the same ones each time, silent ones as empty trains."
+            )
+        return in_turn
+
+    def check_first_step(self, first: int) -> None:
+        h = self.parameters.h
+        if first < self.latest:
+            raise ValueError(
+                f"A spike at {quantity.ms(first * h)} is earlier than one already recorded, at "
+                f"{quantity.ms(self.latest * h)}. Record in order of time, or call reset() first."
+            )
+
+    def warn_if_before_origin(self, events: Events) -> None:
+        p, origin = self.parameters, self.parameters.seconds["origin"]
+        if math.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
+            warn(
+                f"Spikes up to the origin, {quantity.ms(origin)}, are counted, because start=None "
+                "is no bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms "
+                "for that."
+            )
+
+
+def _missed(spikes: Spikes, counted: Floats, h: float) -> Floats | float:
+    """Per channel, the seconds of these intervals in which it was not observed."""
+    if spikes.n_trials > 1 or not np.isfinite(counted).all():
+        return 0.0
+    windows = find_windows([counted], None, Grid.of_nest(h))
+    return (windows.duration - covered(spikes, windows)).sum(axis=1)

@@ -1,0 +1,1 @@
+"""NEST's spike files."""

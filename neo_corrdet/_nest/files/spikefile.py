@@ -1,0 +1,103 @@
+"""What the columns of a spike file mean, and whether they are spikes at all."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine import Floats, Ints, Run
+from ..._engine.run import Advance
+from ..._inputs.from_events import Rows
+from ..._warn import warn
+from .table import Table
+from .text import NotSpikesError
+
+_ADD_HEADER = "If it does hold spikes, the sender first, add the header 'sender time_ms'."
+
+
+def read_spike_file(path: Path, resolution: float | None, run: Run, advance: Advance) -> Rows:
+    """`resolution` and the times are in ms."""
+    table = Table(path)
+    columns = table.columns(run, advance)
+    senders = columns["sender"].astype(np.int64)
+    if "time_ms" not in columns:
+        times = _from_steps(table, columns["time_step"], columns["time_offset"], resolution)
+        return Rows(senders, times)
+    times = columns["time_ms"]
+    if not table.has_header:
+        _check_that_these_are_spikes(table, senders, times)
+        if table.decimals is None:  # NEST's ms always have some
+            return Rows(senders, _from_steps(table, times, np.zeros(len(times)), resolution))
+    if resolution is not None and len(times):
+        times = _onto_steps(table, times, resolution)
+    return Rows(senders, times)
+
+
+def _check_that_these_are_spikes(table: Table, senders: Ints, times: Floats) -> None:
+    """Without a header, a NEST 2 voltmeter's file has two columns too."""
+    if table.is_gdf:
+        found = "all times are negative, as a voltmeter's values are"
+        if not len(times) or times.max() >= 0:
+            return
+    elif not len(times):
+        found = "no row"
+    elif times.min() < 0:
+        found = "negative times, like a voltmeter's values"
+    elif not (times % 1).any():
+        found = "all numbers are whole, as in a table of node ids"
+    elif re.search("(volt|multi)meter", table.path.name.lower()):
+        found = "the file is named after a voltmeter or multimeter"
+    elif _look_sampled(senders, times):
+        found = "each sender has equally many values, which do not rise, as in a voltmeter's file"
+    else:
+        return
+    raise NotSpikesError(f"{table.at(0)}: there is no header and {found}. {_ADD_HEADER}")
+
+
+def _look_sampled(senders: Ints, values: Floats) -> bool:
+    """A meter has equally many values of each neuron. A neuron's spike times only rise."""
+    own = values[senders == senders[0]]
+    if len(own) < 5 or (np.diff(own) > 0).all():
+        return False
+    _, n_rows = np.unique(senders, return_counts=True)
+    return bool((n_rows == len(own)).all())
+
+
+def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) -> Floats:
+    if not len(steps):
+        return np.empty(0)
+    if h is None:
+        doubt = (
+            " (or whole ms: then the resolution is 1 * pq.ms)" if "time_ms" in table.names else ""
+        )
+        raise ValueError(
+            f"{table.at(0)}: the times are in steps{doubt}, and the file does not say how long a "
+            "step is. Pass the simulation's, for example resolution=0.1 * pq.ms."
+        )
+    digit = 10.0 ** -max(table.decimals or 0, 1)
+    misfits = (offsets < 0) | (offsets > h + 0.51 * max(digit, 1e-3))
+    if misfits.any():
+        row = int(np.argmax(misfits))
+        raise ValueError(
+            f"{table.at(row)}: the offset {offsets[row]} ms does not fit in a step of {h:g} ms. "
+            "Pass the resolution that the simulation had."
+        )
+    # The step is exact and the offset is rounded, perhaps up to a whole step.
+    return steps * h - np.minimum(offsets, h * (1 - 1e-4))
+
+
+def _onto_steps(table: Table, times: Floats, h: float) -> Floats:
+    """A time within the rounding of its last decimal from a step is on that step."""
+    decimals = table.decimals or 0
+    digit, digits_per_step = 10.0**-decimals, h * 10.0**decimals
+    if digits_per_step < 1 - 1e-9:
+        warn(
+            f"{table.path} has times with {decimals} decimals, which cannot tell steps of {h:g} ms "
+            "apart, so spikes may be on the wrong step. Record with a higher precision, or with "
+            "time_in_steps=True."
+        )
+    elif abs(digits_per_step - round(digits_per_step)) < 1e-9:  # steps are printed exactly
+        return times
+    nearest = np.rint(times / h) * h
+    return np.where(np.abs(times - nearest) <= digit * 0.500001, nearest, times)

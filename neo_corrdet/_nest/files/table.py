@@ -1,0 +1,245 @@
+"""Parse the table in a spike file, as NEST wrote it or as an editor or a spreadsheet saved it."""
+
+import functools
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine import Run
+from ..._engine.run import Advance
+from .plain import parse_plain
+from .text import NotSpikesError, read_text
+
+_IN_MS = ("sender", "time_ms")
+_IN_STEPS = ("sender", "time_step", "time_offset")
+_WHOLE_COLUMNS = ("sender", "time_step")
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"[+-]?\d{1,15}([.,](?!\d{3}$)0+)?", re.ASCII)  # "1.000" may be a thousand
+_SEPARATORS = re.compile(r"""[\s,;|"']+""")
+_LINE = re.compile(r".*\n?")
+_COMMENT = re.compile(r'^[ \t"]*#.*', re.MULTILINE)
+_PYNN_VARIABLE = re.compile(r"#\s*variable\s*=\s*(\w+)")
+_NEST_2_STEPS = re.compile(r"\s*\d+\s+\d+\s+\d+\.\d*(e-\d+)?\s*")  # sender, step and offset
+_SKIP = "put a # before it, which skips it"
+
+
+def _words(line: str) -> list[str]:
+    return [word for word in _SEPARATORS.split(line.lower()) if word]
+
+
+class Table:
+    """A file's text, split into what stands above the rows, and the rows."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.text = path, read_text(path)
+        self.names: tuple[str, ...] = _IN_MS
+        self.decimals: int | None = None  # the most that a time has; None if no number has a point
+        self.has_header = False
+        self.is_gdf = path.suffix.lower() == ".gdf"  # NEST 2's spikes, which have no header
+        self.header_line: str | None = None
+        self.first_line, self.start = 1, 0  # where the rows begin: as a line, and in the text
+        self._skip_preamble()
+        first_row = self.text[self.start : self.start + 1000].partition("\n")[0]
+        if self.is_gdf and not self.has_header and _NEST_2_STEPS.fullmatch(first_row):
+            self.names = _IN_STEPS
+        unquoted = re.sub(r'"[^"]*"', "0", first_row).strip()
+        # A comma separates only where nothing else does; otherwise it is a decimal comma.
+        by_comma = not re.search(r"[\t;|]|\d +[\d+-]", unquoted) and "," in unquoted
+        self.separators = ";|\t," if by_comma else ";|\t"
+
+    def _skip_preamble(self) -> None:
+        """Read the header, if there is one, and find the first row."""
+        titles = []
+        for match in _LINE.finditer(self.text):
+            line, words = match.group(), _words(match.group())
+            if words and all(map(_NUMBER.fullmatch, words)):
+                break
+            if variable := _PYNN_VARIABLE.match(line):
+                self._read_pynn_header(variable[1])
+            elif words and not words[0].startswith("#"):
+                if self.has_header:
+                    break
+                if "sender" in words and not {"time_ms", "time_step"}.isdisjoint(words):
+                    self._read_header(line)
+                else:
+                    titles.append((self.first_line, line))
+            if line:
+                self.start, self.first_line = match.end(), self.first_line + 1
+        if not self.has_header:
+            self._check_titles(titles, has_rows=self.start < len(self.text))
+
+    @functools.cached_property
+    def body(self) -> str:
+        """The rows, with comments blanked."""
+        body = _COMMENT.sub("", self.text[self.start :])
+        if self.header_line is None:
+            return body
+        return body.replace(self.header_line, "\n")  # files that were joined with cat repeat it
+
+    def _read_pynn_header(self, variable: str) -> None:
+        if variable != "spikes":
+            raise NotSpikesError(
+                f"{self.path}, line {self.first_line}: this is PyNN's record of {variable}, and "
+                "not of spikes. Pass the file with 'variable = spikes'."
+            )
+        self.names, self.has_header = ("time_ms", "sender"), True
+
+    def _read_header(self, line: str) -> None:
+        self.names, self.has_header, self.header_line = tuple(_words(line)), True, line
+        if sorted(self.names) not in (sorted(_IN_MS), sorted(_IN_STEPS)):
+            raise NotSpikesError(
+                f"{self.path}, line {self.first_line}: the columns are {' '.join(self.names)}, so "
+                "this is not a spike_recorder's file (a multimeter's, perhaps). Spike files have "
+                f"'{' '.join(_IN_MS)}' or '{' '.join(_IN_STEPS)}'."
+            )
+
+    def _check_titles(self, titles: list[tuple[int, str]], has_rows: bool) -> None:
+        """Without NEST's header, text may be a damaged row, or name other columns or units."""
+        for number, line in titles:
+            cells = [cell for cell in re.split(r"[\t;|,]", line) if cell.strip()]
+            if len(cells) > 1 or re.search(r"\btime|^\W*\d", line.lower()) or not has_rows:
+                ours = self.is_gdf or "sender" in line.lower()
+                raise (ValueError if ours else NotSpikesError)(
+                    f"{self.path}, line {number}: {line.strip()[:60]!r} is neither a spike nor a "
+                    "spike file's header. If the rows are spikes in ms, name their columns "
+                    f"'sender' and 'time_ms', in their order. If this is a title, {_SKIP}."
+                )
+
+    def rows(self) -> Iterator[tuple[int, str]]:
+        """Each row that is not blank, with its line number."""
+        for number, match in enumerate(_LINE.finditer(self.body), self.first_line):
+            if _words(match.group()):
+                yield number, match.group().rstrip("\n")
+
+    def at(self, row: int) -> str:
+        numbers = (number for i, (number, _) in enumerate(self.rows()) if i == row)
+        return f"{self.path}, line {next(numbers, self.first_line)}"
+
+    def plain(self, text: str) -> str:
+        """Rows as numbers between blanks. Decimal commas are still commas."""
+        quoted = "," in self.separators and '"' in text
+        if quoted:
+            text = re.sub(r'"[^"\n]*"', lambda cell: cell.group().replace(",", "\0"), text)
+        for mark in self.separators + '"':
+            text = text.replace(mark, " ")
+        return text.replace("\0", ",") if quoted else text
+
+    def columns(self, run: Run, advance: Advance) -> dict[str, NDArray]:
+        """Each column by its name. This also sets `decimals`."""
+        parsed = parse_plain(self.text, self.start, len(self.names), run, advance)
+        if parsed is not None:
+            columns, decimals = (dict(zip(self.names, x, strict=True)) for x in parsed)
+            if all(decimals.get(name, -1) < 0 for name in _WHOLE_COLUMNS):
+                most = int(max(decimals.values()))
+                self.decimals = None if most < 0 else most
+                self._check_ending(self.text[max(self.start, len(self.text) - 4096) :])
+                return columns
+        return self._unusual_columns()
+
+    def _unusual_columns(self) -> dict[str, NDArray]:
+        """The slow way, which takes any separator and notation, and names the row of a fault."""
+        text = self.plain(self.body)
+        if not text.strip():
+            return {name: np.empty(0) for name in self.names}
+        if "," in text and "." in text:
+            self._find_fault()
+        kinds = [(name, np.int64 if name in _WHOLE_COLUMNS else float) for name in self.names]
+        try:
+            table = _load(text, kinds)
+        except ValueError:
+            self._find_fault()
+            table = _load(text, [(name, float) for name in self.names])  # whole ones end in .0
+        if (table["sender"] < 0).any() or not all(np.isfinite(table[x]).all() for x in self.names):
+            self._find_fault()
+        self._check_ending(self.body)
+        if "." in text or "," in text:
+            self.decimals = _decimals(
+                table["time_ms" if "time_ms" in self.names else "time_offset"]
+            )
+        return {name: table[name] for name in self.names}
+
+    def _find_fault(self) -> None:
+        """Go through the rows one by one, to name the first that cannot be read."""
+        marks: set[str] = set()
+        for i, (number, line) in enumerate(self.rows()):
+            cells, place = self.plain(line).split(), f"{self.path}, line {number}"
+            if len(cells) != len(self.names):
+                foreign = i == 0 and not (self.has_header or self.is_gdf)
+                raise (NotSpikesError if foreign else ValueError)(
+                    f"{place}: expected {len(self.names)} values ({', '.join(self.names)}), but "
+                    f"{line.strip()[:60]!r} has {len(cells)}. The row is truncated or damaged, or "
+                    f"this is not a spike file. Mend the row, or {_SKIP}. {self._header_advice()}"
+                )
+            for name, cell in zip(self.names, cells, strict=True):
+                if (wanted := _what_is_wanted(name, cell)) is not None:
+                    raise ValueError(
+                        f"{place}: {name} must be {wanted}, but it is {cell[:30]!r}. Mend the "
+                        f"row; save numbers without thousands separators. {self._header_advice()}"
+                    )
+            marks |= {mark for mark in ".," if any(mark in cell for cell in cells)}
+            if len(marks) > 1:
+                raise ValueError(
+                    f"{place}: the numbers have both points and commas, so either could be the "
+                    "decimal mark. Save them with one, and without thousands separators."
+                )
+
+    def _header_advice(self) -> str:
+        if self.has_header:
+            return ""
+        return (
+            "If the columns are others, name them in a header: 'time_ms sender' or "
+            f"'{' '.join(_IN_STEPS)}'."
+        )
+
+    def _check_ending(self, ending: str) -> None:
+        """Refuse a last row that was cut inside its last number, and so still looks like a row."""
+        rows = self.plain(ending).rstrip().rsplit("\n", 50)[-50:]
+        ends = [row.split()[-1] for row in rows if row.strip()]
+        if not ends:
+            return
+        *before, last = (len(re.split("[.,]", end + ".")[1]) for end in ends)
+        usual = before[0] if len(set(before)) == 1 else None
+        if re.search(r"[\n\t][\s;,]*$", ending[-64:]):
+            padded = len(before) > 1 and any(end.endswith("0") for end in ends[:-1])
+            whole = not (padded and usual is not None and usual >= 3 and last < usual)
+        else:
+            whole = last == usual > 0 if usual is not None else last >= max([3, *before])
+        if not whole:
+            *_, (number, line) = self.rows()
+            raise ValueError(
+                f"{self.path}, line {number}: the last row, {line.strip()!r}, looks truncated. "
+                "If it is whole, give it the others' decimals and a line break; if it is not, "
+                f"{_SKIP}."
+            )
+
+
+def _decimals(times: NDArray) -> int:
+    """How many decimals these were printed with, before another program respelled them.
+
+    Trailing zeros are gone by then, so it takes many times to be sure of fewer than NEST's three.
+    """
+    fewest = 1 if len(np.unique(times[:1000])) > 20 else 3
+    return next((n for n in range(fewest, 12) if np.array_equal(times, times.round(n))), 12)
+
+
+def _load(text: str, kinds: list) -> NDArray:
+    rows = io.BytesIO(text.replace(",", ".").encode("ascii"))  # a quarter of StringIO's memory
+    # Left to itself, older numpy reads "9.5" as the integer 9.
+    strict: dict = {i: int for i, (_, kind) in enumerate(kinds) if kind is np.int64}
+    return np.loadtxt(rows, dtype=kinds, converters=strict, comments=None, ndmin=1)
+
+
+def _what_is_wanted(name: str, cell: str) -> str | None:
+    """None if the cell suits its column."""
+    if name in _WHOLE_COLUMNS:
+        negative = name == "sender" and cell.startswith("-")
+        if re.fullmatch(r"\d\.\d{15,}e\+\d\d", cell):  # numpy's savetxt
+            cell = repr(float(cell))
+        return None if _WHOLE.fullmatch(cell) and not negative else "a whole number"
+    finite = _NUMBER.fullmatch(cell) and np.isfinite(float(cell.replace(",", ".")))
+    return None if finite else "a finite number"

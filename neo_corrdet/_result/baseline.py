@@ -1,0 +1,113 @@
+"""Read what a correlogram is compared with: a baseline, or a side of a band."""
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._inputs import quantity
+from . import signals
+from .combine import aligned, at_exposure, comparable, positions_in
+from .correlograms import Correlograms, unpack
+from .histograms import Histograms
+from .normalize import KINDS, normalized
+from .shown import Shown, read_shown
+
+
+def read_baseline(baseline: Any, shown: Shown, name: str = "baseline") -> NDArray:
+    """The baseline on the scale of the values that are shown, and in their shape.
+
+    A result is matched by id and scaled to the exposure. A plain array is counts. A Quantity, and
+    a single number, are on the values' scale already.
+    """
+    mine, kind = shown.histograms, None
+    if mine is not None and (isinstance(baseline, Correlograms) or signals.is_ours(baseline)):
+        return _converted(_from_result(unpack(baseline, autos=True), mine, name), shown, name)
+    if isinstance(baseline, Correlograms | neo.AnalogSignal):
+        other = read_shown(baseline)
+        width, own_width = np.diff(other.edges[:2]).item(), np.diff(shown.edges[:2]).item()
+        if not np.isclose(width, own_width, atol=0):
+            raise ValueError(f"{name} has bins of {quantity.ms(width)}. Use the correlogram's.")
+        baseline, kind = other.values.reshape(-1, len(other.edges) - 1), other.kind
+    elif np.size(baseline) > 1 and not isinstance(baseline, pq.Quantity) and shown.kind in KINDS:
+        kind = "counts"
+    values = _as_array(baseline, shown.values.shape, name)
+    if mine is not None and np.size(baseline) > 1 and not getattr(baseline, "dimensionality", None):
+        if kind == "counts" or shown.values.dimensionality:
+            return _converted(values, shown, name)
+        if shown.kind != "counts" or shown.is_corrected:
+            raise ValueError(
+                f"{name} is dimensionless, so it may be counts or {shown.kind!r} values. Pass the "
+                "Correlograms that it comes from, or counts as a plain array."
+            )
+    if mine is None and kind and (kind != (shown.kind or "counts") or shown.is_corrected):
+        return _converted(values, shown, f"{name}, which has {kind!r} values,")
+    return values * _unit_factor(baseline, shown.values, name)
+
+
+def _converted(raw: NDArray, shown: Shown, name: str) -> NDArray:
+    """Raw values, corrected and normalised as those that are shown."""
+    if shown.histograms is None:
+        raise ValueError(
+            f"{name} cannot be converted for a {shown.kind or 'counts'!r} signal that was edited "
+            "or is not ours. Plot ccg[i, j] as it is, or give both the same kind."
+        )
+    values = normalized(shown.histograms._replace(sums=raw))
+    return values.magnitude * _unit_factor(values, shown.values, name)
+
+
+def _unit_factor(baseline: Any, unit: pq.Quantity, name: str) -> float:
+    if not getattr(baseline, "dimensionality", None):
+        return 1.0
+    scale = quantity.factor(baseline, unit)
+    if scale is None:
+        raise ValueError(
+            f"{name} must be in counts or in the correlogram's unit ({unit.dimensionality}), but "
+            f"it is in {baseline.dimensionality}. Pass the predictor itself, or its counts."
+        )
+    return scale
+
+
+def _as_array(baseline: Any, shape: tuple[int, ...], name: str) -> NDArray:
+    """Numbers for all pairs and lags, from those for one lag, one pair or all."""
+    values = np.asarray(baseline, float)
+    has_all_bins = values.size == np.prod(shape) and values.shape[-1:] == shape[-1:]
+    if has_all_bins and values.ndim != len(shape):
+        return values.reshape(shape)
+    if values.shape == (shape[-1], 1):
+        values = values.T
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has the shape {np.shape(baseline)}, but the counts have {shape}. Give a "
+            f"value for each of the {shape[-1]} bins."
+        ) from None
+
+
+def _from_result(other: Histograms, mine: Histograms, name: str) -> NDArray:
+    if mine.sums is None:
+        other = other.unweighted()
+    other = comparable(other, mine, name)
+    if other.counts.shape[:2] != (1, 1):  # one pair's correlogram may serve all
+        other = _own_pairs(other, mine, name)
+    raw = at_exposure(other, mine, name)
+    if other.predictor is not None and mine.predictor is not None:
+        raw = raw + mine.predictor  # it is corrected already, and must not be again
+    return np.broadcast_to(raw, mine.counts.shape)
+
+
+def _own_pairs(other: Histograms, mine: Histograms, name: str) -> Histograms:
+    if other.only_autos or mine.only_autos:
+        same_ids = other.references.id.tolist() == mine.references.id.tolist()
+        if other.only_autos != mine.only_autos or not same_ids:
+            raise ValueError(f"{name} must have the same autocorrelograms, in the same order.")
+        return other
+    sides = (other.references, mine.references), (other.targets, mine.targets)
+    if all(set(own.id.tolist()) <= set(theirs.id.tolist()) for theirs, own in sides):
+        rows = positions_in(other.references, mine.references, name, "references")
+        return other.take(rows, positions_in(other.targets, mine.targets, name, "targets"))
+    has_no_ids = all(theirs.id.tolist() == list(range(len(own.id))) for theirs, own in sides)
+    return other if has_no_ids else aligned(other, mine, name)  # surrogates often lose their ids

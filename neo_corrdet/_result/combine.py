@@ -1,0 +1,159 @@
+"""Bring two results onto the same units, bins and exposure, to add or subtract them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._engine import Floats
+from .._inputs import quantity
+from .._warn import listing, warn
+from .histograms import Histograms, Side
+
+
+def added(first: Histograms, second: Histograms) -> Histograms:
+    second = aligned(second, first, "The second result")
+    for difference, differs in {
+        "have include_self=True": first.include_self != second.include_self,
+        "be corrected by a predictor": (first.predictor is None) != (second.predictor is None),
+        "have the references among its targets": (first.same_unit != second.same_unit).any(),
+    }.items():
+        if differs:
+            raise ValueError(f"To be added, both results must {difference}, or neither.")
+    total = first._replace(
+        counts=first.counts + second.counts,
+        references=_added_sides(first.references, second.references),
+        targets=_added_sides(first.targets, second.targets),
+        exposure=first.exposure + second.exposure,
+    )
+    if first.sums is not None and second.sums is not None:
+        total = total._replace(sums=first.sums + second.sums)
+    if first.predictor is not None and second.predictor is not None:
+        total = total._replace(predictor=first.predictor + second.predictor)
+    if not np.array_equal(first.relative_widths, second.relative_widths):
+        both = first.relative_widths * first.exposure + second.relative_widths * second.exposure
+        total = total._replace(widths=both / np.where(both > 0, total.exposure, 1))
+    return total
+
+
+def _added_sides(first: Side, second: Side) -> Side:
+    return first._replace(
+        spikes=first.spikes + second.spikes,
+        weight=first.weight + second.weight,
+        covered=first.covered + second.covered,
+    )
+
+
+def subtracted(histograms: Histograms, raw: NDArray) -> Histograms:
+    """With these raw values taken off, on top of any earlier predictor."""
+    earlier = 0.0 if histograms.predictor is None else histograms.predictor
+    return histograms._replace(predictor=raw + earlier)
+
+
+def warn_if_no_predictor(other: Histograms, mine: Histograms) -> None:
+    """Two conditions that are each normalised by their own rates invite this mistake."""
+    if other.normalization in ("counts", "density") or not 0 < other.duration < np.inf:
+        return
+    own = np.append(mine.references.weight, mine.targets.weight)
+    theirs = np.append(other.references.weight, other.targets.weight)
+    if not np.allclose(theirs / other.duration * mine.duration, own, rtol=0.01):
+        warn(
+            f"What is subtracted has other rates, so this is not the difference of the "
+            f"{other.normalization!r} values: its counts are taken as a predictor. To compare two "
+            "conditions, use a.values - b.values. For a predictor, subtract it unnormalised."
+        )
+
+
+def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
+    """The raw values that `other`, which is aligned, would have with the exposure of `mine`."""
+    if not mine.include_self:
+        other = other.without_self_pairs()
+    wanted, given = mine.bin_exposure, other.bin_exposure
+    if np.array_equal(wanted, given):
+        return other.corrected
+    if not (np.isfinite(wanted).all() and np.isfinite(given).all()):
+        raise ValueError(f"{name} cannot be scaled to an infinite duration. Set t_stop or epochs.")
+    unseen = (given == 0) & (wanted > 0)
+    if unseen.any():
+        warn(f"{name} has no trial long enough for {unseen.sum()} of the lags, which are NaN.")
+    scale = np.divide(wanted, given, out=np.where(unseen, np.nan, 0.0), where=given > 0)
+    return other.corrected * scale
+
+
+def aligned(other: Histograms, mine: Histograms, name: str) -> Histograms:
+    """`other` with the order of units and the weights' unit of `mine`."""
+    other = comparable(other, mine, name)
+    rows = _same_units(other.references, mine.references, name, "references")
+    columns = _same_units(other.targets, mine.targets, name, "targets")
+    if all(np.array_equal(index, np.arange(len(index))) for index in (rows, columns)):
+        return other
+    return other.take(rows, columns)
+
+
+def comparable(other: Histograms, mine: Histograms, name: str) -> Histograms:
+    """`other` in the weights' unit of `mine`, once it is sure that their bins are the same."""
+    if not np.isclose(other.bin_seconds, mine.bin_seconds, rtol=1e-9, atol=0):
+        raise ValueError(
+            f"{name} has bins of {other.bin_size}, not {mine.bin_size}. Use one bin_size for both."
+        )
+    if other.n_side != mine.n_side:
+        raise ValueError(
+            f"{name} has lags up to {other.n_side * other.bin_size}, not "
+            f"{mine.n_side * mine.bin_size}. Use one max_lag for both."
+        )
+    if other.counted != mine.counted:
+        raise ValueError(
+            f"{name} counts {other.counted}, but the other counts {mine.counted}. Take both from "
+            "the spin detector, or neither."
+        )
+    scale = quantity.factor(other.weight_unit, mine.weight_unit)
+    if scale is None or (other.sums is None) != (mine.sums is None):
+        raise ValueError(
+            f"{name} has {_weights(other)}, but the other has {_weights(mine)}. "
+            "Take both with the same kind of weights, or both without."
+        )
+    if scale == 1:
+        return other
+    return other.map_bins(lambda array: array * scale**2)._replace(
+        counts=other.counts,
+        references=other.references._replace(weight=other.references.weight * scale),
+        targets=other.targets._replace(weight=other.targets.weight * scale),
+    )
+
+
+def _weights(histograms: Histograms) -> str:
+    if histograms.sums is None:
+        return "no weights"
+    return f"weights in {histograms.weight_unit.dimensionality}"
+
+
+def _same_units(theirs: Side, mine: Side, name: str, role: str) -> NDArray:
+    own_ids, their_ids = mine.id.tolist(), theirs.id.tolist()
+    if set(own_ids) != set(their_ids):
+        lacks = [x for x in own_ids if x not in their_ids]
+        extra = [x for x in their_ids if x not in own_ids]
+        raise ValueError(
+            f"{name} has other {role}: it lacks the ids [{listing(lacks)}] and adds "
+            f"[{listing(extra)}]. Take the shared ones from both, with select()."
+        )
+    return positions_in(theirs, mine, name, role)
+
+
+def positions_in(theirs: Side, mine: Side, name: str, role: str) -> NDArray:
+    """Where each of my units is among theirs, which have all my ids."""
+    own_ids, their_ids = mine.id.tolist(), theirs.id.tolist()
+    places = {key: place for place, key in enumerate(their_ids)}
+    if own_ids == their_ids:
+        index = np.arange(len(own_ids))
+    elif len(places) == len(their_ids) and len(set(own_ids)) == len(own_ids):
+        index = np.array([places[key] for key in own_ids])
+    else:
+        raise ValueError(
+            f"{name} has its {role} in another order, and their ids repeat. Give each unit an id "
+            "of its own, for example by passing a dict."
+        )
+    moved = (mine.name != theirs.name[index]) & (mine.name != "") & np.isin(mine.name, theirs.name)
+    if moved.any():
+        raise ValueError(
+            f"{name} has another id for the {role} named {listing(mine.name[moved].tolist())}. "
+            "Count both with the names as ids: {train.name: train for train in trains}."
+        )
+    return index

@@ -1,0 +1,294 @@
+"""The Correlograms result."""
+
+import functools
+import io
+import os
+from typing import Any, BinaryIO
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import edge_bins, lag_bins
+from .._home import public_in
+from .._warn import listing
+from . import combine, signals, storage
+from .histograms import Histograms, Side, read_only
+from .normalize import normalized, warn_of_gaps, with_normalization
+
+
+@public_in("neo_corrdet")
+class Correlograms:
+    """The correlograms of all pairs of some reference units and some target units.
+
+    Get one from :func:`correlograms`, a detector's ``to_correlograms``, :meth:`from_neo` or
+    :meth:`load`; the constructor is private. The lag is the target's time minus the reference's.
+
+    ``ccg[i, j]`` is one pair's :class:`neo.AnalogSignal`, by position. Slices, lists of
+    positions and masks give a smaller ``Correlograms``. :meth:`pair` and :meth:`select` do
+    the same by unit id or name.
+
+    ``ccg - predictor`` is a corrected result: its :attr:`values` are the difference, in ``ccg``'s
+    normalisation, and its :attr:`counts` stay ``ccg``'s. The predictor is first scaled to
+    ``ccg``'s exposure. It may also be an array of expected counts, such as a jitter test's.
+    ``ccg + other`` and ``sum(results)`` pool trials or sessions: counts and exposures add, and the
+    normalisation is ``ccg``'s. Both need the same bins and the same units, which are matched by
+    id. For the difference of two conditions, subtract their :attr:`values`.
+    """
+
+    __array_ufunc__ = None  # array - ccg is an error, and no array of results
+
+    def __init__(self, _histograms: Histograms) -> None:
+        self._histograms = _histograms
+
+    @property
+    def counts(self) -> NDArray:
+        """The pair counts, (references, targets, lags): int64, or a jitter predictor's floats."""
+        return self._histograms.counts
+
+    @functools.cached_property
+    def values(self) -> pq.Quantity:
+        """The correlograms in the current normalisation, shaped like :attr:`counts`; read-only."""
+        return read_only(normalized(self._histograms))  # they may be the counts themselves
+
+    @property
+    def normalization(self) -> str:
+        """``"counts"``, or the kind that was given to :meth:`normalize`."""
+        return self._histograms.normalization
+
+    @property
+    def bin_size(self) -> pq.Quantity:
+        """The width of a bin."""
+        return self._histograms.bin_size.copy()
+
+    @property
+    def lags(self) -> pq.Quantity:
+        """The bins' centres."""
+        return lag_bins(self._histograms.n_side) * self.bin_size
+
+    @property
+    def edges(self) -> pq.Quantity:
+        """The bins' edges, one more than :attr:`lags`. A bin includes its left edge."""
+        return edge_bins(self._histograms.n_side) * self.bin_size
+
+    @property
+    def reference_ids(self) -> NDArray:
+        """The references' ids, or their positions where they have none."""
+        return self._histograms.references.id
+
+    @property
+    def target_ids(self) -> NDArray:
+        """The targets' ids, or their positions where they have none."""
+        return self._histograms.targets.id
+
+    @property
+    def reference_spike_counts(self) -> NDArray[np.int64]:
+        """Each reference's spikes, over all trials or epochs."""
+        return self._histograms.references.spikes
+
+    @property
+    def target_spike_counts(self) -> NDArray[np.int64]:
+        """Each target's spikes, over all trials or epochs."""
+        return self._histograms.targets.spikes
+
+    @property
+    def duration(self) -> pq.Quantity:
+        """The summed duration of the trials or epochs, or of a detector's counting window."""
+        return pq.Quantity(self._histograms.duration, pq.s)
+
+    def normalize(self, kind: str) -> "Correlograms":
+        """Return a new result whose :attr:`values` are normalised and corrected for edges.
+
+        With T the summed duration, ν = spikes / T, and O(τ) the sum over trials of
+        max(duration - abs(τ), 0), `kind` is one of:
+
+        ================  =========================================  ==========================
+        kind              value                                      independent trains give
+        ================  =========================================  ==========================
+        ``"density"``     counts / (bin_size · O), in Hz²            ν_reference · ν_target
+        ``"rate"``        density / ν_reference, in Hz               ν_target
+        ``"covariance"``  density - ν_reference · ν_target           0
+        ``"relative"``    density / (ν_reference · ν_target)         1
+        ``"geometric"``   counts / (O · √(ν_reference · ν_target))   bin_size · √(ν_ref · ν_tar)
+        ``"counts"``      the counts again
+        ================  =========================================  ==========================
+
+        ``"geometric"`` is coincidences per spike (Bair et al. 2001). A corrected result has the
+        difference in place of the counts, so there independent trains give 0 in every kind. A
+        detector's weighted result has the weights' products in place of the counts, and their
+        sums in place of the spikes. 0/0 is NaN, with a warning.
+        """
+        result = Correlograms(with_normalization(self._histograms, kind))
+        _ = result.values  # so that an error comes from this call
+        warn_of_gaps(self._histograms, kind)
+        return result
+
+    def __sub__(self, predictor: Any) -> "Correlograms":
+        mine = self._histograms
+        if isinstance(predictor, Correlograms | neo.AnalogSignal):
+            other = combine.aligned(unpack(predictor), mine, "The predictor")
+            combine.warn_if_no_predictor(other, mine)
+            raw = combine.at_exposure(other, mine, "The predictor")
+        elif type(predictor) is np.ndarray and predictor.shape == self.counts.shape:
+            raw = predictor
+        else:
+            raise TypeError(
+                f"A predictor must be a Correlograms, or a plain array of counts with the shape "
+                f"{self.counts.shape}, but it is a {type(predictor).__name__} with the shape "
+                f"{np.shape(predictor)}. For other arithmetic, use ccg.values."
+            )
+        return Correlograms(combine.subtracted(mine, raw))
+
+    def __add__(self, other: Any) -> "Correlograms":
+        return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
+
+    def __radd__(self, other: Any) -> "Correlograms":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, tuple) or len(index) != 2:
+            raise TypeError(
+                "Index by reference and target, as in ccg[0, 1] or ccg[0, :]. For unit ids, use "
+                "ccg.pair() or ccg.select(); for the numbers, ccg.counts or ccg.values."
+            )
+        rows, columns = map(_positions, index, self.counts.shape, ("reference", "target"))
+        part = Correlograms(self._histograms.take(np.ravel(rows), np.ravel(columns)))
+        return part if rows.ndim or columns.ndim else part.to_neo()
+
+    def pair(self, reference: Any, target: Any) -> neo.AnalogSignal:
+        """Return one pair's correlogram. A unit is given by its id, or by a name that is unique."""
+        return self[
+            _find(self._histograms.references, reference), _find(self._histograms.targets, target)
+        ]
+
+    def select(self, references: Any = None, targets: Any = None) -> "Correlograms":
+        """Return the pairs of these unit ids or names, in the order given. ``None`` keeps all."""
+        rows = _find_all(self._histograms.references, references)
+        return self[rows, _find_all(self._histograms.targets, targets)]
+
+    def to_xarray(self) -> Any:
+        """Return :attr:`values` as a DataArray with the dimensions reference, target and lag.
+
+        The units of the values and of the lags are in their ``attrs``. This needs xarray.
+        """
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray() needs xarray. Run: pip install xarray") from error
+        lag = "lag", self.lags.magnitude, {"units": self.bin_size.dimensionality.string}
+        return xarray.DataArray(
+            self.values.magnitude.copy(),
+            {"reference": self.reference_ids, "target": self.target_ids, "lag": lag},
+            dims=("reference", "target", "lag"),
+            name=self.normalization,
+            attrs={"units": self.values.dimensionality.string},
+        )
+
+    def to_neo(self) -> neo.AnalogSignal:
+        """Return a signal with a row per lag and a channel per pair, row-major.
+
+        The array annotations ``reference_id`` and ``target_id`` name each channel's pair.
+        """
+        name = "correlograms"
+        if self.counts.shape[:2] == (1, 1):
+            name = f"correlogram {self.reference_ids[0]} -> {self.target_ids[0]}"
+        return signals.to_signal(self._histograms.copy(), name)
+
+    @classmethod
+    def from_neo(cls, signal: neo.AnalogSignal) -> "Correlograms":
+        """Rebuild a result from :meth:`to_neo` or from a detector's signal, also after NixIO.
+
+        NEST's one-sided matrix becomes two-sided, without each spike's pairing with itself.
+        """
+        return cls(_all_pairs(signals.from_signal(signal)))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write to exactly `path`, as ``.npz``. A file there is replaced whole or not at all."""
+        storage.save(path, self._histograms)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike | BinaryIO) -> "Correlograms":
+        """Read what :meth:`save` wrote, from a path or an open binary file."""
+        return cls(storage.load(path))
+
+    def __reduce__(self) -> tuple:
+        """A pickle holds the file format and a public name, so that later releases open it."""
+        file = io.BytesIO()
+        storage.write(file, self._histograms)
+        return type(self).load, (file,)
+
+    def __repr__(self) -> str:
+        n_references, n_targets, n_lags = self.counts.shape
+        width, unit = self._histograms.bin_size.item(), self._histograms.bin_size.dimensionality
+        kind = self.normalization
+        if self._histograms.sums is not None:
+            kind = f"weighted {kind}"
+        if self._histograms.predictor is not None:
+            kind = f"{kind} minus a predictor"
+        return (
+            f"<Correlograms: {n_references} references × {n_targets} targets × {n_lags} lags, "
+            f"±{n_lags // 2 * width:g} {unit} in bins of {width:g} {unit}, "
+            f"{kind}, {round(self.counts.sum()):,} {self._histograms.counted} in "
+            f"{self._histograms.duration:g} s>"
+        )
+
+
+def _positions(index: Any, n: int, role: str) -> NDArray:
+    try:
+        positions = np.arange(n)[index]
+    except IndexError:
+        raise IndexError(
+            f"{index!r} is not a position among the {n} {role}s. "
+            "For unit ids, use ccg.pair() or ccg.select()."
+        ) from None
+    if not positions.size:
+        raise IndexError(f"{index!r} selects no {role}.")
+    return positions
+
+
+def _find(side: Side, wanted: Any) -> int:
+    by_id = np.flatnonzero(side.id == (str(wanted) if side.id.dtype.kind == "U" else wanted))
+    by_name = np.empty(0, int)
+    if isinstance(wanted, str) and wanted:
+        by_name = np.flatnonzero(side.name == wanted)
+    for found in (by_id, by_name):
+        if len(found) == 1:
+            return int(found[0])
+    if n_found := max(len(by_id), len(by_name)):
+        raise KeyError(
+            f"{n_found} units have the id or name {wanted!r}. Select by a name that is unique or "
+            "by position, as in ccg[i, j]; or count a dict, whose keys become the ids."
+        )
+    names = [name for name in side.name.tolist() if name]
+    raise KeyError(
+        f"No unit has the id or name {wanted!r}. The ids are {listing(side.id.tolist())}."
+        + (f" The names are {listing(names)}." if names else "")
+    )
+
+
+def _find_all(side: Side, wanted: Any) -> slice | list[int]:
+    if wanted is None:
+        return slice(None)
+    if isinstance(wanted, str) or not np.iterable(wanted):
+        wanted = [wanted]
+    return [_find(side, x) for x in wanted]
+
+
+def _all_pairs(histograms: Histograms) -> Histograms:
+    if histograms.only_autos:
+        raise ValueError(
+            "This signal has only autocorrelograms, and Correlograms holds all pairs. "
+            "Use correlograms() on the spike trains."
+        )
+    return histograms
+
+
+def unpack(ccg: Any, name: str = "ccg", *, autos: bool = False) -> Histograms:
+    """The data of a Correlograms, or of a signal that stands for one."""
+    if isinstance(ccg, neo.AnalogSignal):
+        histograms = signals.from_signal(ccg)
+        return histograms if autos else _all_pairs(histograms)
+    if not isinstance(ccg, Correlograms):
+        raise TypeError(f"{name} must be what correlograms() returns, not a {type(ccg).__name__}.")
+    return ccg._histograms

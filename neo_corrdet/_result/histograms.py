@@ -1,0 +1,162 @@
+"""Everything that a correlogram result knows, as plain arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Floats, Ints, lag_bins
+from .._inputs import quantity
+
+
+class Side(NamedTuple):
+    """The references or the targets; each array has one element per unit."""
+
+    id: NDArray
+    serial: Ints  # equal where a reference and a target are the same unit
+    spikes: Ints
+    weight: Floats  # the spikes' summed weights; without weights, their number
+    covered: Floats  # seconds of the duration in which the unit was observed
+    name: NDArray  # empty where a unit has none
+
+    def take(self, index: Any) -> "Side":
+        return Side(*(array[index] for array in self))
+
+
+class Histograms(NamedTuple):
+    """The data inside a `Correlograms`."""
+
+    counts: NDArray  # (references, targets, lags); integers, unless they are an expectation
+    references: Side
+    targets: Side
+    bin_size: pq.Quantity
+    exposure: Floats  # per lag, the seconds in which such a pair could be seen
+    include_self: bool
+    widths: Floats | None = None  # per lag, the bin's true width in bin sizes, unless all are 1
+    sums: Floats | None = None  # of the weights' products, like the counts
+    weight_unit: pq.Quantity = pq.dimensionless
+    predictor: Floats | None = None  # what was subtracted from `raw`
+    normalization: str = "counts"
+    counted: str = "pairs"  # of spikes; or "steps" in which binary neurons are up together
+    only_autos: bool = False  # then counts are (units, 1, lags), of each unit with itself
+
+    @property
+    def n_side(self) -> int:
+        return len(self.exposure) // 2
+
+    @property
+    def bin_seconds(self) -> float:
+        return quantity.scalar(self.bin_size, "s", "bin_size")
+
+    @property
+    def duration(self) -> float:
+        return float(self.exposure[self.n_side])
+
+    @property
+    def relative_widths(self) -> Floats:
+        return np.ones(len(self.exposure)) if self.widths is None else self.widths
+
+    @property
+    def bin_exposure(self) -> Floats:
+        """Per lag, in s²: the counts of two independent trains of 1 Hz."""
+        return self.bin_seconds * self.relative_widths * self.exposure
+
+    @property
+    def raw(self) -> NDArray:
+        """What normalisation starts from: the weighted sums, if there are weights."""
+        return self.counts if self.sums is None else self.sums
+
+    @property
+    def corrected(self) -> NDArray:
+        return self.raw if self.predictor is None else self.raw - self.predictor
+
+    @property
+    def same_unit(self) -> NDArray[np.bool_]:
+        references, targets = self.per_pair(self.references.serial, self.targets.serial)
+        return (references == targets)[:, :, 0]
+
+    def per_pair(self, references: NDArray, targets: NDArray) -> tuple[NDArray, NDArray]:
+        """A value per reference and one per target, shaped to broadcast against the counts."""
+        if self.only_autos:
+            return references[:, None, None], targets[:, None, None]
+        return references[:, None, None], targets[None, :, None]
+
+    def without_self_pairs(self) -> "Histograms":
+        """With only the pairs of two spikes in the counts."""
+        if not self.include_self:
+            return self
+        counts = self.counts.copy()
+        counts[:, :, self.n_side] -= np.where(self.same_unit, self.references.spikes[:, None], 0)
+        return self._replace(counts=counts, include_self=False)
+
+    def unweighted(self) -> "Histograms":
+        if self.sums is None:
+            return self
+        if self.predictor is not None:
+            raise ValueError(
+                "This needs plain counts, but a weighted predictor was subtracted. "
+                "Take both results without weights."
+            )
+        return self._replace(
+            sums=None,
+            weight_unit=pq.dimensionless,
+            references=self.references._replace(weight=self.references.spikes.astype(float)),
+            targets=self.targets._replace(weight=self.targets.spikes.astype(float)),
+        )
+
+    def map_bins(self, function: Any) -> "Histograms":
+        """With `function` applied to each array that has a value per pair and lag."""
+        return self._replace(
+            counts=function(self.counts),
+            sums=None if self.sums is None else function(self.sums),
+            predictor=None if self.predictor is None else function(self.predictor),
+        )
+
+    def copy(self) -> "Histograms":
+        return self.map_bins(np.ndarray.copy)
+
+    def with_lags_reversed(self) -> "Histograms":
+        return self.map_bins(lambda array: array[:, :, ::-1].copy())
+
+    def take(self, rows: NDArray, columns: NDArray) -> "Histograms":
+        part = self.map_bins(lambda array: array[np.ix_(rows, columns)])
+        return part._replace(
+            references=self.references.take(rows), targets=self.targets.take(columns)
+        )
+
+    def within(self, n_side: int) -> "Histograms":
+        """Only the lags up to `n_side` bins from zero."""
+        inner = slice(self.n_side - n_side, self.n_side + n_side + 1)
+        part = self.map_bins(lambda array: array[:, :, inner])
+        widths = None if self.widths is None else self.widths[inner]
+        return part._replace(exposure=self.exposure[inner], widths=widths)
+
+
+def unfolded(matrix: Histograms, count_offsets: Ints, sum_offsets: Floats | None) -> Histograms:
+    """NEST's one-sided matrix as two-sided correlograms, without self pairs.
+
+    The offsets take each ``C[i][i][0]`` to the centre of an autocorrelogram.
+    """
+    both = matrix.map_bins(
+        lambda half: np.concatenate([half[:, :, ::-1], half.transpose(1, 0, 2)[:, :, 1:]], axis=2)
+    )
+    own = np.arange(len(matrix.counts))
+    both.counts[own, own, both.n_side] += count_offsets
+    if both.sums is not None and sum_offsets is not None:
+        both.sums[own, own, both.n_side] += sum_offsets
+    return both._replace(include_self=False)
+
+
+def trial_exposure(durations: Floats, bin_seconds: float, n_side: int) -> Floats:
+    """For each lag τ, the sum over trials of max(duration - |τ|, 0)."""
+    lags = np.abs(lag_bins(n_side)) * bin_seconds
+    ordered = np.sort(durations)[::-1]
+    n_longer = np.searchsorted(-ordered, -lags * (1 + 1e-9))  # equal but for rounding is equal
+    return np.append(0.0, np.cumsum(ordered))[n_longer] - n_longer * lags
+
+
+def read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view

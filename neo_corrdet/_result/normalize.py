@@ -1,0 +1,136 @@
+"""The normalisations of a correlogram."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Floats
+from .._engine.limits import require_memory
+from .._inputs.windows import ENOUGH_COVERED
+from .._warn import listing, warn
+from .histograms import Histograms, Side
+
+
+class Normalization(NamedTuple):
+    """A value is the density of pairs, in Hz², over a `divisor`."""
+
+    label: str  # for an axis
+    divisor: Callable  # of the reference's and the target's rate in Hz, and the bin size in s
+    hertz_power: int  # the values' unit is Hz to this power,
+    weight_power: int  # times the weights' unit to this one: 2, less 1 per rate in the divisor
+    minus_chance: bool = False
+
+
+NORMALIZATIONS = {
+    "density": Normalization("density", lambda reference, target, width: 1.0, 2, 2),
+    "rate": Normalization("rate", lambda reference, target, width: reference, 1, 1),
+    "covariance": Normalization("covariance", lambda reference, target, width: 1.0, 2, 2, True),
+    "relative": Normalization(
+        "density relative to chance", lambda reference, target, width: reference * target, 0, 0
+    ),
+    "geometric": Normalization(
+        "coincidences per spike",
+        lambda reference, target, width: np.sqrt(np.abs(reference * target)) / width,
+        0,
+        1,
+    ),
+}
+KINDS = ("counts", *NORMALIZATIONS)
+
+
+def with_normalization(histograms: Histograms, kind: str, argument: str = "kind") -> Histograms:
+    check_kind(kind, argument)
+    return histograms._replace(normalization=kind)
+
+
+def check_kind(kind: str, argument: str) -> None:
+    if kind not in KINDS:
+        kinds = ", ".join(map(repr, KINDS))
+        raise ValueError(f"{argument} must be one of {kinds}, but it is {kind!r}.")
+
+
+def unit_of(histograms: Histograms) -> pq.Quantity:
+    if histograms.normalization == "counts":
+        return histograms.weight_unit**2
+    kind, unit = NORMALIZATIONS[histograms.normalization], pq.Quantity(1.0)
+    if kind.weight_power:
+        unit = unit * histograms.weight_unit**kind.weight_power
+    if kind.hertz_power:
+        unit = unit * pq.Hz**kind.hertz_power
+    return unit
+
+
+def normalized(histograms: Histograms) -> pq.Quantity:
+    """The values, which are NaN where there is nothing to divide by."""
+    pairs, unit = histograms.corrected, unit_of(histograms)
+    if histograms.normalization == "counts":
+        return pq.Quantity(pairs, unit)
+    if not np.isfinite(histograms.duration):
+        raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
+    require_memory(pairs.shape, 16)
+    kind, (reference, target) = NORMALIZATIONS[histograms.normalization], _rates(histograms)
+    values = pairs / _or_nan(histograms.bin_exposure)
+    if kind.minus_chance and histograms.predictor is None:  # a predictor has taken chance out
+        values -= reference * target
+    values /= _or_nan(kind.divisor(reference, target, histograms.bin_seconds))
+    return pq.Quantity(values, unit)
+
+
+def _rates(histograms: Histograms) -> tuple[Floats, Floats]:
+    """The references' and the targets' rates in Hz, shaped to broadcast against the counts."""
+    duration = histograms.duration or np.nan
+    references, targets = histograms.references.weight, histograms.targets.weight
+    return histograms.per_pair(references / duration, targets / duration)
+
+
+def chance(histograms: Histograms, lags: NDArray | slice = slice(None)) -> Floats:
+    """The raw values without an interaction: the predictor's, or those of stationary trains."""
+    if histograms.predictor is not None:
+        return histograms.predictor[:, :, lags]
+    reference, target = _rates(histograms)
+    return reference * target * histograms.bin_exposure[lags]
+
+
+def _or_nan(divisor: NDArray) -> NDArray:
+    return np.where(divisor == 0, np.nan, divisor)
+
+
+def warn_of_gaps(histograms: Histograms, kind: str) -> None:
+    """Say where this normalisation is undefined or biased."""
+    if kind == "counts":
+        return
+    references, targets, causes = histograms.references, histograms.targets, []
+    divisor = NORMALIZATIONS[kind].divisor
+    silent = _named(
+        references.take(divisor(references.weight, np.ones(len(references.id)), 1.0) == 0),
+        targets.take(divisor(np.ones(len(targets.id)), targets.weight, 1.0) == 0),
+    )
+    if silent:
+        causes.append(f"units without spikes or net weight ({silent})")
+    if n_lags := np.count_nonzero(histograms.exposure == 0):
+        causes.append(f"{n_lags} lags that are as long as the longest trial, or longer")
+    if n_bins := np.count_nonzero(histograms.relative_widths == 0):
+        causes.append(f"{n_bins} bins that lie between two samples")
+    if causes:
+        warn(f"The {kind!r} values are NaN (0/0) for {' and for '.join(causes)}.")
+    warn_if_not_covered(references, targets, histograms.duration, f"{kind!r} values")
+
+
+def warn_if_not_covered(references: Side, targets: Side, duration: float, what: str) -> None:
+    enough = ENOUGH_COVERED * duration
+    if short := _named(*(side.take(side.covered < enough) for side in (references, targets))):
+        warn(
+            f"The t_start and t_stop, or the observed intervals, of some units ({short}) span "
+            f"less than the {duration:.6g} s that rates are taken over, so their {what} are "
+            "biased. Pass epochs= with the times when all units were recorded (to a detector, "
+            "Tstart and Tstop)."
+        )
+
+
+def _named(references: Side, targets: Side) -> str:
+    return listing(
+        list(dict.fromkeys(references.id.ravel().tolist() + targets.id.ravel().tolist()))
+    )

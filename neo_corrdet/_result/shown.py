@@ -1,0 +1,108 @@
+"""What a result or any signal shows, decoded once."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Floats, edge_bins
+from .._inputs import quantity
+from . import signals
+from .correlograms import Correlograms, unpack
+from .histograms import Histograms
+from .normalize import normalized
+
+
+class Shown(NamedTuple):
+    """Correlograms as they stand, which may be NEST's matrix, elephant's, or edited."""
+
+    values: pq.Quantity  # (references, targets, lags); (units, 1, lags) for autocorrelograms
+    edges: Floats  # seconds
+    references: NDArray  # per pair, the id
+    targets: NDArray
+    same_unit: NDArray[np.bool_]
+    kind: str | None  # the normalisation, if it is known
+    counted: str
+    layout: str  # as docs/limits.md lists them for signals
+    is_weighted: bool
+    is_corrected: bool
+    histograms: Histograms | None  # if the values follow from them, so that counts can be converted
+
+    @property
+    def row_is_later(self) -> bool:
+        """Whether the lag has the sign of NEST's matrices."""
+        return self.layout in _NESTS_LAYOUTS
+
+
+_NESTS_LAYOUTS = ("one-sided", "row-later")
+
+
+def read_shown(ccg: Any) -> Shown:
+    if isinstance(ccg, Correlograms):
+        return shown_by(unpack(ccg))
+    if not isinstance(ccg, neo.AnalogSignal):
+        raise TypeError(f"ccg must be a Correlograms or an AnalogSignal, not {type(ccg).__name__}.")
+    if signals.is_ours(ccg) and ccg.annotations.get("layout") not in _NESTS_LAYOUTS:
+        with contextlib.suppress(ValueError, TypeError):  # it was edited
+            shown = shown_by(signals.from_signal(ccg))
+            return shown._replace(values=shown.values.rescale(ccg.units))
+    return _as_it_stands(ccg)
+
+
+def shown_by(histograms: Histograms) -> Shown:
+    ids = np.broadcast_arrays(*histograms.per_pair(histograms.references.id, histograms.targets.id))
+    references, targets = (x[:, :, 0] for x in ids)
+    return Shown(
+        normalized(histograms),
+        edge_bins(histograms.n_side) * histograms.bin_seconds,
+        references,
+        targets,
+        histograms.same_unit,
+        histograms.normalization,
+        histograms.counted,
+        "auto" if histograms.only_autos else "pairs",
+        histograms.sums is not None,
+        histograms.predictor is not None,
+        histograms,
+    )
+
+
+def _as_it_stands(signal: neo.AnalogSignal) -> Shown:
+    notes, by_channel = signal.annotations, signal.array_annotations
+    layout, n_pairs = notes.get("layout", "pairs"), signal.shape[1]
+    n_columns = len(np.unique(by_channel.get("target_index", range(n_pairs))))
+    shape = (-1, 1 if layout == "auto" or n_pairs % n_columns else n_columns)
+
+    def ids(role: str) -> NDArray:
+        names = by_channel.get(f"{role}_id", by_channel.get(f"{role}_index", [""] * n_pairs))
+        return np.reshape(names, shape)
+
+    same_unit = np.zeros(n_pairs, bool)
+    if "reference_serial" in by_channel:
+        same_unit = by_channel["reference_serial"] == by_channel["target_serial"]
+    first = quantity.scalar(signal.t_start, "s", "t_start")
+    width = quantity.scalar(signal.sampling_period, "s", "sampling_period")
+    return Shown(
+        pq.Quantity(signal.magnitude.T.reshape(*shape, len(signal)), signal.units),
+        first + width * np.arange(len(signal) + 1),
+        ids("reference"),
+        ids("target"),
+        same_unit.reshape(shape),
+        _kind_of(notes),
+        notes.get("counted", "steps" if layout == "row-later" else "pairs"),
+        layout,
+        bool(notes.get("weighted")),
+        "predictor" in notes,
+        None,
+    )
+
+
+def _kind_of(notes: dict[str, Any]) -> str | None:
+    """The normalisation that a signal of ours or of elephant's says it has."""
+    if "normalization" in notes:
+        return str(notes["normalization"])
+    parameters = notes.get("cch_parameters")
+    return parameters.get("normalization") if isinstance(parameters, dict) else None

@@ -1,0 +1,209 @@
+"""Results as annotated neo.AnalogSignals, and back. docs/limits.md documents the format.
+
+Annotations are flat, one-dimensional and never None, which is what NixIO can keep. The one
+exception is ``cch_parameters``, for viziphant.
+"""
+
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._inputs import quantity
+from . import storage
+from .histograms import Histograms, Side, unfolded
+from .normalize import normalized
+
+
+def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.AnalogSignal:
+    """One channel per pair, row-major. The signal may share memory with the histograms.
+
+    The last lag is max_lag, so NEST's one-sided counts come out right too.
+    """
+    values = normalized(histograms)
+    n_lags, n_side = values.shape[2], histograms.n_side
+    width, unit = histograms.bin_size.item(), histograms.bin_size.dimensionality
+    annotations.setdefault("layout", "auto" if histograms.only_autos else "pairs")
+    shown = values.reshape(-1, n_lags)
+    return neo.AnalogSignal(
+        shown.T,
+        sampling_period=pq.Quantity(width, unit),
+        t_start=pq.Quantity((n_side + 0.5 - n_lags) * width, unit),
+        name=name,
+        array_annotations=_of_pairs(histograms) | {"checksum": _checksums(shown.magnitude)},
+        cch_parameters={"normalization": histograms.normalization},
+        neo_corrdet_format=storage.version_for(histograms),
+        normalization=histograms.normalization,
+        bin_size=pq.Quantity(width, unit),
+        max_lag=pq.Quantity(n_side * width, unit),
+        counted=histograms.counted,
+        include_self=histograms.include_self,
+        weighted=histograms.sums is not None,
+        weight_unit=histograms.weight_unit.dimensionality.string,
+        n_spikes=[int(histograms.references.spikes.sum()), int(histograms.targets.spikes.sum())],
+        exposure=pq.Quantity(histograms.exposure.copy(), pq.s),
+        **_not_shown(histograms),
+        **annotations,
+    )
+
+
+def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
+    n_rows, n_columns, _ = histograms.counts.shape
+    rows, columns = np.repeat(np.arange(n_rows), n_columns), np.tile(np.arange(n_columns), n_rows)
+    if histograms.only_autos:
+        columns = rows
+    return {
+        "n_pairs": histograms.counts.sum(axis=2).ravel(),
+        "reference_index": rows,
+        "target_index": columns,
+        **storage.side_arrays("reference", histograms.references.take(rows)),
+        **storage.side_arrays("target", histograms.targets.take(columns)),
+    }
+
+
+def _not_shown(histograms: Histograms) -> dict[str, NDArray]:
+    """The arrays that cannot be read off the signal's values."""
+    arrays = {}
+    is_derived = histograms.normalization != "counts" or histograms.predictor is not None
+    if is_derived or histograms.sums is not None:
+        arrays["pair_counts"] = histograms.counts.ravel()
+    if is_derived and histograms.sums is not None:
+        arrays["weighted_sums"] = histograms.sums.ravel()
+    if histograms.predictor is not None:
+        arrays["predictor"] = histograms.predictor.ravel()
+    if histograms.widths is not None:
+        arrays["bin_widths"] = histograms.widths.copy()
+    return arrays
+
+
+def _checksums(channels: NDArray) -> NDArray:
+    """For each row, a sum that changes when its values are scaled, reversed or moved."""
+    if channels.dtype.kind == "f":
+        channels = np.where(np.isfinite(channels), channels, 0)
+    return np.einsum("ij,j->i", channels, np.arange(1, channels.shape[1] + 1)).astype(float)
+
+
+def is_ours(signal: Any) -> bool:
+    return isinstance(signal, neo.AnalogSignal) and "neo_corrdet_format" in signal.annotations
+
+
+def from_signal(signal: Any) -> Histograms:
+    """The histograms of a signal that `to_signal` made."""
+    if getattr(signal, "proxy_for", None) is neo.AnalogSignal:
+        signal = signal.load()
+    if not isinstance(signal, neo.AnalogSignal):
+        raise TypeError(f"signal must be a neo.AnalogSignal, not a {type(signal).__name__}.")
+    if not is_ours(signal):
+        raise ValueError(
+            "This signal lacks neo_corrdet's annotations. Pass one from to_neo(), "
+            "correlation_detector() or correlomatrix_detector()."
+        )
+    if (version := signal.annotations["neo_corrdet_format"]) > storage.VERSION:
+        raise ValueError(f"This signal has format {version}, from a newer neo_corrdet. Upgrade.")
+    try:
+        histograms = _read(signal)
+        _check(signal, histograms)
+        if signal.annotations["layout"] == "one-sided":
+            return _unfolded(histograms, signal.annotations)
+        if signal.annotations["layout"] == "row-later":
+            return histograms.with_lags_reversed()
+        return histograms
+    except (KeyError, ValueError, IndexError) as error:
+        raise ValueError(
+            f"This signal no longer matches its annotations ({error!r}): it was sliced, scaled or "
+            "edited. Convert the original signal, then select from the Correlograms."
+        ) from error
+
+
+def _read(signal: neo.AnalogSignal) -> Histograms:
+    notes = signal.annotations
+    if not isinstance(notes["exposure"], pq.Quantity):
+        raise TypeError(
+            "This signal's annotations have lost their units. Read it with neo.io.NixIO."
+        )
+    only_autos = notes["layout"] == "auto"
+    if only_autos:
+        references = targets = _side(signal, "reference", slice(None))
+    else:
+        references, targets = _references_and_targets(signal)
+    shape = len(references.id), signal.shape[1] // len(references.id), len(signal)
+    shown = np.asarray(signal).T.reshape(shape)
+
+    def array(key: str) -> NDArray | None:
+        return np.array(notes[key], float).reshape(shape) if key in notes else None
+
+    counts = np.reshape(notes.get("pair_counts", shown), shape)
+    is_expectation = _per_channel(signal, "n_pairs").dtype.kind == "f"
+    weight_unit, sums = pq.Quantity(1.0, str(notes["weight_unit"])), array("weighted_sums")
+    if notes["weighted"] and sums is None:
+        sums = shown * float(signal.units.rescale(weight_unit**2))
+    histograms = Histograms(
+        counts.astype(float if is_expectation else np.int64, order="C"),
+        references,
+        targets,
+        pq.Quantity(float(notes["bin_size"]), notes["bin_size"].units),
+        np.atleast_1d(quantity.magnitudes(notes["exposure"], "s", "exposure")),
+        bool(notes["include_self"]),
+        widths=np.array(notes["bin_widths"], float, ndmin=1) if "bin_widths" in notes else None,
+        sums=sums,
+        weight_unit=weight_unit,
+        predictor=array("predictor"),
+        normalization=str(notes["normalization"]),
+        only_autos=only_autos,
+    )
+    return storage.with_counted(histograms, notes)
+
+
+def _check(signal: neo.AnalogSignal, histograms: Histograms) -> None:
+    n_side, width = histograms.n_side, histograms.bin_seconds
+    n_lags = n_side + 1 if signal.annotations["layout"] == "one-sided" else 2 * n_side + 1
+    axis = [
+        quantity.scalar(x, "s", "signal") / width for x in (signal.t_start, signal.sampling_period)
+    ]
+    if len(signal) != n_lags or not np.allclose(axis, [n_side + 0.5 - n_lags, 1], rtol=1e-6):
+        raise ValueError("its times are not the lags")
+    totals = histograms.counts.sum(axis=2).ravel()
+    if not np.allclose(totals, _per_channel(signal, "n_pairs"), rtol=1e-13, atol=0):
+        raise ValueError("the counts have changed")
+    values = normalized(histograms)
+    channels = values.magnitude.reshape(-1, n_lags)
+    shown = np.asarray(signal).T * float(signal.units.rescale(values.units))
+    if not np.allclose(channels, shown, rtol=1e-9, atol=0, equal_nan=True):
+        raise ValueError("the values do not follow from the counts")
+    if "checksum" in signal.array_annotations or "checksum" in signal.annotations:
+        error = np.abs(_checksums(channels) - _per_channel(signal, "checksum"))
+        if (error > 1e-11 * _checksums(np.abs(channels))).any():
+            raise ValueError("the values have changed")
+
+
+def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
+    # With a single channel, NixIO cannot tell an array annotation from a plain one.
+    notes = signal.array_annotations if key in signal.array_annotations else signal.annotations
+    return np.reshape(notes[key], signal.shape[1])
+
+
+def _side(signal: neo.AnalogSignal, role: str, channels: slice) -> Side:
+    keys = [x for x in (*signal.annotations, *signal.array_annotations) if x.startswith(role)]
+    wanted = {f"{role}_{field}" for field in Side._fields}.intersection(keys)
+    return storage.read_side(role, {x: _per_channel(signal, x)[channels].copy() for x in wanted})
+
+
+def _references_and_targets(signal: neo.AnalogSignal) -> tuple[Side, Side]:
+    rows, columns = _per_channel(signal, "reference_index"), _per_channel(signal, "target_index")
+    n_columns = len(np.unique(columns))
+    rows, columns = rows.reshape(-1, n_columns), columns.reshape(-1, n_columns)
+    if (rows != rows[:, :1]).any() or (columns != columns[:1]).any():
+        raise ValueError("the channels are not all pairs of some references and targets")
+    first_column, first_row = np.s_[::n_columns], np.s_[:n_columns]
+    return _side(signal, "reference", first_column), _side(signal, "target", first_row)
+
+
+def _unfolded(matrix: Histograms, notes: dict[str, Any]) -> Histograms:
+    serials = matrix.references.serial
+    if not np.array_equal(serials, matrix.targets.serial):
+        raise ValueError("the matrix is not square")
+    counts = np.atleast_1d(notes["zero_lag_count_offset"])[serials]
+    sums = None if matrix.sums is None else np.atleast_1d(notes["zero_lag_sum_offset"])[serials]
+    return unfolded(matrix, counts, sums)

@@ -1,0 +1,172 @@
+"""The file format of Correlograms, which docs/limits.md documents."""
+
+import json
+import os
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .histograms import Histograms, Side
+from .normalize import KINDS
+
+FORMAT = "neo_corrdet.Correlograms"
+VERSION = 2  # of files and of signals
+_KINDS_OF_VERSION_1 = ("counts", "density", "rate", "covariance", "relative")
+
+
+class _NewerError(ValueError):
+    pass
+
+
+def version_for(histograms: Histograms) -> int:
+    """The oldest version that can hold this result, so that most releases can read it."""
+    suits_version_1 = (
+        histograms.predictor is None
+        and histograms.widths is None
+        and histograms.counts.dtype.kind == "i"
+        and histograms.normalization in _KINDS_OF_VERSION_1
+    )
+    return 1 if suits_version_1 else 2
+
+
+def side_arrays(role: str, side: Side) -> dict[str, NDArray]:
+    """As files and signals name them. Names are left out if there are none."""
+    arrays = {f"{role}_{field}": array for field, array in side._asdict().items()}
+    if (side.name == "").all():
+        del arrays[f"{role}_name"]
+    return arrays
+
+
+def read_side(role: str, arrays: Mapping[str, NDArray]) -> Side:
+    no_names = np.full(len(arrays[f"{role}_id"]), "")
+    required = {field: arrays[f"{role}_{field}"] for field in Side._fields if field != "name"}
+    return Side(**required, name=arrays.get(f"{role}_name", no_names))
+
+
+def with_counted(histograms: Histograms, notes: Mapping[str, Any]) -> Histograms:
+    """With what a file's header or a signal's annotations say was counted.
+
+    Release 0.2 did not say. Only its spin detector wrote self pairs in bins of one true width.
+    """
+    if "counted" in notes:
+        return histograms._replace(counted=str(notes["counted"]))
+    widths = histograms.widths
+    is_spin = widths is not None and histograms.include_self and widths.min() == widths.max()
+    return histograms._replace(counted="steps" if is_spin else "pairs")
+
+
+def write(file: BinaryIO, histograms: Histograms) -> None:
+    header = {
+        "format": FORMAT,
+        "version": version_for(histograms),
+        "normalization": histograms.normalization,
+        "bin_size": histograms.bin_size.item(),
+        "time_unit": histograms.bin_size.dimensionality.string,
+        "counted": histograms.counted,
+        "include_self": histograms.include_self,
+        "weighted": histograms.sums is not None,
+        "weight_unit": histograms.weight_unit.dimensionality.string,
+    }
+    arrays: dict[str, Any] = {
+        "counts": histograms.counts,
+        "exposure": histograms.exposure,
+        "sums": histograms.sums,
+        "predictor": histograms.predictor,
+        "bin_widths": histograms.widths,
+        **side_arrays("reference", histograms.references),
+        **side_arrays("target", histograms.targets),
+    }
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    np.savez(file, header=np.array(json.dumps(header | {"arrays": list(arrays)})), **arrays)
+
+
+def save(path: str | os.PathLike, histograms: Histograms) -> None:
+    final = Path(path).expanduser().resolve()
+    if not final.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {path}: create the folder {final.parent} first.")
+    draft = final.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as file:
+            write(file, histograms)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, final)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(source: str | os.PathLike | BinaryIO) -> Histograms:
+    if isinstance(source, str | os.PathLike):
+        with Path(source).expanduser().open("rb") as file:
+            return load(file)
+    name = getattr(source, "name", "The saved result")
+    try:
+        source.seek(0)
+        return _read(source)
+    except _NewerError as error:
+        raise ValueError(f"{name} {error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # zipfile and numpy answer damage with a dozen kinds of error
+        raise ValueError(
+            f"{name} is damaged, or was not written by Correlograms.save "
+            f"({type(error).__name__}: {error}). Restore it from a copy, or compute it again."
+        ) from error
+
+
+def _read(file: BinaryIO) -> Histograms:
+    if file.read(2) != b"PK":
+        raise ValueError("it is not a zip archive")
+    file.seek(0)
+    with np.load(file, allow_pickle=False) as archive:
+        # numpy stops at an array's last byte, which may be short of where zipfile would check.
+        if (name := archive.zip.testzip()) is not None:
+            raise ValueError(f"the checksum of {name} is wrong")
+        header = json.loads(archive["header"].item())
+        if header["format"] != FORMAT:
+            raise ValueError(f"its format is {header['format']!r}")
+        if header["version"] > VERSION:
+            raise _NewerError(
+                f"has format version {header['version']}, from a newer neo_corrdet; this one "
+                f"reads up to version {VERSION}. Upgrade neo_corrdet."
+            )
+        if header["normalization"] not in KINDS:
+            raise _NewerError(f"has {header['normalization']!r} values, unknown here. Upgrade.")
+        # The list makes sure that damage to the archive's index cannot hide an optional array.
+        arrays = {name: archive[name] for name in header.get("arrays", archive.files)}
+    histograms = Histograms(
+        arrays["counts"],
+        read_side("reference", arrays),
+        read_side("target", arrays),
+        pq.Quantity(float(header["bin_size"]), header["time_unit"]),
+        arrays["exposure"],
+        bool(header["include_self"]),
+        widths=arrays.get("bin_widths"),
+        sums=arrays["sums"] if header["weighted"] else None,
+        weight_unit=pq.Quantity(1.0, header["weight_unit"]),
+        predictor=arrays.get("predictor"),
+        normalization=header["normalization"],
+    )
+    _check(histograms, header["version"])
+    return with_counted(histograms, header)
+
+
+def _check(histograms: Histograms, version: int) -> None:
+    references, targets = histograms.references, histograms.targets
+    n_lags = len(histograms.exposure)
+    shape = len(references.id), len(targets.id), n_lags
+    bins = histograms.counts, histograms.sums, histograms.predictor
+    if not (
+        all(array.shape == side.id.shape for side in (references, targets) for array in side)
+        and all(array is None or array.shape == shape for array in bins)
+        and histograms.relative_widths.shape == (n_lags,)
+        and n_lags % 2
+    ):
+        raise ValueError("its arrays do not fit together")
+    if histograms.counts.dtype.kind not in "if" or version < version_for(histograms):
+        raise ValueError("its contents do not suit its version")

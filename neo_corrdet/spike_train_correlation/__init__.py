@@ -1,0 +1,216 @@
+"""A stand-in for ``elephant.spike_train_correlation``: change the import, and go faster.
+
+:func:`cross_correlation_histogram` and :func:`spike_time_tiling_coefficient` are computed here.
+``covariance``, ``correlation_coefficient`` and ``spike_train_timescale`` are elephant's own, run on
+counts that cannot overflow.
+"""
+
+import contextlib
+import copy
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from elephant import spike_train_correlation as _elephant
+from elephant.conversion import BinnedSpikeTrain
+from elephant.utils import check_neo_consistency
+from numpy.typing import NDArray
+
+from .._engine import Run
+from .._inputs.trains import is_train
+from ._binned import BadArgumentError, binned_cch
+from ._tiling import tiling_coefficients
+
+__all__ = [
+    "cch",
+    "correlation_coefficient",
+    "covariance",
+    "cross_correlation_histogram",
+    "cross_correlation_histograms",
+    "spike_time_tiling_coefficient",
+    "spike_time_tiling_coefficients",
+    "spike_train_timescale",
+    "sttc",
+]
+
+# Bound now, since users may put ours in its place to speed up code that they do not own.
+_elephants_cch = _elephant.cross_correlation_histogram
+
+
+def cross_correlation_histogram(
+    binned_spiketrain_i: BinnedSpikeTrain,
+    binned_spiketrain_j: BinnedSpikeTrain,
+    window: str | Sequence[int] = "full",
+    border_correction: bool = False,
+    binary: bool = False,
+    kernel: NDArray | None = None,
+    method: str = "speed",
+    cross_correlation_coefficient: bool = False,
+    *,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> tuple[neo.AnalogSignal, NDArray[np.int32]]:
+    """Return elephant's cross-correlation histogram of two binned trains, and its lags in bins.
+
+    The value at lag k is the sum over bins t of x_i[t] · x_j[t + k]. The alias is ``cch``.
+
+    Parameters
+    ----------
+    binned_spiketrain_i, binned_spiketrain_j
+        One row each, with the same bin size, and starts that are whole bins apart.
+    window
+        ``"full"`` for all lags at which the trains overlap, ``"valid"`` for those at which the
+        shorter lies within the longer, or the first and the last lag in bins.
+    border_correction
+        Scale each lag by the shorter train's bins over the bins that overlap at that lag.
+    binary
+        Count a bin's spikes as one.
+    kernel
+        Smooth with these weights, scaled to sum to 1.
+    method
+        Ignored. The cheaper of pair counting and an FFT is used, and both are exact.
+    cross_correlation_coefficient
+        Subtract the product of the means and divide by that of the standard deviations.
+    n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+    """
+    trains = binned_spiketrain_i, binned_spiketrain_j
+    options = window, border_correction, binary, kernel, cross_correlation_coefficient
+    with _errors_of_elephant(trains, window, kernel):
+        if any(train.shape[0] != 1 for train in trains):
+            raise BadArgumentError("Pass one row each, or use cross_correlation_histograms().")
+        run = Run(n_jobs, executor, progress)
+        return binned_cch(binned_spiketrain_i, binned_spiketrain_j, *options, run)
+
+
+cch = cross_correlation_histogram
+
+
+def cross_correlation_histograms(
+    binned_spiketrains: BinnedSpikeTrain,
+    targets: BinnedSpikeTrain | None = None,
+    window: str | Sequence[int] = "full",
+    border_correction: bool = False,
+    binary: bool = False,
+    kernel: NDArray | None = None,
+    cross_correlation_coefficient: bool = False,
+    *,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> tuple[neo.AnalogSignal, NDArray[np.int32]]:
+    """Return :func:`cross_correlation_histogram` for all pairs of rows at once, and the lags.
+
+    With M rows in `targets` (by default `binned_spiketrains` again), channel ``i * M + j`` is the
+    histogram of rows i and j. The array annotations ``reference_index`` and ``target_index`` say
+    the same.
+    """
+    targets = binned_spiketrains if targets is None else targets
+    for name, value in (("binned_spiketrains", binned_spiketrains), ("targets", targets)):
+        if not isinstance(value, BinnedSpikeTrain):
+            raise TypeError(
+                f"{name} must be an elephant BinnedSpikeTrain, but it is a {type(value).__name__}. "
+                "Give window as a keyword. For SpikeTrains, use neo_corrdet.correlograms()."
+            )
+    options = window, border_correction, binary, kernel, cross_correlation_coefficient
+    run = Run(n_jobs, executor, progress)
+    signal, lags = binned_cch(binned_spiketrains, targets, *options, run)
+    rows, columns = np.divmod(np.arange(signal.shape[1]), targets.shape[0])
+    signal.name = "cross-correlation histograms"
+    signal.array_annotate(reference_index=rows, target_index=columns)
+    return signal, lags
+
+
+@contextlib.contextmanager
+def _errors_of_elephant(trains: tuple, window: Any, kernel: Any) -> Iterator[None]:
+    """Answer bad arguments with elephant's very error, which callers may be matching."""
+    if not all(isinstance(train, BinnedSpikeTrain) for train in trains):
+        raise TypeError(
+            "Both trains must be an elephant BinnedSpikeTrain. Bin them first, or pass "
+            "SpikeTrains to neo_corrdet.correlograms()."
+        )
+    try:
+        yield
+    except BadArgumentError as ours:
+        try:
+            _elephants_cch(*(train.copy() for train in trains), window=window, kernel=kernel)
+        except ValueError as theirs:
+            theirs.add_note(str(ours))
+            raise theirs from None
+        raise
+
+
+def spike_time_tiling_coefficient(
+    spiketrain_i: Any, spiketrain_j: Any, dt: pq.Quantity = 0.005 * pq.s
+) -> float:
+    """Return the spike time tiling coefficient of two trains (Cutts & Eglen 2014).
+
+    STTC = ½ [(P_A - T_B) / (1 - P_A T_B) + (P_B - T_A) / (1 - P_B T_A)]. P_A is the share of A's
+    spikes within ±`dt` of one of B's, ends included, and T_A is the share of the time within ±`dt`
+    of A's spikes. A term that is 0/0 counts as 1, and an empty train gives NaN. As in elephant, two
+    SpikeTrains need the same units, `t_start` and `t_stop`. The alias is ``sttc``.
+
+    Examples
+    --------
+    >>> a, b = (neo.SpikeTrain([t], units="s", t_stop=3600) for t in (3000.00, 3000.03))
+    >>> round(spike_time_tiling_coefficient(a, b), 6)
+    -3e-06
+    """
+    if isinstance(dt, pq.Quantity) and dt <= 0 * pq.s:
+        raise ValueError(f"dt must be > 0, found: {dt}")
+    trains = [spiketrain_j, spiketrain_i]
+    if all(isinstance(x, neo.SpikeTrain) for x in trains) or not all(map(is_train, trains)):
+        check_neo_consistency(trains, neo.SpikeTrain)
+    return float(tiling_coefficients(spiketrain_i, spiketrain_j, dt, None, None, Run()).item())
+
+
+sttc = spike_time_tiling_coefficient
+
+
+def spike_time_tiling_coefficients(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    dt: pq.Quantity = 0.005 * pq.s,
+    epochs: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> NDArray[np.float64]:
+    """Return :func:`spike_time_tiling_coefficient` for all pairs, as (references, targets).
+
+    Spikes and time are summed over trials and epochs, and no tile reaches beyond its own. The other
+    arguments are as in :func:`~neo_corrdet.correlograms`, and so is the order of the units.
+    """
+    run = Run(n_jobs, executor, progress)
+    return tiling_coefficients(spiketrains, targets, dt, epochs, sampling_rate, run)
+
+
+def _without_overflow(function: Callable) -> Callable:
+    """elephant multiplies counts as int32, which overflows with thousands of spikes in a bin."""
+
+    def widened(argument: Any) -> Any:
+        if not isinstance(argument, BinnedSpikeTrain):
+            return argument
+        binned = copy.copy(argument)
+        binned.sparse_matrix = argument.sparse_matrix.astype(np.float64)
+        return binned
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return function(*map(widened, arguments), **{k: widened(x) for k, x in keywords.items()})
+
+    return call
+
+
+covariance = _without_overflow(_elephant.covariance)
+correlation_coefficient = _without_overflow(_elephant.correlation_coefficient)
+spike_train_timescale = _without_overflow(_elephant.spike_train_timescale)
+if hasattr(_elephant, "corrcoef"):  # a deprecated alias, which elephant may drop
+    corrcoef = _without_overflow(_elephant.corrcoef)

@@ -1,0 +1,1 @@
+"""What chance would give: predictors and tests."""

@@ -1,0 +1,136 @@
+"""The jitter test's null distribution from surrogates, which are not kept."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._engine import Floats, Ints, Run
+from ..._engine.jit import helper, kernel
+from ..._engine.limits import require_memory
+from ..._engine.run import in_row_blocks
+from .deviation import TIE, Tails, distance, largest_deviation
+from .jitter import Jitter
+
+_LEVELS = 48
+_ROUNDING = 1e-6  # relative; the largest deviations are kept as float32
+
+
+class Surrogates:
+    """Like `ClosedForm`, it has p-values, and the limits of bands.
+
+    For the quantiles, each bin has a histogram around its mean. Its levels double in width when a
+    count falls outside.
+    """
+
+    def __init__(
+        self,
+        observed: Ints,
+        mean: Floats,
+        intervals: Jitter,
+        tails: Tails,
+        n: int,
+        rng: np.random.Generator,
+        run: Run,
+    ) -> None:
+        self.description, self._n, self._mean = f"{n} surrogates", n, mean
+        dtype = np.promote_types(np.min_scalar_type(n), np.uint16)
+        require_memory(mean.shape, 33 + (_LEVELS + 1) * dtype.itemsize + 4 * n // mean.shape[2])
+        self._levels = np.zeros((*mean.shape, _LEVELS), dtype)
+        self._shifts, hits = np.zeros(mean.shape, np.uint8), np.zeros(mean.shape, dtype)
+        self._largest = np.empty((n, *mean.shape[:2]), np.float32)
+        quiet = Run(run.n_jobs, run.executor, False)
+        with run.bar(n, "Jittering") as advance:
+            for largest in self._largest:
+                counts = intervals.count_surrogate(rng, quiet)
+                arrays = counts, observed, mean, hits, largest, self._shifts, self._levels
+                in_row_blocks(_add, arrays, (tails,), run)
+                del counts, arrays  # before the next are made
+                advance(1)
+        self._largest.sort(axis=0)
+        own = _largest_deviations(observed, mean, tails)
+        self.p_values = (1.0 + hits) / (1 + n)
+        as_large = np.zeros(own.shape)
+        for largest in self._largest:
+            as_large += _with_margin(largest) >= own
+        self.p_global = (1 + as_large) / (1 + n)
+
+    def _rank(self, level: float) -> int:
+        """How many surrogates may lie beyond a limit, with the data."""
+        rank = int(level * (self._n + 1) + TIE)
+        if rank < 1:
+            raise ValueError(
+                f"{self._n} surrogates are too few for bands at this alpha. Use at least "
+                f"{int(np.ceil(1 / level)) - 1}, or n_surrogates=None."
+            )
+        return rank
+
+    def quantiles(self, level: float) -> tuple[Floats, Floats]:
+        rank, histograms = self._rank(level), (self._mean, self._shifts, self._levels)
+        return _at_rank(rank, *histograms), _at_rank(self._n + 1 - rank, *histograms)
+
+    def critical_deviation(self, alpha: float) -> Floats:
+        return _with_margin(self._largest[self._n - self._rank(alpha)])
+
+
+def _with_margin(deviations: NDArray[np.float32]) -> Floats:
+    """So that a tie stays one."""
+    return deviations + (np.abs(deviations, dtype=float) * _ROUNDING + TIE)
+
+
+@kernel
+def _largest_deviations(counts: Ints, mean: Floats, tails: Tails) -> Floats:
+    largest = np.empty(mean.shape[:2])
+    for i, j in np.ndindex(largest.shape):
+        largest[i, j] = largest_deviation(counts[i, j], mean[i, j], tails)
+    return largest
+
+
+@kernel
+def _add(
+    counts: Ints,
+    observed: Ints,
+    mean: Floats,
+    hits: NDArray,
+    largest: NDArray,
+    shifts: NDArray[np.uint8],
+    levels: NDArray,
+    tails: Tails,
+) -> None:
+    """Take in one surrogate. Cost: one pass over the bins."""
+    half = _LEVELS // 2
+    for i, j in np.ndindex(largest.shape):
+        own, centres = counts[i, j], mean[i, j]
+        largest[i, j] = largest_deviation(own, centres, tails)
+        for k in range(len(own)):
+            as_far = distance(observed[i, j, k], centres[k], tails) - TIE
+            hits[i, j, k] += 1 if distance(own[k], centres[k], tails) >= as_far else 0
+        for k in range(len(own)):
+            offset = own[k] - np.int64(centres[k] + 0.5)
+            while not -half <= offset >> shifts[i, j, k] < half:
+                _widen(levels[i, j, k])
+                shifts[i, j, k] += 1
+            levels[i, j, k, np.uint64(half + (offset >> shifts[i, j, k]))] += 1
+
+
+@helper
+def _widen(levels: NDArray) -> None:
+    """Merge each two levels, from the middle outwards."""
+    half = _LEVELS // 2
+    for n in range(half):
+        inside = n < half // 2
+        levels[half + n] = levels[half + 2 * n] + levels[half + 2 * n + 1] if inside else 0
+        levels[half - 1 - n] = levels[half - 1 - 2 * n] + levels[half - 2 - 2 * n] if inside else 0
+
+
+@kernel
+def _at_rank(rank: int, mean: Floats, shifts: NDArray[np.uint8], levels: NDArray) -> Floats:
+    """Each bin's rank-th smallest count, from 1."""
+    values = np.empty(mean.shape)
+    for cell in np.ndindex(mean.shape):
+        own, level, below = levels[cell], 0, 0
+        while below + int(own[level]) < rank:
+            below += int(own[level])
+            level += 1
+        share = (rank - below - 0.5) / own[level]
+        offset = np.floor((level - _LEVELS // 2 + share) * 2.0 ** shifts[cell])
+        values[cell] = np.int64(mean[cell] + 0.5) + offset
+    return values

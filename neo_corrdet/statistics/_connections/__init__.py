@@ -1,0 +1,1 @@
+"""Putative monosynaptic connections."""

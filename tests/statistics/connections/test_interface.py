@@ -1,0 +1,159 @@
+"""What find_connections takes and returns, with either method."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from neo_corrdet import Correlograms, correlograms, correlospinmatrix_detector
+from neo_corrdet.statistics import connection_baseline, find_connections, jitter_predictor
+from neo_corrdet.statistics._connections.findings import evidence_for
+from tests.helpers import ms, poisson, pq, s, train
+from tests.statistics.connections.wirings import BINS, excited, inhibited
+
+both_methods = pytest.mark.parametrize("method", ["adaptive", "convolution"])
+
+
+@pytest.fixture(scope="module")
+def units():
+    rng = np.random.default_rng(0)
+    source = poisson(rng, 10, 1000)
+    return {"pre": source, "up": excited(rng, source, 0.05), "down": inhibited(rng, source)}
+
+
+@pytest.fixture(scope="module")
+def ccg(units):
+    return correlograms(units, **BINS)
+
+
+@both_methods
+def test_the_result_is_a_list_with_a_matrix(ccg, method):
+    found = find_connections(ccg, method=method)
+    assert isinstance(found, list)
+    assert [x[:3] for x in found] == [("pre", "up", 1), ("pre", "down", -1)]
+    assert found.matrix.tolist() == [[0, 1, -1], [0, 0, 0], [0, 0, 0]]
+    assert found.expected_by_chance == pytest.approx(6 * 0.001)
+    baseline, first_lag, last_lag = evidence_for(found[0], found)
+    np.testing.assert_allclose(baseline, connection_baseline(ccg, method=method)[0, 1], rtol=1e-4)
+    assert first_lag <= 2 * ms <= last_lag
+
+
+def test_the_result_as_a_table(ccg):
+    pytest.importorskip("pandas")
+    table = find_connections(ccg).to_dataframe()
+    assert table.loc[0, ["reference", "target", "sign", "latency_ms"]].tolist() == [
+        "pre",
+        "up",
+        1,
+        2,
+    ]
+    assert list(find_connections(ccg[1:, 1:]).to_dataframe()) == list(table)
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_the_result_can_be_copied_and_pickled(ccg, clone):
+    found = find_connections(ccg)
+    twin = clone(found)
+    assert twin == found
+    assert twin.matrix.tolist() == found.matrix.tolist()
+    assert twin.expected_by_chance == found.expected_by_chance
+    assert evidence_for(twin[0], twin).first_lag == evidence_for(found[0], found).first_lag
+
+
+@both_methods
+def test_a_block_of_references_does_not_meet_itself(units, method):
+    block = correlograms({"pre": units["pre"]}, units, **BINS, include_self=True)
+    found = find_connections(block, method=method)
+    assert found.matrix.tolist() == [[0, 1, -1]]
+    assert found.expected_by_chance == pytest.approx(2 * 0.001)
+
+
+@both_methods
+def test_fdr_holds_its_level(method):
+    rng, false_shares = np.random.default_rng(1), []
+    for _ in range(10):
+        sources = [poisson(rng, 10, 1000) for _ in range(15)]
+        ccg = correlograms(sources, [excited(rng, x, 0.006) for x in sources], **BINS)
+        found = find_connections(ccg, fdr=0.2, method=method)
+        assert found[-1].p_value <= 0.2 * len(found) / 15**2
+        assert np.trace(found.matrix) >= 12
+        false_shares.append(1 - np.trace(found.matrix) / len(found))
+    assert np.mean(false_shares) <= 0.2
+
+
+@both_methods
+def test_bins_with_unequal_numbers_of_samples_invent_nothing(method):
+    rng = np.random.default_rng(2)
+    trains = [train(np.unique(rng.integers(0, 30_000_000, 150_000)) / 30) for _ in range(3)]
+    ccg = correlograms(trains, bin_size=0.25 * ms, max_lag=30 * ms, sampling_rate=30 * pq.kHz)
+    assert find_connections(ccg, method=method) == []
+    baseline = connection_baseline(ccg, method=method)[0, 1]
+    n_samples = np.diff(np.ceil((np.arange(-120, 122) - 0.5) * 7.5))
+    np.testing.assert_allclose(baseline, 150**2 * 1000 * n_samples / 30_000, rtol=0.03)
+
+
+@pytest.mark.parametrize("seconds", [0.008, 0.03])
+def test_short_trials_invent_nothing(seconds):
+    rng, starts = np.random.default_rng(3), np.arange(0, 299, seconds)
+    trains = [poisson(rng, 60, 300) for _ in range(4)]
+    epochs = np.column_stack([starts, starts + seconds]) * s
+    assert find_connections(correlograms(trains, **BINS, epochs=epochs)) == []
+
+
+@both_methods
+def test_silent_units(method):
+    ccg = correlograms([train([]), train([1.0])], **BINS)
+    found = find_connections(ccg, fdr=0.1, method=method)
+    assert (found, found.expected_by_chance) == ([], 0)
+    assert not connection_baseline(ccg, method=method).any()
+
+
+@both_methods
+def test_a_corrected_result_is_tested_on_its_raw_counts(units, ccg, method):
+    corrected = ccg - jitter_predictor(units, **BINS, jitter_window=5 * ms)
+    with pytest.warns(UserWarning, match="tested on the raw counts"):
+        found = find_connections(corrected, method=method)
+    assert found == find_connections(ccg, method=method)
+
+
+@pytest.mark.parametrize("function", [find_connections, connection_baseline])
+def test_what_counts_no_spike_pairs_is_refused(units, function):
+    with pytest.raises(ValueError, match="expected counts"):
+        function(jitter_predictor(units, **BINS, jitter_window=5 * ms))
+    channels = [train([1.0, 1.0, 5.0]), train([2.0, 2.0, 7.0])]
+    for delta_tau in (0.1 * ms, 0.5 * ms):
+        signal = correlospinmatrix_detector(channels, delta_tau=delta_tau, tau_max=10 * ms)
+        for result in (signal, Correlograms.from_neo(signal)):
+            with pytest.raises(ValueError, match="spin detector"):
+                function(result)
+
+
+def test_the_kernels_arguments_select_the_convolution(ccg):
+    expected = find_connections(ccg, method="convolution")
+    assert find_connections(ccg, sigma=10 * ms) == expected
+    assert find_connections(ccg, hollow_fraction=0.6) == expected
+    assert find_connections(ccg) != expected
+
+
+def test_wide_bins_get_the_convolutions_baseline(units):
+    wide = correlograms(units, bin_size=10 * ms, max_lag=100 * ms)
+    expected = connection_baseline(wide, method="convolution")
+    np.testing.assert_array_equal(connection_baseline(wide), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "glm"}, 'must be "adaptive" or "convolution"'),
+        ({"method": "adaptive", "sigma": 5 * ms}, "Leave them out"),
+        ({"fdr": 5}, "fdr must be between 0 and 1"),
+        ({"max_latency": 60 * ms}, "bins of 1.0 ms up to 50.0 ms"),
+        ({"min_latency": 20 * ms}, "Change the latencies"),
+    ],
+)
+def test_bad_arguments(ccg, options, message):
+    with pytest.raises(ValueError, match=message):
+        find_connections(ccg, **options)

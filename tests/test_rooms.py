@@ -1,0 +1,53 @@
+"""The layout that docs/architecture.md describes."""
+
+import ast
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+import neo_corrdet
+
+PACKAGE = Path(neo_corrdet.__file__).parent
+FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.glob("*/**/*.py"))
+# A room may import those before it.
+ORDER = "_version _warn _home _engine _inputs _result _counting _nest/files _nest/detectors"
+ORDER += " _nest/compare spike_train_correlation synthetic statistics plotting"
+
+
+def rank(path):
+    return next(i for i, room in enumerate(ORDER.split()) if path.startswith(room))
+
+
+def nodes(file):
+    return list(ast.walk(ast.parse((PACKAGE / file).read_text("utf-8"))))
+
+
+def test_data_flows_one_way():
+    for file in FILES:
+        package = ".".join(["neo_corrdet", *file.parent.parts])
+        for node in nodes(file):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                name = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                assert name != "neo_corrdet", file
+                assert rank("/".join(name.split(".")[1:])) <= rank(file.as_posix()), (file, name)
+
+
+def test_an_underscored_attribute_stays_in_its_folder():
+    owners, uses = {}, []
+    for file in FILES:
+        for node in nodes(file):
+            if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
+                if getattr(node.value, "id", None) in ("self", "cls"):
+                    owners.setdefault(node.attr, set()).add(file.parent)
+                elif not node.attr.endswith("__") and node.attr != "_replace":
+                    uses.append((file, node.attr))
+    assert "_histograms" in owners
+    assert [(file, x) for file, x in uses if file.parent not in owners.get(x, {file.parent})] == []
+
+
+@pytest.mark.parametrize("name", ["", ".statistics", ".synthetic"])
+def test_public_classes_show_their_public_module(name):
+    module = importlib.import_module(f"neo_corrdet{name}")
+    classes = [x for key in module.__all__ if isinstance(x := getattr(module, key), type)]
+    assert {x.__module__ for x in classes} == {module.__name__}
