@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+GROUPS = "cluster_id\tgroup\n0\tgood\n1\tmua\n2\tgood\n"
 PAGES = [
     x
     for x in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -40,6 +41,7 @@ def write_recordings(folder):
     (phy / "params.py").write_text("sample_rate = 30000.\n")
     np.save(phy / "spike_times.npy", np.append(-5, samples[1:]).astype(np.uint64)[:, None])
     np.save(phy / "spike_clusters.npy", units)
+    (phy / "cluster_group.tsv").write_text(GROUPS)
     file = pynwb.NWBFile("a test", "a test", datetime.datetime.now(datetime.UTC))
     file.add_trial(10.0, 20.0)
     for unit in range(3):
@@ -82,6 +84,10 @@ def test_page(page, tmp_path, request):
 @pytest.mark.parametrize("name", ["inputs.md", "nest.md"])
 def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "kilosort-phy", tmp_path / "phy_output")
+    (tmp_path / "phy_output").chmod(0o755)
+    clusters = np.unique(np.load(tmp_path / "phy_output" / "spike_clusters.npy"))
+    groups = "".join(f"{x}\tgood\n" for x in clusters)
+    (tmp_path / "phy_output" / "cluster_group.tsv").write_text(f"cluster_id\tgroup\n{groups}")
     shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
     shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
     shutil.copy(data / "sonata" / "spikes.h5", tmp_path)

@@ -79,3 +79,14 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
 
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     assert kernel(lambda x: x + 1)(1) == 2
+
+
+def test_a_full_disk_costs_only_a_compilation(monkeypatch, tmp_path):
+    pytest.importorskip("resource")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = """
+import resource, quantities as pq, neo_corrdet
+resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+print(len(neo_corrdet.spiketrains_from_events([1.0, 2.0] * pq.ms, [1, 2])))
+"""
+    assert run(script).stdout == "2\n"

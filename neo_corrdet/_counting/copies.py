@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._engine import Ints
+from .._engine import Events
+from .._inputs.grid import Grid
 from .._inputs.recording import Raster, Recording
 from .._warn import listing, warn
 
@@ -14,29 +15,58 @@ _FEWEST = 3  # two units may well have fewer spikes than this, all at the same t
 
 def warn_of_copies(recording: Recording) -> None:
     found = {*_sharing_trains(recording), *_with_equal_spikes(recording)}
+    found.update(_parts_of_one_unit(recording))
     if recording.targets is recording.references:
         found = {(min(pair), max(pair)) for pair in found}
     if found:
         rows, columns = recording.references.ids.tolist(), recording.targets.ids.tolist()
         pairs = listing([f"{rows[i]!r} and {columns[j]!r}" for i, j in sorted(found)], 4)
         warn(
-            f"Some units have the same spikes ({pairs}), as copies, a file loaded twice or "
+            f"Some units have the same spikes ({pairs}), as copies, slices, a file read twice or "
             "overlapping pools do. They count as different units, so each spike pairs with itself "
-            "in a peak at lag 0. Pass the very same objects on both sides, or leave out targets. "
-            "If you want that peak, pass include_self=True."
+            "in a peak at lag 0. Pass the very same objects on both sides, or leave out targets; "
+            "to count a part of the time, use epochs. "
+            "If you want that peak, count with correlograms(include_self=True)."
         )
 
 
 def _sharing_trains(recording: Recording) -> Iterator[tuple[int, int]]:
     """Pairs of different units that were given one and the same train."""
     references, targets = recording.references, recording.targets
-    columns = {key: column for column, own in enumerate(targets.identities) for key in own}
+    sides = [references.trains] if targets is references else [references.trains, targets.trains]
+    if len(np.unique(np.concatenate(sides))) == sum(map(len, sides)):
+        return
+    columns = dict(zip(targets.trains.tolist(), targets.owners.tolist(), strict=True))
     n_spikes, n_target_spikes = references.n_spikes, targets.n_spikes
-    for row, own in enumerate(references.identities):
-        for column in {columns[key] for key in own if key in columns}:
-            are_two = references.serials[row] != targets.serials[column]
-            if are_two and min(n_spikes[row], n_target_spikes[column]) >= _FEWEST:
-                yield row, column
+    trains = zip(references.trains.tolist(), references.owners.tolist(), strict=True)
+    for row, column in {(row, columns[key]) for key, row in trains if key in columns}:
+        are_two = references.serials[row] != targets.serials[column]
+        if are_two and min(n_spikes[row], n_target_spikes[column]) >= _FEWEST:
+            yield row, column
+
+
+def _parts_of_one_unit(recording: Recording) -> Iterator[tuple[int, int]]:
+    """References and targets with one id, of which one has nearly all the other's spikes."""
+    references, targets = recording.references, recording.targets
+    columns = {key: column for column, key in enumerate(targets.ids.tolist())}
+    for row, key in enumerate([] if targets is references else references.ids.tolist()):
+        if key in columns and references.serials[row] != targets.serials[columns[key]]:
+            own, other = references.of_unit(row), targets.of_unit(columns[key])
+            if own.size > other.size:
+                own, other = other, own
+            if own.size >= _FEWEST and _lie_within(own, other, recording.axis.grid):
+                yield row, columns[key]
+
+
+def _lie_within(few: Events, many: Events, grid: Grid) -> bool:
+    """Judged by some spikes of the fullest window, unless `many` has a spike on most steps."""
+    window = np.argmax(few.sizes)
+    own, other = (x.times[x.begin[window] : x.end[window]] for x in (few, many))
+    if len(own) < _FEWEST or not 0 < len(other) * grid.ticks_per_step * 20 < np.ptp(own):
+        return False
+    some = own[:: len(own) // 64 + 1]
+    nearest = other.take(np.searchsorted(other, some - grid.slack), mode="clip")
+    return bool(np.mean(np.abs(nearest - some) <= grid.slack) > 0.9)
 
 
 def _with_equal_spikes(recording: Recording) -> Iterator[tuple[int, int]]:
@@ -46,8 +76,8 @@ def _with_equal_spikes(recording: Recording) -> Iterator[tuple[int, int]]:
         for row, column in itertools.product(rows[fingerprint][:8], columns[fingerprint][:8]):
             if references.serials[row] == targets.serials[column]:
                 continue
-            first, second = _times(references, row), _times(targets, column)
-            if np.abs(first - second).max() <= recording.axis.grid.slack:
+            first, second = references.of_unit(row).packed(), targets.of_unit(column).packed()
+            if np.abs(first.times - second.times).max() <= recording.axis.grid.slack:
                 yield row, column
 
 
@@ -70,8 +100,3 @@ def _candidates(raster: Raster) -> dict[tuple[int, int], list[int]]:
         for rounded in {(first - 2) // 1000, (first + 2) // 1000}:
             groups.setdefault((n, rounded), []).append(unit)
     return groups
-
-
-def _times(raster: Raster, unit: int) -> Ints:
-    n_windows = raster.covered.shape[1]
-    return raster.events.channels(slice(unit * n_windows, (unit + 1) * n_windows)).packed().times

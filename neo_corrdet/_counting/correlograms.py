@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._engine import Events, Run, count_own_pairs, count_pairs
 from .._engine.limits import require_memory
-from .._inputs.epochs import read_epochs
+from .._inputs.epochs import read_labelled_epochs
 from .._inputs.recording import Recording, read_recording
 from .._result.correlograms import Correlograms
 from .._result.normalize import check_kind, warn_of_gaps, with_normalization
@@ -26,6 +26,7 @@ def correlograms(
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     epochs: Any = None,
+    exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
     n_jobs: int | None = None,
@@ -43,10 +44,10 @@ def correlograms(
     spiketrains
         The references: a list of trains, a Segment or a Group; a dict from ids to trains, or to
         lists of trains that are pooled; a spikeinterface ``Sorting`` or ``SortingAnalyzer``, a
-        pynapple ``TsGroup`` or a pynwb ``Side`` table. A train is a SpikeTrain, an Event, a
-        Quantity of times or a pynapple ``Ts``. Or trials, which are summed: a Block, a list of
-        Segments or an elephant ``Trials``. Units are matched across trials by id, and a unit
-        that a trial lacks was silent there.
+        pynapple ``TsGroup``; an ``NWBFile``, its ``Units`` table or a DataFrame of that. A train is
+        a SpikeTrain, an Event, a Quantity of times, or a pynapple ``Ts`` or ``Tsd``. Or trials,
+        which are summed: a Block, a list of Segments or an elephant ``Trials``. Units are matched
+        across trials by id, and a unit that a trial lacks was silent there.
     targets
         The targets, in the same forms. By default, the references.
     bin_size
@@ -57,11 +58,14 @@ def correlograms(
         Count only within these half-open intervals: a ``neo.Epoch`` or a list of them, an (n, 2)
         Quantity of starts and stops, a pynapple ``IntervalSet``, or a table with ``start_time``
         and ``stop_time`` in seconds. Each is counted on its own, overlapping ones too, and no
-        pair spans two.
+        pair spans two. pynapple's intervals include their ends.
+    exclude
+        Time that was not observed, such as artefacts, in the same forms. The intervals may overlap.
+        Their spikes are left out, no pair spans one, and they add nothing to the duration.
     sampling_rate
-        Move times and epoch borders to the nearest sample first. Times that were rounded after
-        sampling or stored as float32 need it, and so does normalising with bins that are no whole
-        number of samples. A sorting brings its own.
+        Move times to the nearest sample first; the clock's phase is found from the spikes. Times
+        that were rounded after sampling or stored as float32 need it, and so does normalising with
+        bins that are no whole number of samples. A sorting brings its own.
     include_self
         Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
         A target is a reference's unit if it is the same object.
@@ -81,8 +85,9 @@ def correlograms(
     array([0, 1, 0, 0, 2])
     """
     run = Run(n_jobs, executor, progress)
-    periods = read_epochs(epochs)
-    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    recording = read_recording(
+        spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
+    )
     return Correlograms(count_recording(recording, include_self, run))
 
 
@@ -92,6 +97,7 @@ def autocorrelograms(
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     epochs: Any = None,
+    exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
     normalization: str = "counts",
@@ -104,9 +110,9 @@ def autocorrelograms(
     This is the diagonal of :func:`correlograms`, which explains the arguments, without the cost
     of the other pairs. `normalization` is a kind of :meth:`Correlograms.normalize`.
     """
-    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")
-    recording = read_recording(spiketrains, None, periods, bin_size, max_lag, sampling_rate)
+    recording = read_recording(spiketrains, None, bin_size, max_lag, epochs, exclude, sampling_rate)
     events, _ = recording.end_to_end()
     counts = count_own_pairs(events, recording.axis.bins, run).counts
     if not include_self:
@@ -123,6 +129,7 @@ def correlograms_by_epoch(
     *,
     epochs: Any,
     labels: Any = None,
+    exclude: Any = None,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     sampling_rate: pq.Quantity | None = None,
@@ -139,7 +146,8 @@ def correlograms_by_epoch(
     Parameters
     ----------
     labels
-        An entry per epoch, or the name of a column if `epochs` is a table. By default an epoch
+        An entry per epoch, or the name of a column of a table or of an ``IntervalSet``'s
+        metadata. An epoch with a list of tags, as in NWB, counts under each. By default an epoch
         has its own label in the ``neo.Epoch``, or else its position.
 
     Examples
@@ -152,18 +160,18 @@ def correlograms_by_epoch(
     >>> {label: ccg.counts[0, 1].tolist() for label, ccg in results.items()}
     {'on': [0, 0, 2], 'off': [1, 0, 0]}
     """
-    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs, labels)
-    if periods is None:
-        raise TypeError("epochs is None. Pass some, or use correlograms() for the whole recording.")
-    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
-    numbers = {label: number for number, label in enumerate(dict.fromkeys(periods.labels))}
+    run, epochs = Run(n_jobs, executor, progress), read_labelled_epochs(epochs, labels)
+    recording = read_recording(
+        spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
+    )
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(epochs.labels))}
     shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
     require_memory(
         shape, 8, "Use fewer labels, wider bins, a shorter range of lags or fewer units."
     )
     if not include_self:
         warn_of_copies(recording)
-    label_of = np.array([numbers[label] for label in periods.labels], np.int64)
+    label_of = np.array([numbers[label] for label in epochs.labels], np.int64)
     group = label_of[recording.windows.epoch]
     order = np.argsort(group, kind="stable")
     recording, sizes = recording.in_windows(order), np.bincount(group, minlength=len(numbers))

@@ -30,6 +30,10 @@ class Bins(NamedTuple):
         return self.first + self.n * self.width
 
     @property
+    def edges(self) -> Ints:
+        return self.first + self.width * np.arange(self.n + 1)
+
+    @property
     def reach(self) -> int:
         """A distance at which two spikes no longer pair, in either order."""
         return max(abs(self.first), abs(self.stop)) + 1

@@ -1,10 +1,12 @@
 """How kernels are compiled."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, overload, register_jitable
 
 from .._version import __version__
@@ -21,11 +23,21 @@ def kernel(function: Function) -> Function:
     """
     # This names the cache. Another release's may refer to classes that are gone, and fail to load.
     function.__qualname__ += f"_{__version__}"
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable: each process compiles itself
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+class _Cache(FunctionCache):
+    """numba's own lets a full disk fail the call that it has just compiled."""
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except OSError:
+            with contextlib.suppress(OSError):
+                self.flush()  # or the index may name an older file
 
 
 def helper(function: Function) -> Function:

@@ -1,38 +1,53 @@
 """Round real times to integer ticks, and sort them."""
 
+from typing import Any
+
 import numpy as np
 
 from .events import Events, Floats, Ints
 from .jit import kernel
 from .sort import sort_keys
 
+_WITHOUT_SIGN = 0x7FFFFFFFFFFFFFFF
+
 
 @kernel
 def round_in_place(
-    values: Floats, end: Ints, scales: Floats, fuzz: Floats, floor: float, stretch: float
-) -> Floats:
-    """Overwrite each train's `values` with int64 ticks, and return its largest |value × scale|.
+    values: Floats,
+    end: Ints,
+    scales: Floats,
+    shifts: Floats,
+    fuzz: Floats,
+    floor: float,
+    stretch: float,
+) -> tuple[Floats, Floats]:
+    """Overwrite each train's `values` with int64 ticks.
 
-    With `floor` 0, a scaled value goes to the nearest integer, is multiplied by `stretch` and
-    is rounded again. Otherwise it goes up, unless it is within ``floor + fuzz |value|`` above an
-    integer. The largest value is NaN if there is one; ticks are meaningful only if it is in range.
+    With `floor` 0, ``value * scale - shift`` goes to the nearest integer, is multiplied by
+    `stretch` and is rounded again. Otherwise it goes up, unless it is within ``floor + fuzz
+    |value|`` above an integer. Returns each train's largest |value × scale|, and the furthest that
+    one was moved to a nearest integer. The largest is NaN if there is one; ticks are meaningful
+    only if it is in range.
     """
-    largest = np.zeros(len(end))
+    largest, moved = np.zeros(len(end)), np.zeros(len(end))
     bits, start = values.view(np.int64), 0
     for train in range(len(end)):
-        scale, relative = scales[train], fuzz[train]
-        top = 0  # floats without their sign order as their bits do, NaN last
+        scale, shift, relative = scales[train], shifts[train], fuzz[train]
+        top = furthest = 0  # floats without their sign order as their bits do, NaN last
         for i in range(np.uint64(start), np.uint64(end[train])):
-            top = max(top, bits[i] & 0x7FFFFFFFFFFFFFFF)
-            x = np.int64(bits[i]).view(np.float64) * scale
+            top = max(top, bits[i] & _WITHOUT_SIGN)
+            x = np.int64(bits[i]).view(np.float64) * scale - shift
             if floor:
                 x = np.ceil(x - min(floor + relative * abs(x), 0.5))
             else:
+                error: Any = np.float64(x - np.rint(x)).view(np.int64)
+                furthest = max(furthest, error & _WITHOUT_SIGN)
                 x = np.rint(np.rint(x) * stretch)
             bits[i] = np.int64(x)
         largest[train] = np.int64(top).view(np.float64) * scale
+        moved[train] = np.int64(furthest).view(np.float64)
         start = end[train]
-    return largest
+    return largest, moved
 
 
 def sort_channels(events: Events) -> None:

@@ -10,55 +10,66 @@ from neo.core.objectlist import ObjectList
 from .._engine import Floats
 from .._warn import listing
 from . import intervals, quantity
-from .libraries import class_names
+from .foreign import class_names, column_names, is_table
 
 
 class Epochs(NamedTuple):
     bounds: Floats  # (n, 2) starts and stops in seconds
     labels: list[Any]
+    includes_ends: bool = False  # as pynapple's intervals do
 
 
-def read_epochs(epochs: Any, labels: Any = None) -> Epochs | None:
-    """Without `labels`, an epoch has its own label or else its position."""
-    if epochs is None:
-        return None
+def read_epochs(epochs: Any, name: str = "epochs") -> Epochs | None:
+    """Each has its own label, or else its position. `name` is the argument's."""
+    if epochs is None or isinstance(epochs, Epochs):
+        return epochs
     parts = epochs if isinstance(epochs, list | tuple | ObjectList) else [epochs]
-    own: list[Any] = []
     if all(issubclass(getattr(type(x), "proxy_for", type(x)), neo.Epoch) for x in parts):
         loaded = [x if isinstance(x, neo.Epoch) else x.load() for x in parts]
-        bounds = np.concatenate([np.empty((0, 2)), *map(_bounds_of_epoch, loaded)])
-        for epoch in loaded:
-            own += epoch.labels.tolist() if len(epoch.labels) else [""] * epoch.size
+        bounds = np.concatenate([np.empty((0, 2)), *(_bounds_of_epoch(x, name) for x in loaded)])
+        own = [x for epoch in loaded for x in epoch.labels.tolist() or [""] * epoch.size]
+        labels = [label or i for i, label in enumerate(own)]
     else:
-        bounds = _bounds(epochs)
-    intervals.checked(bounds, "epochs")
-    if labels is not None:
-        return Epochs(bounds, _read_labels(labels, epochs, len(bounds)))
-    return Epochs(bounds, [label or i for i, label in enumerate(own or [""] * len(bounds))])
+        bounds = _bounds(epochs, name)
+        labels = list(range(len(bounds)))
+    return Epochs(intervals.checked(bounds, name), labels, _is_interval_set(epochs))
 
 
-def _bounds_of_epoch(epoch: neo.Epoch) -> Floats:
-    starts = quantity.magnitudes(epoch.times, "s", "epochs.times").ravel()
-    lengths = quantity.magnitudes(epoch.durations, "s", "epochs.durations").ravel()
+def read_labelled_epochs(epochs: Any, labels: Any) -> Epochs:
+    """An epoch with several tags stands once under each."""
+    read = read_epochs(epochs)
+    if read is None:
+        raise TypeError("epochs is None. Pass some, or use correlograms() for the whole recording.")
+    if labels is None:
+        return read
+    entries = _entries(labels, epochs, len(read.bounds))
+    tags = [_tags(entry, number) for number, entry in enumerate(entries)]
+    bounds = np.repeat(read.bounds, np.array([len(own) for own in tags], int), axis=0)
+    return read._replace(bounds=bounds, labels=[tag for own in tags for tag in own])
+
+
+def _bounds_of_epoch(epoch: neo.Epoch, name: str) -> Floats:
+    starts = quantity.magnitudes(epoch.times, "s", f"{name}.times").ravel()
+    lengths = quantity.magnitudes(epoch.durations, "s", f"{name}.durations").ravel()
     if lengths.size != starts.size:
         raise ValueError("Each epoch needs a finite time and a duration that is not negative.")
     return np.column_stack([starts, starts + lengths])
 
 
-def _bounds(epochs: Any) -> Floats:
+def _bounds(epochs: Any, name: str) -> Floats:
     if isinstance(epochs, pq.Quantity) and epochs.ndim == 2 and epochs.shape[1] == 2:
-        return quantity.magnitudes(epochs, "s", "epochs")
+        return quantity.magnitudes(epochs, "s", name)
     if isinstance(epochs, list | tuple) and all(map(_is_pair_of_times, epochs)):
-        return np.array([[quantity.scalar(x, "s", "epochs") for x in pair] for pair in epochs])
-    if "pynapple.IntervalSet" in class_names(epochs):
+        return np.array([[quantity.scalar(x, "s", name) for x in pair] for pair in epochs])
+    if _is_interval_set(epochs):
         return np.column_stack([epochs.start, epochs.end])
-    if _is_table(epochs):
-        return np.column_stack([_seconds(epochs, "start_time"), _seconds(epochs, "stop_time")])
+    if is_table(epochs):
+        return np.column_stack([_seconds(epochs, key, name) for key in ("start_time", "stop_time")])
     shape = f" of shape {epochs.shape}" if isinstance(epochs, np.ndarray) else ""
     raise TypeError(
-        "epochs must be a neo.Epoch or a list of them, an (n, 2) Quantity, an IntervalSet or a "
+        f"{name} must be a neo.Epoch or a list of them, an (n, 2) Quantity, an IntervalSet or a "
         f"table, but it is a {type(epochs).__name__}{shape}. Write, for example, "
-        "np.column_stack([starts, stops]) * pq.s, if those are seconds."
+        "np.column_stack([starts, stops]) * pq.s, if those are plain seconds."
     )
 
 
@@ -67,31 +78,35 @@ def _is_pair_of_times(item: Any) -> bool:
     return is_pair and all(isinstance(x, pq.Quantity) for x in item)
 
 
-def _is_table(epochs: Any) -> bool:
-    return not {"hdmf.DynamicTable", "pandas.DataFrame"}.isdisjoint(class_names(epochs))
+def _is_interval_set(epochs: Any) -> bool:
+    return "pynapple.IntervalSet" in class_names(epochs)
 
 
-def _column(table: Any, name: str, fix: str) -> Any:
-    names = list(table.colnames if "hdmf.DynamicTable" in class_names(table) else table.columns)
-    if name not in names:
-        raise ValueError(f"epochs has no column {name}, only {listing(names)}. {fix}")
-    return table[name][:]
+def _column(table: Any, key: str, name: str, fix: str) -> Any:
+    keys = list(table.metadata_columns) if _is_interval_set(table) else column_names(table, name)
+    if key not in keys:
+        raise ValueError(f"{name} has no column {key}, only {listing(keys)}. {fix}")
+    return table.get_info(key) if _is_interval_set(table) else table[key][:]
 
 
-def _seconds(table: Any, name: str) -> Floats:
+def _seconds(table: Any, key: str, name: str) -> Floats:
     fix = (
         "A table needs start_time and stop_time, as numbers in seconds. Rename its columns, or "
         "pass table[[start, stop]].to_numpy() times their unit, such as pq.s."
     )
-    values = np.asarray(_column(table, name, fix))
+    values = np.asarray(_column(table, key, name, fix))
+    if values.dtype.kind == "m":
+        fix = "Convert each of the two columns with .dt.total_seconds()."
     if values.size and values.dtype.kind not in "fiu":
-        raise TypeError(f"The {name} of epochs has the type {values.dtype}. {fix}")
+        raise TypeError(f"The {key} of {name} has the type {values.dtype}. {fix}")
     return values.astype(float)
 
 
-def _read_labels(labels: Any, epochs: Any, n_epochs: int) -> list[Any]:
-    if isinstance(labels, str) and _is_table(epochs):
-        labels = _column(epochs, labels, "Name one of these as labels.")
+def _entries(labels: Any, epochs: Any, n_epochs: int) -> list[Any]:
+    if isinstance(labels, str) and (is_table(epochs) or _is_interval_set(epochs)):
+        labels = _column(epochs, labels, "epochs", "Name one of these as labels.")
+    if "hdmf.VectorData" in class_names(labels):
+        labels = labels[:]
     if isinstance(labels, str) or not np.iterable(labels):
         raise TypeError(f"labels must have an entry per epoch, but it is {labels!r}.")
     if isinstance(labels, pq.Quantity):  # such as the windows' centres; a key has no unit
@@ -99,10 +114,17 @@ def _read_labels(labels: Any, epochs: Any, n_epochs: int) -> list[Any]:
     labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     if len(labels) != n_epochs:
         raise ValueError(f"labels has {len(labels)} entries for {n_epochs} epochs. Give one each.")
-    for number, label in enumerate(labels):
-        if isinstance(label, list | np.ndarray) or (isinstance(label, float) and np.isnan(label)):
-            raise ValueError(
-                f"labels[{number}] is {label!r}, which cannot be a key of the result. Use a "
-                "number, a string or a tuple."
-            )
-    return [x.item() if isinstance(x, np.generic) else x for x in labels]
+    return labels
+
+
+def _tags(entry: Any, number: int) -> list[Any]:
+    """An epoch's label, or the several in a ragged column. With none, it has its position."""
+    if isinstance(entry, np.generic | np.ndarray):
+        entry = np.asarray(entry).tolist()
+    tags = entry if isinstance(entry, list) and all(isinstance(x, str) for x in entry) else [entry]
+    if any(isinstance(x, list) or (isinstance(x, float) and np.isnan(x)) for x in tags):
+        raise ValueError(
+            f"labels[{number}] is {entry!r}, which cannot be a key of the result. Use a number, a "
+            "string or a tuple."
+        )
+    return list(dict.fromkeys(tags)) or [number]

@@ -136,7 +136,7 @@ def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTr
     for unsorted in np.unique(np.searchsorted(end, descents, side="right")):
         times[begin[unsorted] : end[unsorted]].sort()
     return [
-        _train_like(empty, times[first:stop], sender)
+        _train_like(empty, times[first:stop].copy(), sender)
         for sender, first, stop in zip(ids.tolist(), begin.tolist(), end.tolist(), strict=True)
     ]
 
@@ -167,10 +167,10 @@ def _by_pool(
 
 def _train_like(empty: neo.SpikeTrain, times: NDArray, key: Any) -> neo.SpikeTrain:
     """As neo's constructor would make it, without the checks, which take ten times as long."""
-    train = times.view(neo.SpikeTrain)
+    train = times.view(pq.Quantity).view(neo.SpikeTrain)  # so that its unit cannot be set alone
     train.t_start = np.array(empty.t_start).view(pq.Quantity)
     train.t_stop = np.array(empty.t_stop).view(pq.Quantity)
-    for value in (train, train.t_start, train.t_stop):
+    for value in (train, train.base, train.t_start, train.t_stop):
         value._dimensionality = empty._dimensionality  # quantities replaces it, and never edits it
     train.sampling_rate = empty.sampling_rate
     train.annotations = {"id": key}

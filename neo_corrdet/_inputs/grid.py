@@ -17,6 +17,7 @@ _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
 # A lag that is truly on a bin edge therefore comes out at most two ticks below it.
 _FINE_SLACK = 2
+_FROM_THE_START = "Count with sampling_rate, or compute the times from the recording's start"
 
 
 class Grid(NamedTuple):
@@ -28,7 +29,8 @@ class Grid(NamedTuple):
     slack: int = 0  # ticks by which rounding can shorten a lag
     coarse: float = math.inf  # seconds; floats spaced wider than this get a warning
     width: int = 0  # of a bin in ticks, if lags on its edges rest on the times' precision
-    advice: str = "Load or compute the times as float64"
+    leeway: float = 0.5  # steps; a border this little beside a step is on it
+    advice: str = "Load or compute the times as float64, since converting these cannot restore them"
 
     @classmethod
     def of_nest(cls, resolution: float) -> "Grid":
@@ -38,7 +40,7 @@ class Grid(NamedTuple):
     def fine(cls, width: float) -> "Grid":
         """A grid on which a bin of this width is a power of two."""
         n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), 10)
-        advice = "Load the times as float64, or count with sampling_rate"
+        advice = "Count with sampling_rate, or compute the times from their samples as float64"
         return cls(
             width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, width=n_ticks, advice=advice
         )
@@ -64,11 +66,25 @@ class Grid(NamedTuple):
 
     def ticks(self, seconds: Floats) -> Ints:
         """The nearest ticks to borders of trials or epochs, which may be infinite."""
-        ticks = np.rint(np.rint(seconds / self.step) * self.ticks_per_step)
-        return np.clip(np.nan_to_num(ticks), -MAX_TICK, MAX_TICK).astype(np.int64)
+        return self._ticks_in_range(np.rint(seconds / self.step))
 
-    def events(self, trains: Sequence[Train]) -> Events:
-        """One channel per train, not yet sorted."""
+    def tick_from(self, seconds: Floats) -> Ints:
+        """The first tick that a spike at or after each of these times can have."""
+        return self._ticks_in_range(np.ceil(seconds / self.step - self.leeway)) - self.slack
+
+    def tick_after(self, seconds: Floats) -> Ints:
+        """The first tick that only a later spike can have."""
+        return self._ticks_in_range(np.floor(seconds / self.step + self.leeway)) + self.slack + 1
+
+    def _ticks_in_range(self, steps: Floats) -> Ints:
+        ticks = np.nan_to_num(np.rint(steps * self.ticks_per_step))
+        return np.clip(ticks, -MAX_TICK, MAX_TICK).astype(np.int64)
+
+    def events(self, trains: Sequence[Train], phases: Floats | float = 0.0) -> tuple[Events, float]:
+        """A channel per train, not yet sorted; and by how many steps a time was moved at most.
+
+        Each train's times count from its phase, in seconds.
+        """
         arrays = [train.times for train in trains]
         scales = np.array([train.seconds_per_unit for train in trains], float) / self.step
         by_type = {dtype: _epsilon(dtype) for dtype in {array.dtype for array in arrays}}
@@ -77,10 +93,11 @@ class Grid(NamedTuple):
         events = Events.from_sizes(values.view(np.int64), list(map(len, arrays)))
         fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
         floor = quantity.STEP_TOLERANCE if self.upward else 0.0
-        largest = round_in_place(values, events.end, scales, fuzz, floor, self.ticks_per_step)
+        shifts, stretch = np.zeros(len(trains)) + phases / self.step, self.ticks_per_step
+        largest, moved = round_in_place(values, events.end, scales, shifts, fuzz, floor, stretch)
         self._check_range(trains, largest)
         self._check_spacing(trains, events, largest * self.step * epsilon, epsilon)
-        return events
+        return events, float(moved.max(initial=0))
 
     def _check_range(self, trains: Sequence[Train], largest: Floats) -> None:
         in_range = largest < MAX_TICK / self.ticks_per_step
@@ -109,7 +126,7 @@ class Grid(NamedTuple):
             coarse = narrow & self._blurs_edges(events, np.where(narrow, spacing / self.tick, 0))
         if coarse.any():
             first = int(np.argmax(coarse))
-            advice = self.advice if narrow[first] else "Count time from the recording's start"
+            advice = self.advice if narrow[first] else _FROM_THE_START
             warn(
                 f"{trains[first]} has {trains[first].times.dtype} times that are only good to "
                 f"about {spacing[first] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
@@ -136,6 +153,7 @@ class LagAxis(NamedTuple):
     bins: Bins
     bin_size: pq.Quantity
     bin_seconds: float
+    period: float | None = None  # seconds between samples, if a bin is no whole number of them
 
     @classmethod
     def of(cls, bin_size: Any, max_lag: Any, sampling_rate: Any = None) -> "LagAxis":
@@ -143,7 +161,7 @@ class LagAxis(NamedTuple):
         reach = quantity.positive(max_lag, "s", "max_lag", or_zero=True)
         n_side = quantity.multiple(reach, width, "max_lag", "bin_size")
         grid = Grid.fine(width)
-        n_ticks = grid.width
+        n_ticks, period = grid.width, None
         if sampling_rate is not None:
             rate = quantity.positive(sampling_rate, "Hz", "sampling_rate")
             grid = Grid(1 / rate, coarse=0.5 / rate)
@@ -156,12 +174,18 @@ class LagAxis(NamedTuple):
                 n_ticks = n_samples
             else:
                 grid = grid._replace(ticks_per_step=n_ticks / (width * rate), slack=_FINE_SLACK)
+                period = 1 / rate
         if (n_side + 1) * n_ticks > 2**57:
             raise ValueError(f"Lags of ±{reach + width / 2:.3g} s are too long. Check the units.")
         shown = quantity.in_ms(width)
         if bin_size.dimensionality.string in ("s", "ms", "us"):  # what files can name
             shown = pq.Quantity(float(quantity.as_typed(bin_size).item()), bin_size.dimensionality)
-        return cls(grid, Bins.centred(n_ticks, n_side, grid.slack), shown, width)
+        return cls(grid, Bins.centred(n_ticks, n_side, grid.slack), shown, width, period)
+
+    def without_clock(self) -> "LagAxis":
+        """On a fine grid, for times that must not be moved to samples."""
+        grid = Grid.fine(self.bin_seconds)
+        return self._replace(grid=grid, bins=Bins.centred(grid.width, self.n_side, grid.slack))
 
     @property
     def n_side(self) -> int:
@@ -169,13 +193,14 @@ class LagAxis(NamedTuple):
 
     def edges_in_steps(self) -> Ints:
         """For each edge, the first lag in whole steps that is on it or after it."""
-        edges = self.bins.first + self.bins.width * np.arange(self.bins.n + 1)
+        edges = self.bins.edges
         if self.grid.ticks_per_step == 1:
             return edges
         return np.ceil(edges / self.grid.ticks_per_step).astype(np.int64)
 
     def widths(self) -> Floats | None:
         """Each bin's true width in bin sizes, if bins hold different numbers of samples."""
-        if self.grid.ticks_per_step == 1:
+        if self.period is None:
             return None
-        return np.diff(self.edges_in_steps()) * self.grid.step / self.bin_seconds
+        samples = np.ceil(self.bins.edges * (self.grid.tick / self.period))
+        return np.diff(samples) * self.period / self.bin_seconds

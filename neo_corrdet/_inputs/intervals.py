@@ -3,7 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine import Floats
+from .._engine import Floats, Ints
+from .._engine.limits import require_memory
+
+ALWAYS = np.array([-np.inf, np.inf])
+ROUNDING = 2e-9  # seconds; borders as close as this are one
 
 
 def checked(intervals: Floats, name: str) -> Floats:
@@ -32,11 +36,12 @@ def union(*sets: ArrayLike, gap: float = 0.0) -> Floats:
 
 def intersection(first: Floats, second: Floats) -> Floats:
     """The time outside both sets' gaps."""
-    gaps = union(_gaps(first), _gaps(second))
-    return gaps.ravel()[1:-1].reshape(-1, 2)
+    either = union(gaps(first), gaps(second))
+    return either.ravel()[1:-1].reshape(-1, 2)
 
 
-def _gaps(intervals: Floats) -> Floats:
+def gaps(intervals: Floats) -> Floats:
+    """The time before, between and after them."""
     return np.concatenate([[-np.inf], intervals.ravel(), [np.inf]]).reshape(-1, 2)
 
 
@@ -54,3 +59,24 @@ def overlap(intervals: Floats, starts: ArrayLike, stops: ArrayLike) -> Floats:
     elapsed = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)]).ravel()
     before, after = (np.interp(np.asarray(x), intervals.ravel(), elapsed) for x in (starts, stops))
     return after - before
+
+
+def hulls(intervals: Floats, groups: Ints, n_groups: int) -> Floats:
+    """Each group's first start and last stop, NaN aside; (inf, -inf) for an empty group."""
+    starts, stops = np.full(n_groups, np.inf), np.full(n_groups, -np.inf)
+    np.fmin.at(starts, groups, intervals[:, 0])
+    np.fmax.at(stops, groups, intervals[:, 1])
+    return np.column_stack([starts, stops])
+
+
+def meeting(first: Floats, second: Floats) -> tuple[Ints, Ints]:
+    """The rows of every two intervals that overlap or touch, in sets that need not be sorted."""
+    order = np.argsort(second[:, 0], kind="stable")
+    begin = np.searchsorted(np.maximum.accumulate(second[order, 1]), first[:, 0] - ROUNDING)
+    end = np.searchsorted(second[order, 0], first[:, 1] + ROUNDING, side="right")
+    sizes = np.maximum(end - begin, 0)
+    require_memory((int(sizes.sum()),), 128, "Pass fewer epochs at a time.")
+    rows = np.repeat(np.arange(len(first)), sizes)
+    others = order[np.arange(len(rows)) + np.repeat(begin + sizes - np.cumsum(sizes), sizes)]
+    meets = second[others, 1] >= first[rows, 0] - ROUNDING
+    return rows[meets], others[meets]

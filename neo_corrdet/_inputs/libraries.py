@@ -1,64 +1,17 @@
-"""Adapters for the objects of spikeinterface, pynapple and pynwb, which are never imported."""
+"""Adapters for the objects of pynapple and pynwb, which are never imported."""
 
-import functools
-import math
 from typing import Any
 
 import numpy as np
+import quantities as pq
 
 from .._warn import listing, warn
-from . import intervals
+from . import intervals, quantity
+from .epochs import read_epochs
+from .foreign import class_names, column_names
 from .spikes import Spikes, Train, Unit
 
-
-def class_names(item: Any) -> tuple[str, ...]:
-    """Its class and that one's bases, each with its package: ("pynapple.Ts", ...)."""
-    return _names_of(item.__class__)
-
-
-@functools.lru_cache(maxsize=256)
-def _names_of(cls: type) -> tuple[str, ...]:
-    return tuple(f"{base.__module__.partition('.')[0]}.{base.__name__}" for base in cls.__mro__)
-
-
-def from_sorting(sorting: Any, place: str) -> Spikes:
-    return _from_samples(sorting, sorting if sorting.has_recording() else None, place)
-
-
-def from_analyzer(analyzer: Any, place: str) -> Spikes:
-    return _from_samples(analyzer.sorting, analyzer, place)
-
-
-def _from_samples(sorting: Any, recording: Any, place: str) -> Spikes:
-    """`recording` knows the segments' lengths, if anything does."""
-    rate, n_trials = float(sorting.get_sampling_frequency()), sorting.get_num_segments()
-    units = [Unit(key, []) for key in np.asarray(sorting.get_unit_ids()).tolist()]
-    for trial in range(n_trials):
-        if sorting.has_recording() and sorting.has_time_vector(trial):
-            warn(
-                f"{place} is counted on its sample clock, without its recording's time vector. "
-                "For those times, pass {unit: sorting.get_unit_spike_train(unit, "
-                "return_times=True) * pq.s for unit in sorting.unit_ids}."
-            )
-        first = round(_start_time(sorting, trial) * rate)
-        n_samples = math.nan if recording is None else recording.get_num_samples(trial)
-        span = first / rate, (first + n_samples) / rate
-        for key, trains, _ in units:
-            samples = sorting.get_unit_spike_train(key, trial).astype(np.int64) + first
-            trains.append(
-                Train(samples, f"{place}[{key!r}]", 1 / rate, *span, trial=trial, key=key)
-            )
-    return Spikes(units, n_trials, sampling_rate=rate)
-
-
-def _start_time(sorting: Any, trial: int) -> float:
-    if hasattr(sorting, "get_start_time"):
-        return sorting.get_start_time(trial)
-    # Older spikeinterface has no public way to ask.
-    if sorting.has_recording():
-        return float(sorting._recording.sample_index_to_time(0, segment_index=trial))
-    start = sorting._sorting_segments[trial]._t_start
-    return 0.0 if start is None else start
+_EVENT_COLUMNS = ("events", "ref_times")  # of pynapple's peri-event output, now and formerly
 
 
 def train_from_pynapple(ts: Any, place: str) -> Train:
@@ -70,26 +23,54 @@ def train_from_pynapple(ts: Any, place: str) -> Train:
 
 
 def from_ts_group(group: Any, place: str) -> Spikes:
-    support, units = group.time_support.values, []
+    support, trains = group.time_support.values, []
     for key, ts in group.items():
-        train = Train(np.asarray(ts.t), f"{place}[{key}]", key=key)
-        units.append(Unit(key, [train.observed_during(support)]))
-    return Spikes(units)
+        train = Train(np.asarray(ts.t), f"{place}[{key}]", source=ts, key=key, is_view=True)
+        trains.append(train.observed_during(support))
+    if trains and _is_peri_event(group):
+        trials = [train._replace(trial=trial) for trial, train in enumerate(trains)]
+        return Spikes([Unit(None, trials)], len(trials))
+    return Spikes([Unit(train.key, [train]) for train in trains])
+
+
+def _is_peri_event(group: Any) -> bool:
+    """Whether its members are one unit's spikes around each event."""
+    support = group.time_support.values
+    columns = [np.asarray(group.get_info(x)) for x in _EVENT_COLUMNS if x in group.metadata_columns]
+    has_events = any(x.dtype.kind == "f" and (np.diff(x) >= 0).all() for x in columns)
+    return has_events and len(support) == 1 and support[0, 0] <= 0 <= support[0, 1]
+
+
+def from_nwb_file(file: Any, place: str) -> Spikes:
+    if file.units is None:
+        raise ValueError(f"{place} is an NWB file without a units table. Pass one with spikes.")
+    return from_units_table(file.units, f"{place}.units")
 
 
 def from_units_table(table: Any, place: str) -> Spikes:
-    if "spike_times" not in table.colnames:
-        raise ValueError(
-            f"{place} has no column spike_times, only {listing(table.colnames)}. "
-            "Pass a Units table with spikes, such as nwbfile.units."
+    """pynwb's Units, or the DataFrame that a selection of them is."""
+    names, is_frame = column_names(table, place), "pandas.DataFrame" in class_names(table)
+    if "spike_times" not in names or (is_frame and any(map(np.isscalar, table["spike_times"]))):
+        raise (TypeError if is_frame else ValueError)(
+            f"{place} has no column spike_times with an array for each unit, only "
+            f"{listing(names)}. Pass a Units table with spikes, such as nwbfile.units. For a row "
+            "per spike, use spiketrains_from_events(table[times].to_numpy() * pq.s, table[units])."
         )
+    columns = {x: table[x] for x in ("spike_times", "obs_intervals") if x in names}
+    if is_frame:
+        columns = {name: column.tolist() for name, column in columns.items()}
     units, incomplete = [], []
-    for row, key in enumerate(np.asarray(table.id[:]).tolist()):
-        train = Train(np.asarray(table["spike_times"][row]), f"{place}[{row}]", key=key)
-        if "obs_intervals" in table.colnames:
-            bounds = np.asarray(table["obs_intervals"][row], float).reshape(-1, 2)
+    for row, key in enumerate(np.asarray(table.index if is_frame else table.id[:]).tolist()):
+        times = columns["spike_times"][row]
+        scale = quantity.seconds_per_unit(times) if isinstance(times, pq.Quantity) else None
+        train = Train(
+            np.ravel(np.asarray(times)), f"{place}[{key!r}]", scale or 1.0, key=key, is_view=True
+        )
+        if "obs_intervals" in columns:
+            bounds = np.asarray(columns["obs_intervals"][row], float).reshape(-1, 2)
             observed = intervals.union(intervals.checked(bounds, f"The obs_intervals of {train}"))
-            kept = intervals.contain(observed, train.times) | ~np.isfinite(train.times)
+            seconds = train.times * train.seconds_per_unit
+            kept = intervals.contain(observed, seconds) | ~np.isfinite(seconds)
             if not kept.all():
                 incomplete.append(key)
             train = train._replace(times=train.times[kept]).observed_during(observed)
@@ -97,6 +78,9 @@ def from_units_table(table: Any, place: str) -> Spikes:
     if incomplete:
         warn(
             f"Units {listing(incomplete)} of {place} have spikes outside their obs_intervals, "
-            "which are not counted. To count all, pass {id: spike_times * pq.s}."
+            "which are not counted. If the intervals are wrong, correct them in the table's "
+            "to_dataframe(), and pass that with exclude=nwbfile.invalid_times."
         )
-    return Spikes(units)
+    file = None if is_frame else table.get_ancestor("NWBFile")
+    invalid = read_epochs(getattr(file, "invalid_times", None), "invalid_times")
+    return Spikes(units, excluded=intervals.union(*([] if invalid is None else [invalid.bounds])))

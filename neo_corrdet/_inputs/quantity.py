@@ -10,6 +10,8 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from .foreign import how_to_add_a_unit
+
 # A time within this many steps of a whole step is on it. The relative part covers the rounding
 # of a few operations; the absolute part covers times that were once larger, as in t - t_event.
 STEP_TOLERANCE = 1e-6
@@ -52,10 +54,15 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     """A Quantity of any shape as float64 in `unit`, widened before it is rescaled."""
     kind, example = _KINDS[unit]
     if not isinstance(value, pq.Quantity):
-        raise TypeError(
-            f"{name} must be {kind} as one Quantity, but it is a plain {type(value).__name__}. "
+        fix = (how_to_add_a_unit(value, name) if unit == "s" else None) or (
             f"Multiply it by the unit that it is in, as in {name}={example} "
             "(import quantities as pq)."
+        )
+        if isinstance(value, list | tuple) and any(isinstance(x, pq.Quantity) for x in value):
+            fix = f"Write [float(x.rescale(pq.{unit})) for x in {name}] * pq.{unit}."
+        raise TypeError(
+            f"{name} must be {kind} as one Quantity, but it is a plain {type(value).__name__}. "
+            + fix
         )
     scale = factor(value, getattr(pq, unit))
     if scale is None:

@@ -1,6 +1,5 @@
 """Cut spikes into windows, and lay those end to end for the engine."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,12 +8,16 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import MAX_TICK, Events, Floats, Ints
-from .._engine.ticks import sort_channels
-from .epochs import Epochs
-from .grid import Grid, LagAxis
+from .._warn import warn
+from .clock import put_on_grid
+from .epochs import Epochs, read_epochs
+from .grid import LagAxis
+from .misfits import warn_of_misfits
+from .observation import Observation
+from .sortings import warn_of_other_starts
 from .sources import in_common, read_spikes
-from .spikes import Spikes
-from .windows import Windows, covered, find_windows, observed_by_any, shared_by_all
+from .spikes import Spikes, number_trains
+from .windows import ENOUGH_COVERED, Cutter, Windows
 
 Result = TypeVar("Result")
 
@@ -35,11 +38,17 @@ class Raster(NamedTuple):
     ids: NDArray
     names: NDArray
     serials: Ints  # equal where a reference and a target are the same unit
-    identities: list[frozenset]  # of each unit's trains
+    trains: Ints  # a number for each train, equal for one that was passed twice
+    owners: Ints  # each train's unit
 
     @property
     def n_spikes(self) -> Ints:
         return self.events.sizes.reshape(self.covered.shape).sum(axis=1)
+
+    def of_unit(self, unit: int) -> Events:
+        """A channel per window."""
+        n_windows = self.covered.shape[1]
+        return self.events.channels(slice(unit * n_windows, (unit + 1) * n_windows))
 
     def in_windows(self, which: Ints) -> "Raster":
         channels = np.arange(self.covered.size).reshape(self.covered.shape)[:, which]
@@ -107,67 +116,81 @@ def _shifts_apart(sides: list[Events], n_windows: int, reach: int) -> Ints:
 def read_recording(
     spiketrains: Any,
     targets: Any,
-    epochs: Epochs | None,
     bin_size: Any,
     max_lag: Any,
+    epochs: Any,
+    exclude: Any,
     sampling_rate: Any,
     *,
     shared_time_only: bool = False,
 ) -> Recording:
     """The arguments are those of `correlograms`."""
-    sources = {"spiketrains": read_spikes(spiketrains, "spiketrains")}
+    epochs, exclude = read_epochs(epochs), read_epochs(exclude, "exclude")
+    sides, common = _read_sides(spiketrains, targets)
+    if sampling_rate is None and common.sampling_rate is not None:
+        sampling_rate = pq.Quantity(common.sampling_rate, pq.Hz)
+    axis, phases, events = put_on_grid(sides, LagAxis.of(bin_size, max_lag, sampling_rate))
+    observation, cutter = (
+        Observation(sides, has_epochs=epochs is not None),
+        Cutter(axis.grid, phases),
+    )
+
+    def without_excluded(windows: Windows) -> Windows:
+        windows = cutter.without(windows, Epochs(common.excluded, []))
+        return windows if exclude is None else cutter.without(windows, exclude)
+
+    windows = cutter.within(cutter.whole(observation.by_any()), epochs)
+    warn_of_misfits(epochs, exclude, windows, observation, sum(x.size for x in events))
+    windows = without_excluded(windows)
+    if shared_time_only:
+        shared = cutter.within(cutter.whole(observation.by_all(), with_strays=False), epochs)
+        whole, windows = windows.duration.sum(), without_excluded(shared)
+        if windows.duration.sum() < ENOUGH_COVERED * whole:
+            warn(
+                f"The trains' spans differ. Only the time they share, {windows.duration.sum():g} s "
+                f"of {whole:g} s, is used."
+            )
+    covered = observation.seconds(windows.trial, windows.start, windows.stop)
+    rasters = _rasters(sides, events, windows, covered)
+    return Recording(rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis)
+
+
+def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
+    """The references and any targets; and what they have in common, as Spikes without units."""
+    sides = {"spiketrains": read_spikes(spiketrains, "spiketrains")}
     if targets is not None:
-        sources["targets"] = read_spikes(targets, "targets")
-    for place, spikes in sources.items():
+        sides["targets"] = read_spikes(targets, "targets")
+        warn_of_other_starts(*sides.values())
+    for place, spikes in sides.items():
         if not spikes.units:
             raise ValueError(
                 f"{place} holds no spike trains. Pass at least one, even if it is empty."
             )
-    clock = in_common(sources)["sampling_rate"]
-    if sampling_rate is None and clock is not None:
-        sampling_rate = pq.Quantity(clock, pq.Hz)
-    axis = LagAxis.of(bin_size, max_lag, sampling_rate)
-    sides = sources["spiketrains"], sources.get("targets", sources["spiketrains"])
-    events, target_events = for_both(lambda spikes: _by_unit_and_trial(spikes, axis.grid), *sides)
-
-    by_side = [spikes.trains_by_trial() for spikes in sources.values()]
-    trials = [list(itertools.chain(*trial)) for trial in zip(*by_side, strict=True)]
-    windows = find_windows(list(map(observed_by_any, trials)), epochs, axis.grid)
-    if shared_time_only:
-        windows = shared_by_all(windows, trials)
-
-    if targets is None:
-        raster = _raster(sources["spiketrains"], events, windows, None)
-        return Recording(raster, raster, windows, axis)
-    known: dict[Any, int] = {}
-    references = _raster(sources["spiketrains"], events, windows, known)
-    others = _raster(sources["targets"], target_events, windows, known)
-    return Recording(references, others, windows, axis)
+    return list(sides.values()), Spikes([], **in_common(sides))
 
 
-def _by_unit_and_trial(spikes: Spikes, grid: Grid) -> Events:
-    """A sorted channel for each unit in each trial."""
-    by_train = grid.events(spikes.trains)
-    sizes = np.zeros(len(spikes.units) * spikes.n_trials, np.int64)
-    np.add.at(sizes, spikes.cells, by_train.sizes)
-    events = Events.from_sizes(by_train.times, sizes)
-    sort_channels(events)
-    return events
-
-
-def _raster(spikes: Spikes, events: Events, windows: Windows, known: dict | None) -> Raster:
-    """`known` numbers the units of both sides: a target is a reference if its trains are."""
-    identities = [frozenset((x.trial, x.identity) for x in unit.trains) for unit in spikes.units]
-    serials = np.arange(len(spikes.units))
-    if known is not None:
-        serials = np.array([known.setdefault(x, len(known)) for x in identities])
-    channels = np.arange(len(spikes.units))[:, None] * spikes.n_trials + windows.trial
-    raster = Raster(
-        events.channels(channels.ravel()),
-        covered(spikes, windows),
-        spikes.ids,
-        spikes.names,
-        serials,
-        identities,
-    )
-    return raster.between(windows.first_tick, windows.stop_tick)
+def _rasters(
+    sides: list[Spikes], events: list[Events], windows: Windows, covered: Floats
+) -> list[Raster]:
+    rasters: list[Raster] = []
+    known: dict[bytes, int] = {}
+    for spikes, by_cell, numbers in zip(sides, events, number_trains(sides), strict=True):
+        n_units, units = len(spikes.units), spikes.cells // spikes.n_trials
+        serials = np.arange(n_units)
+        if len(sides) > 1:  # a target is a reference's unit if their trains are the same
+            by_unit = np.split(numbers, np.searchsorted(units, serials[1:]))
+            keys = (np.sort(own).tobytes() for own in by_unit)
+            serials = np.array([known.setdefault(key, len(known)) for key in keys])
+        channels = np.arange(n_units)[:, None] * spikes.n_trials + windows.trial
+        own, covered = np.split(covered, [n_units])
+        raster = Raster(
+            by_cell.channels(channels.ravel()),
+            own,
+            spikes.ids,
+            spikes.names,
+            serials,
+            numbers,
+            units,
+        )
+        rasters.append(raster.between(windows.first_tick, windows.stop_tick))
+    return rasters

@@ -8,7 +8,8 @@ import neo
 import numpy as np
 from neo.core.basesignal import BaseSignal
 
-from . import libraries
+from . import intervals, libraries, sortings
+from .foreign import class_names
 from .ids import find_units
 from .spikes import Spikes, Train, Unit
 from .trains import is_train, not_a_train, read_train, read_trains
@@ -18,14 +19,14 @@ def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Sp
     """`place` is the argument's name. A list within a list is a pool only for a detector."""
     if is_train(source):
         return _from_trains([read_train(source, place)], place)
-    kinds = libraries.class_names(source)
+    kinds = class_names(source)
     for kind in kinds:
         if kind in ADAPTERS:
             return ADAPTERS[kind](source, place)
     if isinstance(source, Mapping):
         return _from_mapping(source, place)
-    is_flat = isinstance(source, np.ndarray | str) and getattr(source, "dtype", None) != "O"
-    if is_flat or "pandas.DataFrame" in kinds or not isinstance(source, Iterable):
+    is_array = isinstance(source, np.ndarray | str) or "pandas.Series" in kinds
+    if (is_array and getattr(source, "dtype", None) != "O") or not isinstance(source, Iterable):
         raise not_a_train(source, place)
     items = list(source)
     if lists_are_pools and not all(map(is_train, items)):
@@ -77,21 +78,19 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
         inner = f"{place}[{key!r}]"
         if is_train(value):
             part = Spikes([Unit(key, [read_train(value, inner)._replace(key=key)])])
-            units += part.units
         elif isinstance(value, list) and all(map(is_train, value)):  # a pool needs no ids
-            part = Spikes([Unit(key, read_trains(value, inner), pooled=True)])
-            units += part.units
+            part = Spikes([Unit(key, read_trains(value, inner))])
         else:
             part = read_spikes(value, inner)
-            trains = sorted(part.trains, key=lambda train: train.trial)
-            units.append(Unit(key, trains, pooled=True))
+        trains = sorted(part.trains, key=lambda train: train.trial)
+        units.append(Unit(key, trains, pooled=not is_train(value)))
         if part.trains:
             parts.append((inner, part))
     return Spikes(units, **in_common(dict(parts)))
 
 
 def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:
-    """The trials and the clock that sources, by their place, have in common."""
+    """The trials, the clock and the excluded time that sources, by their place, have in common."""
     if not parts:
         return {}
     (first_place, first), *others = parts.items()
@@ -110,7 +109,12 @@ def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:
         segments = segments or part.segments
     one_clock = all(part.sampling_rate == first.sampling_rate for _, part in others)
     rate = first.sampling_rate if one_clock else None
-    return {"n_trials": first.n_trials, "sampling_rate": rate, "segments": segments}
+    return {
+        "n_trials": first.n_trials,
+        "sampling_rate": rate,
+        "segments": segments,
+        "excluded": intervals.union(*(part.excluded for part in parts.values())),
+    }
 
 
 def _from_groups(groups: list[neo.Group], place: str) -> Spikes:
@@ -131,8 +135,10 @@ def _from_groups(groups: list[neo.Group], place: str) -> Spikes:
     ]
     n_cells = sum(len({train.trial for train in unit.trains}) for unit in units)
     if not n_cells == len(items) == sum(len(unit.trains) for unit in units):
-        everything = Spikes([Unit(None, list(trains.values()))], len(segments))
-        units = find_units(everything.trains_by_trial(), place)
+        trials: list[list[Train]] = [[] for _ in segments]
+        for train in trains.values():
+            trials[train.trial].append(train)
+        units = find_units(trials, place)
     return Spikes(units, len(segments), segments=segments)
 
 
@@ -167,8 +173,10 @@ ADAPTERS: dict[str, Callable[[Any, str], Spikes]] = {
     "elephant.TrialsFromBlock": lambda trials, place: _from_block(trials.block, place),
     "elephant.TrialsFromLists": _from_elephant_lists,
     "elephant.Trials": _from_elephant_trials,
-    "spikeinterface.BaseSorting": libraries.from_sorting,
-    "spikeinterface.SortingAnalyzer": libraries.from_analyzer,
+    "spikeinterface.BaseSorting": sortings.from_sorting,
+    "spikeinterface.SortingAnalyzer": sortings.from_analyzer,
     "pynapple.TsGroup": libraries.from_ts_group,
     "pynwb.Units": libraries.from_units_table,
+    "pynwb.NWBFile": libraries.from_nwb_file,
+    "pandas.DataFrame": libraries.from_units_table,
 }

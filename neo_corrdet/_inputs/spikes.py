@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Floats, Ints
+from . import intervals
 
 ID_KEYS = ("cluster_id", "id", "unit_id", "channel_index", "channel_id", "name")
 
@@ -28,14 +29,16 @@ class Train(NamedTuple):
     trial: int = 0
     source: Any = None  # the user's object, if there is one for this train alone
     key: Any = None  # what its mapping or table calls it
-    observed: Floats | None = None  # (n, 2) starts and stops, if the observation has gaps
+    observed: Floats | None = None  # (n, 2) starts and stops, if the span does not say it all
+    is_view: bool = False  # whether its library hands out the same spikes in ever new objects
 
     def observed_during(self, intervals: Floats) -> "Train":
         """This train with its observation, given as sorted intervals that lie apart."""
-        if len(intervals) != 1:
+        if not len(intervals):
             return self._replace(observed=intervals)
-        t_start, t_stop = intervals.ravel().tolist()
-        return self._replace(t_start=t_start, t_stop=t_stop)
+        t_start, t_stop = intervals[0, 0].item(), intervals[-1, 1].item()
+        observed = intervals if len(intervals) > 1 else None
+        return self._replace(t_start=t_start, t_stop=t_stop, observed=observed)
 
     def label(self, key: str) -> Any:
         """The value of one of the ID_KEYS as a plain number or string, or else None."""
@@ -61,14 +64,6 @@ class Train(NamedTuple):
     def senders(self) -> NDArray | None:
         """Each spike's neuron, if a reader has merged a pool into this train."""
         return getattr(self.source, "array_annotations", {}).get("sender")
-
-    @property
-    def identity(self) -> Any:
-        """Equal for a train that is passed twice. A library hands out fresh arrays each time."""
-        if self.source is not None:
-            return id(self.source)
-        sample = self.times[:: len(self.times) // 16 + 1]
-        return self.key, self.trial, len(self.times), sample.tobytes()
 
     def __str__(self) -> str:
         names = dict.fromkeys(x for x in (self.own_id, self.label("name")) if x is not None)
@@ -97,6 +92,7 @@ class Spikes:
     n_trials: int = 1
     sampling_rate: float | None = None  # Hz, if all times are whole samples of one clock
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
+    excluded: Floats = dataclasses.field(default_factory=intervals.union)  # what its file rules out
 
     @functools.cached_property
     def trains(self) -> list[Train]:
@@ -125,8 +121,24 @@ class Spikes:
     def in_order(self, positions: list[int]) -> "Spikes":
         return dataclasses.replace(self, units=[self.units[i] for i in positions])
 
-    def trains_by_trial(self) -> list[list[Train]]:
-        trials: list[list[Train]] = [[] for _ in range(self.n_trials)]
-        for train in self.trains:
-            trials[train.trial].append(train)
-        return trials
+
+def number_trains(sides: list[Spikes]) -> list[Ints]:
+    """For each side's trains, numbers that are equal for a train that is passed twice."""
+    known: dict[Any, int] = {}
+
+    def content(train: Train) -> tuple:
+        sample = train.times[:: len(train.times) // 16 + 1]
+        return train.key, len(train.times), sample.tobytes()
+
+    for train in (x for side in sides for x in side.trains if x.is_view):
+        # One that has no object of its own stands for itself.
+        own = train if train.source is None else train.source
+        known[id(own)] = known.setdefault(content(train), len(known))
+    numbers = [
+        [known.setdefault(id(x if x.source is None else x.source), len(known)) for x in side.trains]
+        for side in sides
+    ]
+    return [
+        np.array(own, np.int64) * side.n_trials + side.cells % side.n_trials
+        for own, side in zip(numbers, sides, strict=True)
+    ]

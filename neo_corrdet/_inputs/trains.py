@@ -1,6 +1,7 @@
 """Read what stands for a single train, and flat lists of those."""
 
 import math
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,9 +12,10 @@ from neo.core.basesignal import BaseSignal
 from neo.core.spiketrainlist import SpikeTrainList
 
 from . import quantity
-from .libraries import class_names, train_from_pynapple
+from .foreign import class_names, how_to_add_a_unit, is_table
+from .libraries import train_from_pynapple
 from .senders import rows_by_pool
-from .spikes import Train
+from .spikes import ID_KEYS, Train
 
 
 def is_train(item: Any) -> bool:
@@ -22,7 +24,7 @@ def is_train(item: Any) -> bool:
     if isinstance(item, pq.Quantity):
         return not isinstance(item, neo.Epoch | BaseSignal)
     is_lazy = getattr(type(item), "proxy_for", None) in (neo.SpikeTrain, neo.Event)
-    return is_lazy or "pynapple.Ts" in class_names(item)
+    return is_lazy or not {"pynapple.Ts", "pynapple.Tsd"}.isdisjoint(class_names(item))
 
 
 def read_trains(items: Iterable[Any], place: str, trial: int | None = None) -> list[Train]:
@@ -80,17 +82,19 @@ def _bad_times(item: pq.Quantity, train: Train) -> Exception:
 
 
 def not_a_train(item: Any, place: str) -> TypeError:
-    fix = (
-        "Multiply bare times by their unit, as in times * pq.s or times * pq.ms, or wrap them as "
-        "neo.SpikeTrain(times, units=..., t_stop=...)."
+    fix = how_to_add_a_unit(item, "times") or (
+        "Multiply bare times by their unit, as in times * pq.s or times * pq.ms, and pass several "
+        "trains as a list or a dict. For spike_times from NWB, pass their whole table."
     )
     if isinstance(item, neo.Block):
-        fix = "Pass one Block, not a list of them."
-    elif "pandas.DataFrame" in class_names(item):
+        fix = "Pass one Block, or one list with the Segments of all."
+    elif isinstance(item, str | os.PathLike):
         fix = (
-            "For a row per spike, use spiketrains_from_events(times * pq.s, senders). For a row "
-            "per unit, use {i: x * pq.s for i, x in table['spike_times'].items()}."
+            "If it is a path, read the file first: NEST's with read_nest(path), NWB with "
+            "pynwb.NWBHDF5IO(path).read(), and phy's folder with spikeinterface's read_phy(path)."
         )
+    elif is_table(item) or "pynapple.TsGroup" in class_names(item):
+        fix = "Pass it on its own, or as a value of a dict to pool its units."
     elif isinstance(item, neo.Group | neo.Segment | SpikeTrainList | dict) or (
         isinstance(item, list | tuple) and any(map(is_train, item))
     ):
@@ -125,7 +129,10 @@ def _from_multiplexed(items: Any, place: str, suffix: str, trial: int) -> list[T
     t_start = _seconds(span.t_start, "t_start", place)
     t_stop = _seconds(span.t_stop, "t_stop", place)
     ordered = whole.times[rows.times]
-    per_train = {key: x for key, x in items._annotations.items() if np.ndim(x) == 1}
+    labels = {key: x for key, x in items._annotations.items() if key in ID_KEYS}
+    per_train: dict = {
+        key: x for key, x in labels.items() if np.iterable(x) and not isinstance(x, str)
+    }
     return [
         Train(
             ordered[rows.begin[i] : rows.end[i]],
@@ -136,6 +143,7 @@ def _from_multiplexed(items: Any, place: str, suffix: str, trial: int) -> list[T
             annotations={key: x[i] for key, x in per_train.items()} | {"channel_id": sender},
             trial=trial,
             key=sender,
+            is_view=True,
         )
         for i, sender in enumerate(ids.tolist())
     ]

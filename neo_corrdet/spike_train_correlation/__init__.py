@@ -166,7 +166,9 @@ def spike_time_tiling_coefficient(
     trains = [spiketrain_j, spiketrain_i]
     if all(isinstance(x, neo.SpikeTrain) for x in trains) or not all(map(is_train, trains)):
         check_neo_consistency(trains, neo.SpikeTrain)
-    return float(tiling_coefficients(spiketrain_i, spiketrain_j, dt, None, None, Run()).item())
+    return float(
+        tiling_coefficients(spiketrain_i, spiketrain_j, dt, None, None, None, Run()).item()
+    )
 
 
 sttc = spike_time_tiling_coefficient
@@ -178,6 +180,7 @@ def spike_time_tiling_coefficients(
     *,
     dt: pq.Quantity = 0.005 * pq.s,
     epochs: Any = None,
+    exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -189,7 +192,7 @@ def spike_time_tiling_coefficients(
     arguments are as in :func:`~neo_corrdet.correlograms`, and so is the order of the units.
     """
     run = Run(n_jobs, executor, progress)
-    return tiling_coefficients(spiketrains, targets, dt, epochs, sampling_rate, run)
+    return tiling_coefficients(spiketrains, targets, dt, epochs, exclude, sampling_rate, run)
 
 
 def _without_overflow(function: Callable) -> Callable:

@@ -9,19 +9,16 @@ from .._counting.tally import side_of
 from .._engine import Floats, Run
 from .._engine.tiles import count_tiled, tiled_time
 from .._inputs import quantity
-from .._inputs.epochs import read_epochs
 from .._inputs.recording import Raster, Recording, read_recording
 from .._result.normalize import warn_if_not_covered
 
 
 def tiling_coefficients(
-    spiketrains: Any, targets: Any, dt: Any, epochs: Any, sampling_rate: Any, run: Run
+    spiketrains: Any, targets: Any, dt: Any, epochs: Any, exclude: Any, sampling_rate: Any, run: Run
 ) -> Floats:
     seconds = quantity.positive(dt, "s", "dt")
     tile = pq.Quantity(2 * seconds, pq.s)  # as a bin, which gives a grid with its ends on it
-    recording = read_recording(
-        spiketrains, targets, read_epochs(epochs), tile, 0 * pq.s, sampling_rate
-    )
+    recording = read_recording(spiketrains, targets, tile, 0 * pq.s, epochs, exclude, sampling_rate)
     recording.windows.require_finite()
     sides = side_of(recording.references), side_of(recording.targets)
     warn_if_not_covered(*sides, recording.windows.duration.sum(), "tiling coefficients")

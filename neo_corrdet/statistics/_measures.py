@@ -7,9 +7,9 @@ import quantities as pq
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
+from .._engine import Ints
 from .._home import public_in
 from .._inputs import quantity
-from .._inputs.epochs import read_epochs
 from .._inputs.recording import Recording, read_recording
 from .._result.baseline import read_baseline
 from .._result.correlograms import Correlograms, unpack
@@ -17,36 +17,61 @@ from .._result.normalize import chance, normalized, warn_of_gaps
 from .._result.shown import shown_by
 from .._warn import listing, warn
 
+_USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
+
 
 def count_correlation(
-    spiketrains: Any, bin_size: pq.Quantity, *, epochs: Any = None
+    spiketrains: Any,
+    bin_size: pq.Quantity,
+    *,
+    epochs: Any = None,
+    exclude: Any = None,
+    sampling_rate: pq.Quantity | None = None,
 ) -> NDArray[np.float64]:
     """Return the Pearson matrix of the units' spike counts in bins.
 
     r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that all trains
-    share. Bins begin anew with each trial or epoch, so none lies across a border; the mean is that
-    of all bins. It sees only correlation on time scales below `bin_size`, and is NaN for a silent
-    unit. `spiketrains` and `epochs` are as in :func:`~neo_corrdet.correlograms`.
+    share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
+    border; the mean is that of all bins. A bin that lacks a thousandth of its length is whole, and
+    so is one that lacks a sample, up to 1 %. It sees only correlation on time scales below
+    `bin_size`, and is NaN for a silent unit. The other arguments are those of
+    :func:`~neo_corrdet.correlograms`.
     """
-    recording = read_recording(
-        spiketrains, None, read_epochs(epochs), bin_size, 0 * pq.s, None, shared_time_only=True
-    )
+    options = bin_size, 0 * pq.s, epochs, exclude, sampling_rate
+    recording = read_recording(spiketrains, None, *options, shared_time_only=True)
     binned, n_bins = _binned(recording)
     totals = np.ravel(binned.sum(axis=1))
     covariance = (binned @ binned.T).toarray() - np.outer(totals, totals) / n_bins
-    with np.errstate(invalid="ignore", divide="ignore"):
-        spread = np.sqrt(covariance.diagonal())
-        return np.clip(covariance / np.outer(spread, spread), -1, 1)
+    spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.nan))
+    if np.isnan(spread).any():
+        ids = listing(recording.references.ids[np.isnan(spread)].tolist())
+        warn(f"Units {ids} are silent, or have the same count in every bin, and so give NaN.")
+    return np.clip(covariance / np.outer(spread, spread), -1, 1)
+
+
+def _whole_bins(recording: Recording) -> Ints:
+    """How many each window has."""
+    windows, axis = recording.windows, recording.axis
+    sample = axis.grid.step if axis.grid.is_a_clock else _USUAL_SAMPLE
+    may_lack = max(min(sample / axis.bin_seconds, 0.01), 0.001) + quantity.STEP_TOLERANCE
+    n_bins = np.floor(windows.duration / axis.bin_seconds + may_lack)
+    if not 2 <= n_bins.sum() < np.inf:
+        raise ValueError(
+            f"The trains must share a finite time of at least two bins of {axis.bin_size}."
+        )
+    used, whole = n_bins.sum() * axis.bin_seconds, windows.duration.sum()
+    if used < 0.9 * whole:
+        warn(
+            f"Only {used:g} s of {whole:g} s fill whole bins of {axis.bin_size}, and the rest is "
+            "not used. Choose a bin_size that divides the trials' length."
+        )
+    return n_bins.astype(np.int64)
 
 
 def _binned(recording: Recording) -> tuple[scipy.sparse.csr_array, int]:
     """Units by the whole bins that have a spike, and how many whole bins there are."""
-    windows, raster = recording.windows, recording.references
-    grid, bins, bin_size, _ = recording.axis
-    origins = grid.ticks(windows.start) - grid.slack
-    n_bins = (grid.ticks(windows.stop) - origins) // bins.width
-    if not np.isfinite(windows.duration).all() or n_bins.sum() < 2:
-        raise ValueError(f"The trains must share a finite time of at least two bins of {bin_size}.")
+    raster, bins, n_bins = recording.references, recording.axis.bins, _whole_bins(recording)
+    origins = recording.axis.grid.tick_from(recording.windows.start)
     events = raster.between(origins, origins + n_bins * bins.width).aligned(origins).events
     first_bins = np.tile(np.cumsum(n_bins) - n_bins, len(raster.ids))
     numbered = (

@@ -74,6 +74,8 @@ SOURCES = {
     "ts": lambda: {i: pytest.importorskip("pynapple").Ts(x) for i, x in SECONDS.items()},
     "ts group": ts_group,
     "units table": units_table,
+    "nwb file": lambda: units_table().parent,
+    "data frame": lambda: units_table()[[0, 1, 2]],
 }
 
 

@@ -9,7 +9,7 @@ import quantities as pq
 
 from ..._engine import Floats, Ints, Run
 from ..._inputs import quantity
-from ..._inputs.libraries import class_names
+from ..._inputs.foreign import class_names
 from ..._inputs.spikes import Spikes, Train
 from ..detectors.channels import steps_by_train
 from ..detectors.matrix import MatrixState

@@ -1,18 +1,19 @@
 """Spikes for a detector: a channel per unit, in one continuous recording, on NEST's steps."""
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 import quantities as pq
 
-from ..._engine import Events, Floats
+from ..._engine import Events
 from ..._engine.ticks import sort_channels
-from ..._inputs import intervals, quantity
+from ..._inputs import quantity
 from ..._inputs.grid import Grid
+from ..._inputs.observation import Observation
 from ..._inputs.sources import read_spikes
 from ..._inputs.spikes import Spikes, Train
-from ..._inputs.windows import observed_by_any
 from ..._warn import warn
 from .weights import read_weights
 
@@ -20,7 +21,7 @@ from .weights import read_weights
 def read_channels(channels: Any) -> Spikes:
     spikes = read_spikes(channels, "channels", lists_are_pools=True)
     if spikes.n_trials > 1:
-        spans = np.concatenate([observed_by_any(trial) for trial in spikes.trains_by_trial()])
+        spans = np.concatenate(Observation([spikes]).by_any())
         starts, stops = spans[np.argsort(spans[:, 0])].T
         if (starts[1:] < stops[:-1] - 1e-9).any():
             raise ValueError(
@@ -28,23 +29,25 @@ def read_channels(channels: Any) -> Spikes:
                 "detector takes one continuous recording. Pass one trial, or use correlograms(), "
                 "which sums trials."
             )
-    return spikes
+    return _without_excluded(spikes) if len(spikes.excluded) else spikes
 
 
-def observed(spikes: Spikes) -> Floats:
-    """When any channel was observed. A detector drops no spike, so it holds all of them."""
-    parts = []
-    for trains in spikes.trains_by_trial():
-        parts.append(observed_by_any(trains))
-        if any(train.observed is not None for train in trains):
-            parts.append(observed_by_any([train for train in trains if train.observed is None]))
-    return intervals.union(*parts)
+def _without_excluded(spikes: Spikes) -> Spikes:
+    starts, stops = spikes.excluded.T
+
+    def valid(train: Train) -> Train:
+        seconds = train.times * train.seconds_per_unit
+        begun, ended = (np.searchsorted(x, seconds, side="right") for x in (starts, stops))
+        return train._replace(times=train.times[begun == ended])
+
+    units = [unit._replace(trains=list(map(valid, unit.trains))) for unit in spikes.units]
+    return dataclasses.replace(spikes, units=units)
 
 
 def steps_by_train(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:
     """A channel per train, not yet sorted, and the weights' unit."""
     trains = spikes.trains
-    events = Grid.of_nest(resolution).events(trains)
+    events, _ = Grid.of_nest(resolution).events(trains)
     _warn_if_printed(trains, resolution)
     if weights is None:
         return events, pq.dimensionless

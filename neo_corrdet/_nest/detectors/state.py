@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 
 from ..._engine import MAX_TICK, Events, Floats, Ints, Run, lag_bins
 from ..._inputs import intervals, quantity
-from ..._inputs.grid import Grid
+from ..._inputs.observation import Observation
 from ..._inputs.spikes import Spikes
-from ..._inputs.windows import covered, find_windows
 from ..._result.histograms import Histograms, Side
 from ..._warn import listing, warn
-from .channels import observed
 from .exposure import exposure
 from .parameters import Parameters, Steps
 
@@ -75,16 +73,24 @@ class State(abc.ABC):
 
     def after_observing(self, spikes: Spikes, counted: Steps) -> Self:
         """With these channels' ids, and the time in which they were observed."""
-        h, new = self.parameters.h, observed(spikes)
+        h, observation = self.parameters.h, Observation([spikes])
+        new = intervals.union(*observation.by_any())
         no_spans = all(math.isnan(x.t_start) and x.observed is None for x in spikes.trains)
         if no_spans and len(new) and len(self.seen):  # bare times carry on from the last call
             new = intervals.union(new, [self.seen.max(), new.max()])
+        if len(spikes.excluded):
+            new = intervals.intersection(new, intervals.gaps(spikes.excluded))
         new = np.clip(new, *self.parameters.active.seconds(h))
         new = new[np.diff(new).ravel() > 0]
+        starts, stops = np.clip(new, *counted.seconds(h)).T
+        missed = self.missed
+        if spikes.n_trials == 1 and np.isfinite(new).all():
+            seconds = observation.seconds(np.zeros(len(new), np.int64), starts, stops)
+            missed = missed + (stops - starts - seconds).sum(axis=1)
         state = dataclasses.replace(
             self,
             seen=intervals.union(self.seen, new, gap=1.5 * h),
-            missed=self.missed + _missed(spikes, np.clip(new, *counted.seconds(h)), h),
+            missed=missed,
         )
         if self.ids is not None:
             return state
@@ -137,11 +143,3 @@ class State(abc.ABC):
                 "is no bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms "
                 "for that."
             )
-
-
-def _missed(spikes: Spikes, counted: Floats, h: float) -> Floats | float:
-    """Per channel, the seconds of these intervals in which it was not observed."""
-    if spikes.n_trials > 1 or not np.isfinite(counted).all():
-        return 0.0
-    windows = find_windows([counted], None, Grid.of_nest(h))
-    return (windows.duration - covered(spikes, windows)).sum(axis=1)

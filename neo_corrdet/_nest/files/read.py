@@ -18,7 +18,8 @@ from ..._inputs import quantity
 from ..._inputs.from_events import Rows, distinct_ids, split
 from ..._inputs.senders import distinct
 from ..._warn import listing, warn
-from .spikefile import read_spike_file
+from .spikefile import read_rows
+from .table import Table
 from .text import NotSpikesError
 
 _SUFFIXES = (".dat", ".gdf", ".csv", ".tsv", ".txt")
@@ -38,7 +39,8 @@ def read_nest(
     """Read the ASCII files of NEST 3's spike_recorder, NEST 2's spike_detector, or PyNN.
 
     The Segment has one sorted train per sender, in order of id, with the annotation ``id``. A
-    train with spikes also has ``recorder``, its file's name without the thread.
+    train with spikes also has ``recorder``, its file's name without the thread. PyNN's files give
+    each neuron's index; with several populations, the id is that plus the file's ``first_id``.
 
     Parameters
     ----------
@@ -79,11 +81,13 @@ def read_nest(
 
 
 def _read_files(paths: Any, h: float | None, run: Run) -> dict[Path, Rows]:
-    found, files, skipped = _find(paths), {}, []
+    found, files, first_ids, skipped = _find(paths), {}, {}, []
     with run.bar(sum(path.stat().st_size for path in found), "Reading spikes") as advance:
         for path, named in found.items():
             try:
-                files[path] = read_spike_file(path, h, run, advance)
+                table = Table(path)
+                files[path], first_ids[path] = read_rows(table, h, run, advance), table.first_id
+                del table  # to free its text
             except NotSpikesError as error:
                 if named:
                     raise
@@ -92,6 +96,8 @@ def _read_files(paths: Any, h: float | None, run: Run) -> dict[Path, Rows]:
         raise ValueError(f"None of the files in {paths} holds spikes. {' '.join(skipped[:3])}")
     for message in skipped:
         warn(f"Skipped {message}")
+    if len(set(first_ids.values())) > 1:  # each PyNN population counts its neurons from 0
+        return {x: rows._replace(senders=rows.senders + first_ids[x]) for x, rows in files.items()}
     return files
 
 

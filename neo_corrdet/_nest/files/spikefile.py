@@ -1,7 +1,6 @@
 """What the columns of a spike file mean, and whether they are spikes at all."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +15,8 @@ from .text import NotSpikesError
 _ADD_HEADER = "If it does hold spikes, the sender first, add the header 'sender time_ms'."
 
 
-def read_spike_file(path: Path, resolution: float | None, run: Run, advance: Advance) -> Rows:
+def read_rows(table: Table, resolution: float | None, run: Run, advance: Advance) -> Rows:
     """`resolution` and the times are in ms."""
-    table = Table(path)
     columns = table.columns(run, advance)
     senders = columns["sender"].astype(np.int64)
     if "time_ms" not in columns:

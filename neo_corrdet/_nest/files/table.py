@@ -24,6 +24,7 @@ _SEPARATORS = re.compile(r"""[\s,;|"']+""")
 _LINE = re.compile(r".*\n?")
 _COMMENT = re.compile(r'^[ \t"]*#.*', re.MULTILINE)
 _PYNN_VARIABLE = re.compile(r"#\s*variable\s*=\s*(\w+)")
+_PYNN_FIRST_ID = re.compile(r"#\s*first_id\s*=\s*(\d+)")
 _NEST_2_STEPS = re.compile(r"\s*\d+\s+\d+\s+\d+\.\d*(e-\d+)?\s*")  # sender, step and offset
 _SKIP = "put a # before it, which skips it"
 
@@ -40,6 +41,7 @@ class Table:
         self.names: tuple[str, ...] = _IN_MS
         self.decimals: int | None = None  # the most that a time has; None if no number has a point
         self.has_header = False
+        self.first_id = 0  # of a PyNN population, whose neurons the rows give by their index
         self.is_gdf = path.suffix.lower() == ".gdf"  # NEST 2's spikes, which have no header
         self.header_line: str | None = None
         self.first_line, self.start = 1, 0  # where the rows begin: as a line, and in the text
@@ -61,6 +63,8 @@ class Table:
                 break
             if variable := _PYNN_VARIABLE.match(line):
                 self._read_pynn_header(variable[1])
+            elif first_id := _PYNN_FIRST_ID.match(line):
+                self.first_id = int(first_id[1])
             elif words and not words[0].startswith("#"):
                 if self.has_header:
                     break

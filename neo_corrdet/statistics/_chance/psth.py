@@ -42,7 +42,7 @@ def psth_jitter_mean(recording: Recording, jitter_window: Any, run: Run) -> Floa
     shape = (*recording.same_unit.shape, bins.n)
     require_memory(shape, 16)
     mean = np.zeros(shape)
-    for group in recording.windows.repeats(grid):
+    for group in recording.windows.repeats():
         trials = recording.in_windows(group)
         span = (trials.windows.stop - trials.windows.onset).max() / grid.step
         n_intervals = max(int(np.ceil(span / length - 1e-6)), 1)

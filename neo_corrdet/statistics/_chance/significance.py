@@ -11,7 +11,6 @@ from ..._counting.tally import count_recording
 from ..._engine import Floats, Run
 from ..._home import public_in
 from ..._inputs import quantity
-from ..._inputs.epochs import read_epochs
 from ..._inputs.recording import read_recording
 from ..._result.correlograms import Correlograms, unpack
 from ..._warn import warn
@@ -112,6 +111,7 @@ def jitter_test(
     alternative: str = "two-sided",
     seed: int | np.random.Generator | None = None,
     epochs: Any = None,
+    exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -140,16 +140,18 @@ def jitter_test(
         An int or a Generator.
     sampling_rate
         Surrogate spikes then lie on samples too. Give it if a bin is only a few samples wide.
-    spiketrains, targets, bin_size, max_lag, epochs, n_jobs, executor, progress
+    spiketrains, targets, bin_size, max_lag, epochs, exclude, n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
     """
-    run, periods = Run(n_jobs, executor, progress), read_epochs(epochs)
+    run = Run(n_jobs, executor, progress)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     if alternative not in ALTERNATIVES:
         raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
-    recording = read_recording(spiketrains, targets, periods, bin_size, max_lag, sampling_rate)
+    recording = read_recording(
+        spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
+    )
     intervals, tails = Jitter(recording, jitter_window), ALTERNATIVES[alternative]
-    if recording.windows.overlap(recording.axis.grid):
+    if recording.windows.overlap():
         warn(
             "Some epochs overlap, so their shared pairs count as independent evidence, and the "
             "p-values are too small. Pass epochs that do not overlap, or test each on its own."

@@ -101,3 +101,11 @@ def test_a_binary_file_is_named_and_nobody_is_told_to_delete_it(tmp_path, conten
     message = str(caught.value).removeprefix(str(tmp_path))
     assert message.isprintable()
     assert not {"remove", "delete"} & set(message.lower().split())
+
+
+def test_two_pynn_populations_keep_their_neurons_apart(tmp_path):
+    for name, first_id, time in (("exc.dat", 1, 1.5), ("inh.dat", 3, 5.5)):
+        header = f"# first_index = 0\n# first_id = {first_id}\n# variable = spikes\n"
+        write(tmp_path, name, f"{header}{time}\t0.0\n{time + 1}\t1.0\n")
+    found = {x.annotations["id"]: x.magnitude.tolist() for x in read_nest(tmp_path).spiketrains}
+    assert found == {1: [1.5], 2: [2.5], 3: [5.5], 4: [6.5]}

@@ -86,6 +86,13 @@ def test_trains_are_what_neos_constructor_makes(path):
     }
 
 
+def test_a_train_keeps_only_its_own_spikes_alive(path):
+    owner = first = read_nest(path).spiketrains[0]
+    while owner.base is not None:
+        owner = owner.base
+    assert owner.nbytes == first.nbytes
+
+
 def test_trains_are_independent(path):
     first, second, *_ = read_nest(path).spiketrains
     before = repr((second.times, second.t_start, second.t_stop))
@@ -94,7 +101,9 @@ def test_trains_are_independent(path):
     first.t_stop += 5 * ms
     first.t_start -= 5 * ms
     first.magnitude[:] = 1
-    first.units = pq.s
+    for train in (first, neo.SpikeTrain(np.ones(2), 9.0, "ms")):
+        with pytest.raises(ValueError, match="units of a view"):
+            train.units = pq.s
     first.t_stop.units = pq.s
     assert repr((second.times, second.t_start, second.t_stop)) == before
     assert second.dimensionality.string == "ms"

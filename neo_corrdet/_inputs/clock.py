@@ -1,0 +1,82 @@
+"""Put a recording's spikes on its grid, and find the phase of its sample clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import Events, Floats, Ints
+from .._engine.ticks import sort_channels
+from .grid import LagAxis
+from .intervals import ROUNDING
+from .spikes import Spikes, Train
+
+_SAMPLE = 4096  # spikes, or a few of each train if that is more, from which phases are found
+_PRINTED = 0.51e-6  # seconds by which a border moves when it is written in whole microseconds
+
+
+class Clocked(NamedTuple):
+    axis: LagAxis  # the one that the events are on
+    phases: Floats  # by trial, the time of a sample, from which its ticks count
+    events: list[Events]  # for each side, a sorted channel for each unit in each trial
+
+
+def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
+    """Times that are exact, but on several clocks within a trial, stay where they are.
+
+    Two probes, or a pause, give such times. No one set of samples could hold them.
+    """
+    grid, phases, are_exact, rounding = axis.grid, np.zeros(sides[0].n_trials), False, 0.0
+    if grid.is_a_clock:
+        trains = [train for side in sides for train in side.trains]
+        phases, are_exact, rounding = _find_phases(trains, len(phases), grid.step)
+    placed = [grid.events(side.trains, phases[side.cells % side.n_trials]) for side in sides]
+    if grid.is_a_clock:
+        moved = max(moved for _, moved in placed)
+        if are_exact and moved > rounding:
+            return put_on_grid(sides, axis.without_clock())
+        axis = axis._replace(grid=grid._replace(leeway=min(moved + _PRINTED / grid.step, 0.5)))
+    by_cell = [_by_cell(events, side) for (events, _), side in zip(placed, sides, strict=True)]
+    return Clocked(axis, phases, by_cell)
+
+
+def _by_cell(by_train: Events, spikes: Spikes) -> Events:
+    sizes = np.zeros(len(spikes.units) * spikes.n_trials, np.int64)
+    np.add.at(sizes, spikes.cells, by_train.sizes)
+    events = Events.from_sizes(by_train.times, sizes)
+    sort_channels(events)
+    return events
+
+
+def _find_phases(trains: list[Train], n_trials: int, period: float) -> tuple[Floats, bool, float]:
+    """Each trial's phase in seconds, or 0 if the times show none.
+
+    Also whether nearly all intervals are whole samples but for rounding, and that in samples.
+    """
+    samples, trials, is_first = _sample(trains, period)
+    rounding = ROUNDING / period + 4 * np.finfo(float).eps * np.abs(samples).max(initial=0)
+    steps = np.diff(samples)[~is_first[1:]]
+    is_whole = np.abs(steps - np.rint(steps)) <= rounding
+    are_exact = len(steps) >= 8 and is_whole.mean() >= 0.9
+
+    turns = np.exp(2j * np.pi * (samples % 1))
+    sums, sizes = np.zeros(n_trials, complex), np.bincount(trials, minlength=n_trials)
+    np.add.at(sums, trials, turns)
+    # Rayleigh's statistic: 1 for times that are on no clock, and their number if they are on one.
+    powers = np.abs(sums[sizes > 0]) ** 2 / sizes[sizes > 0]
+    all_agree = powers.sum() > len(samples) * (1 - 1e-6)
+    if not all_agree and (powers - 1).sum() < 12 * np.sqrt(len(powers)):
+        return np.zeros(n_trials), are_exact, rounding
+    phases = np.angle(sums) / (2 * np.pi)
+    return np.where(np.abs(phases) > rounding / 2, phases * period, 0), are_exact, rounding
+
+
+def _sample(trains: list[Train], period: float) -> tuple[Floats, Ints, np.ndarray]:
+    """Some spikes' times in samples, their trials, and whether each is its train's first."""
+    most = max(_SAMPLE // max(len(trains), 1), 4)
+    parts = [train.times[:most] for train in trains]
+    owners = np.repeat(np.arange(len(trains)), [len(part) for part in parts])
+    scales = np.array([train.seconds_per_unit for train in trains], float) / period
+    samples = np.concatenate([np.empty(0), *parts], dtype=np.float64) * scales[owners]
+    owners, samples = owners[np.isfinite(samples)], samples[np.isfinite(samples)]
+    trials = np.array([train.trial for train in trains], np.int64)
+    return samples, trials[owners], np.diff(owners, prepend=-1) > 0

@@ -1,0 +1,40 @@
+"""Tell what another library's object is, without importing that library."""
+
+import functools
+from typing import Any
+
+
+def class_names(item: Any) -> tuple[str, ...]:
+    """Its class and that one's bases, each with its package: ("pynapple.Ts", ...)."""
+    return _names_of(item.__class__)
+
+
+@functools.lru_cache(maxsize=256)
+def _names_of(cls: type) -> tuple[str, ...]:
+    return tuple(f"{base.__module__.partition('.')[0]}.{base.__name__}" for base in cls.__mro__)
+
+
+def is_table(item: Any) -> bool:
+    return not {"hdmf.DynamicTable", "pandas.DataFrame"}.isdisjoint(class_names(item))
+
+
+def column_names(table: Any, place: str) -> list[str]:
+    """Those of a DataFrame, or of an NWB table that can still be read."""
+    if "pandas.DataFrame" in class_names(table):
+        return list(table.columns)
+    if "h5py.Dataset" in class_names(table.id.data) and not table.id.data:
+        raise ValueError(
+            f"{place} is a table of an NWB file that has been closed. Make this call inside the "
+            "'with NWBHDF5IO(...)' block, or open the file again."
+        )
+    return list(table.colnames)
+
+
+def how_to_add_a_unit(item: Any, name: str) -> str | None:
+    """For the objects that swallow a unit that they are multiplied by."""
+    kinds = class_names(item)
+    if "pandas.Series" in kinds or "pandas.Index" in kinds or "xarray.DataArray" in kinds:
+        return f"It cannot hold a unit, so write {name}.to_numpy() * pq.s, if those are seconds."
+    if "pynapple.Ts" in kinds or "pynapple.Tsd" in kinds:
+        return f"For its times, write {name}.t * pq.s."
+    return None

@@ -1,0 +1,66 @@
+"""Notice epochs and exclusions that do not fit the spikes, as those in a wrong unit do not."""
+
+import numpy as np
+
+from .._engine import Floats
+from .._warn import warn
+from . import intervals
+from .epochs import Epochs
+from .observation import Observation
+from .windows import Windows
+
+
+def warn_of_misfits(
+    epochs: Epochs | None,
+    exclude: Epochs | None,
+    windows: Windows,
+    observation: Observation,
+    n_spikes: int,
+) -> None:
+    """Nothing has been excluded from the `windows` yet."""
+    extent = np.array([observation.extents[:, 0].min(), observation.extents[:, 1].max()])
+    if epochs is not None:
+        _warn_of_missed(epochs, windows, extent)
+        if observation.has_open_ends and windows.n:
+            _warn_of_silent(epochs, extent, n_spikes)
+    if exclude is not None and len(exclude.bounds) and n_spikes:
+        rows, _ = intervals.meeting(exclude.bounds, np.vstack([extent, windows.bounds]))
+        if not len(rows):
+            warn(
+                f"All of exclude lies outside the spike trains ({extent[0]:g} to {extent[1]:g} s), "
+                "so nothing is left out. Check times and units."
+            )
+
+
+def _warn_of_missed(epochs: Epochs, windows: Windows, extent: Floats) -> None:
+    """Of epochs that have no window. `extent` is that of the trains."""
+    used = np.isin(range(len(epochs.bounds)), windows.epoch)
+    if not used.any():
+        warn(
+            f"No epoch overlaps the spike trains, so nothing is counted in the {len(used)} epochs. "
+            "Check times and units."
+        )
+    elif not used.all():
+        start, stop = epochs.bounds[np.argmin(used)]
+        warn(
+            f"{np.count_nonzero(~used)} of {len(used)} epochs lie outside the time in which the "
+            f"spike trains were observed ({extent[0]:g} to {extent[1]:g} s), and count nothing. "
+            f"The first runs from {start:g} to {stop:g} s. Check times and units."
+        )
+
+
+def _warn_of_silent(epochs: Epochs, extent: Floats, n_spikes: int) -> None:
+    """Trains without a span are observed in any epoch, so only their spikes show a wrong unit."""
+    n_outside = len(epochs.bounds) - len(intervals.meeting(epochs.bounds, extent[None])[0])
+    reach = np.abs(epochs.bounds).max(initial=0)
+    far_beyond = n_spikes >= 20 and 300 * np.abs(extent).max() < reach < np.inf
+    if n_spikes and (2 * n_outside > len(epochs.bounds) or far_beyond):
+        what = f"The epochs reach to {reach:g} s, and lie mostly"
+        if n_outside:
+            what = f"{n_outside} of {len(epochs.bounds)} epochs lie"
+        if n_outside == len(epochs.bounds):
+            what = f"No epoch overlaps the spikes: {what}"
+        warn(
+            f"{what} outside the spikes' times ({extent[0]:g} to {extent[1]:g} s). The trains have "
+            "no t_stop, so they count as observed and silent there. Check times and units."
+        )

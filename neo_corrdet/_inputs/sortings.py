@@ -1,0 +1,105 @@
+"""spikeinterface's sortings, at the times that spikeinterface gives their spikes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._engine import Floats
+from .._warn import listing, warn
+from .spikes import Spikes, Train, Unit
+
+_PAUSE = 1e-3  # seconds; a step in a time vector that is this much too long was not observed
+_BLOCK = 2**22  # samples of a time vector, which may be on disk
+
+
+def from_sorting(sorting: Any, place: str) -> Spikes:
+    return _from_clock(sorting, None, place)
+
+
+def from_analyzer(analyzer: Any, place: str) -> Spikes:
+    return _from_clock(analyzer.sorting, analyzer, place)
+
+
+def _from_clock(sorting: Any, analyzer: Any, place: str) -> Spikes:
+    rate, n_trials = float(sorting.get_sampling_frequency()), sorting.get_num_segments()
+    clock = sorting  # what turns samples into times
+    if not sorting.has_recording() and analyzer is not None:
+        has_recording = analyzer.has_recording() or analyzer.has_temporary_recording()
+        clock = analyzer.recording if has_recording else sorting
+    units = [Unit(key, []) for key in np.asarray(sorting.get_unit_ids()).tolist()]
+    is_regular = True
+    for trial in range(n_trials):
+        stamps = _time_vector(clock, trial)
+        is_regular &= stamps is None
+        if stamps is not None:
+            observed = _between_pauses(stamps, 1 / rate)
+        else:
+            sized = sorting if sorting.has_recording() else analyzer
+            length = math.nan if sized is None else sized.get_num_samples(trial) / rate
+            observed = _start_time(clock, trial) + np.array([[0, length]])
+        for key, trains, _ in units:
+            times = _spike_times(sorting, clock, key, trial, stamps)
+            train = Train(times, f"{place}[{key!r}]", trial=trial, key=key, is_view=True)
+            trains.append(train.observed_during(observed))
+    return Spikes(units, n_trials, sampling_rate=rate if is_regular else None)
+
+
+def _spike_times(sorting: Any, clock: Any, key: Any, trial: int, stamps: Any) -> Floats:
+    rate = sorting.get_sampling_frequency()
+    if clock is sorting and not sorting.has_recording():  # NWB's have their times themselves
+        return np.asarray(sorting.get_unit_spike_train(key, trial, return_times=True), float)
+    samples = sorting.get_unit_spike_train(key, trial).astype(np.int64)
+    if stamps is None:
+        return _start_time(clock, trial) + samples / rate
+    inside = np.clip(samples, 0, len(stamps) - 1)  # a sorter may put a spike just beyond an end
+    return stamps[inside] + (samples - inside) / rate
+
+
+def _time_vector(clock: Any, trial: int) -> Floats | None:
+    if clock.has_time_vector(trial):
+        return np.asarray(clock.get_times(trial))
+    # A sorting from an NWB file has no public way to ask, and no recording.
+    if getattr(clock, "has_recording", lambda: True)():
+        return None
+    stamps = getattr(_segments(clock)[trial], "_time_vector", None)
+    return None if stamps is None else np.asarray(stamps) + (_start_time(clock, trial) - stamps[0])
+
+
+def _segments(sorting: Any) -> list[Any]:
+    return getattr(sorting, "segments", None) or sorting._sorting_segments
+
+
+def _start_time(clock: Any, trial: int) -> float:
+    if hasattr(clock, "get_start_time"):
+        return float(clock.get_start_time(trial))
+    # Older spikeinterface has no public way to ask.
+    if clock.has_recording():
+        return float(clock._recording.sample_index_to_time(0, segment_index=trial))
+    return _segments(clock)[trial]._t_start or 0.0
+
+
+def _between_pauses(stamps: Floats, period: float) -> Floats:
+    steps = (np.diff(stamps[i : i + _BLOCK + 1]) for i in range(0, len(stamps), _BLOCK))
+    lasts = np.flatnonzero(np.concatenate([step > period + _PAUSE for step in steps]))
+    return np.column_stack([stamps[np.append(0, lasts + 1)], stamps[np.append(lasts, -1)] + period])
+
+
+def warn_of_other_starts(references: Spikes, targets: Spikes) -> None:
+    """Some of spikeinterface's selections keep their samples and forget their start."""
+    if references.sampling_rate is None or targets.sampling_rate is None:
+        return
+    theirs, shifts = {(x.key, x.trial): x.times for x in targets.trains}, {}
+    for train in references.trains:
+        other = theirs.get((train.key, train.trial), ())
+        if len(other) == len(train.times) > 2:
+            lags = other - train.times
+            if np.ptp(lags) * references.sampling_rate < 0.5 < abs(lags[0]) * targets.sampling_rate:
+                shifts[train.key] = lags[0]
+    if shifts:
+        warn(
+            f"Units {listing(list(shifts))} have the same samples in spiketrains and in targets, "
+            f"but the sortings' starts are {abs(next(iter(shifts.values()))):g} s apart, which "
+            "moves every peak by that much. Give both one start with shift_times(), or count one "
+            "sorting and take the units from the result with select()."
+        )

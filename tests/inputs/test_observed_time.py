@@ -1,0 +1,305 @@
+"""Every function, on every container, against a model of observed time that is made of masks.
+
+Times are whole ms. A mask has a place for each of them, and one for the time between each two.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from neo_corrdet import (
+    Correlograms,
+    autocorrelograms,
+    correlograms,
+    correlograms_by_epoch,
+    correlomatrix_detector,
+    statistics,
+)
+from neo_corrdet.spike_train_correlation import spike_time_tiling_coefficients
+from tests.helpers import Hz, block, brute_force, brute_force_matrix, ms, s, train
+from tests.inputs.test_sources import nwb_file
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # random epochs often miss
+END, BINS = 300, {"bin_size": 2 * ms, "max_lag": 8 * ms}
+PLACES = np.arange(2 * END + 1) / 2
+
+
+def mask(bounds, closed=True):
+    starts, stops = np.reshape(bounds, (-1, 2)).T[:, :, None]
+    return ((starts <= PLACES) & (stops >= PLACES if closed else stops > PLACES)).any(axis=0)
+
+
+def apart(rng, n):
+    return np.sort(rng.choice(END, 2 * n, replace=False)).reshape(n, 2)
+
+
+def spikes_in(rng, observed):
+    return np.unique(rng.choice(np.flatnonzero(observed[::2]), 60))
+
+
+class World(NamedTuple):
+    source: object
+    trials: list  # by trial and unit: the spikes, and the mask of observation or None
+    invalid: np.ndarray = mask([])
+
+
+def spans(rng, n_trials=1):
+    bounds = [[apart(rng, 1)[0] for _ in range(3)] for _ in range(n_trials)]
+    trials = [[(spikes_in(rng, mask(x)), mask(x)) for x in trial] for trial in bounds]
+    trains = [
+        [train(x, stop, t_start=start) for (x, _), (start, stop) in zip(*both, strict=True)]
+        for both in zip(trials, bounds, strict=True)
+    ]
+    return World(block(trains), trials)
+
+
+def some_bare(rng):
+    world, bare = spans(rng), spikes_in(rng, mask(apart(rng, 2)))
+    trains = [*world.source.segments[0].spiketrains, bare * ms]
+    return World(trains, [[*world.trials[0], (bare, None)]])
+
+
+def nwb(rng, with_intervals=True):
+    file, units, invalid = nwb_file(), [], apart(rng, 3)[1:2]
+    for _ in range(3):
+        bounds = apart(rng, 3)
+        times = spikes_in(rng, mask(bounds))
+        columns = {"obs_intervals": bounds / 1000} if with_intervals else {}
+        file.add_unit(spike_times=times / 1000, **columns)
+        units.append((times, mask(bounds) if with_intervals else None))
+    file.add_invalid_time_interval(*invalid[0] / 1000)
+    return World(file, [units], mask(invalid, closed=False))
+
+
+def data_frame(rng):
+    world = nwb(rng)
+    return World(world.source.units[[0, 1, 2]], world.trials)
+
+
+def pynapple(rng, grouped=True):
+    nap, shared = pytest.importorskip("pynapple"), apart(rng, 4)
+    bounds = [shared if grouped else apart(rng, 2) for _ in range(3)]
+    units = [(spikes_in(rng, mask(x)), mask(x)) for x in bounds]
+    trains = [
+        nap.Ts(x / 1000, time_support=nap.IntervalSet(own / 1000))
+        for (x, _), own in zip(units, bounds, strict=True)
+    ]
+    return World(
+        nap.TsGroup(trains, nap.IntervalSet(shared / 1000)) if grouped else trains, [units]
+    )
+
+
+def paused_sorting(rng):
+    core = pytest.importorskip("spikeinterface.core")
+    bounds = np.sort(rng.choice(END // 4, 6, replace=False)).reshape(3, 2) * 4
+    stamps = np.flatnonzero(mask(bounds, closed=False)[::2])
+    recording = core.NumpyRecording([np.zeros((len(stamps), 1))], 1000.0)
+    recording.set_times(stamps / 1000)
+    samples = [np.unique(rng.integers(0, len(stamps), 60)) for _ in range(3)]
+    sorting = core.NumpySorting.from_unit_dict(dict(enumerate(samples)), 1000.0)
+    sorting.register_recording(recording)
+    return World(sorting, [[(stamps[x], mask(bounds)) for x in samples]])
+
+
+WORLDS = {
+    "spans": spans,
+    "trials": lambda rng: spans(rng, 3),
+    "some bare": some_bare,
+    "nwb": nwb,
+    "nwb, bare": lambda rng: nwb(rng, with_intervals=False),
+    "data frame": data_frame,
+    "ts group": pynapple,
+    "ts": lambda rng: pynapple(rng, grouped=False),
+    "paused sorting": paused_sorting,
+}
+
+
+class Window(NamedTuple):
+    epoch: int
+    start: int
+    stop: int
+    spikes: list
+
+
+class Case:
+    def __init__(self, name, seed):
+        rng = np.random.default_rng([seed, len(name)])
+        self.world, self.options = WORLDS[name](rng), {}
+        self.epochs, self.excluded = [mask([0, END])], self.world.invalid
+        if seed % 2:
+            self.bounds = np.vstack([apart(rng, 2), apart(rng, 1)])
+            self.options["epochs"] = self.bounds * ms
+            self.epochs = [mask(x, closed=False) for x in self.bounds]
+        if seed % 4 > 1:
+            starts = rng.integers(0, END - 30, 4)
+            bounds = np.column_stack([starts, starts + rng.integers(1, 30, 4)])
+            self.options["exclude"] = bounds * ms
+            self.excluded = self.excluded | mask(bounds, closed=False)
+        if seed % 3 == 0:
+            self.options["sampling_rate"] = 1000 * Hz
+
+    def observed(self, trial, combine):
+        known = np.concatenate([x if own is None else PLACES[own] for x, own in trial])
+        bare = mask([0, END] if "epochs" in self.options else [known.min(), known.max()])
+        return combine([bare if own is None else own for _, own in trial], axis=0) & ~self.excluded
+
+    def windows(self, combine=np.any):
+        result = []
+        for trial, (number, epoch) in itertools.product(self.world.trials, enumerate(self.epochs)):
+            inside = self.observed(trial, combine) & epoch
+            for first, end in np.flatnonzero(np.diff(np.r_[0, inside, 0])).reshape(-1, 2):
+                spikes = [x[(2 * x >= first) & (2 * x < end)] for x, _ in trial]
+                result.append(Window(number, first // 2, end // 2, spikes))
+        return result
+
+    def call(self, function, *arguments, **options):
+        return function(self.world.source, *arguments, **self.options | options)
+
+
+@pytest.fixture(params=itertools.product(WORLDS, range(8)), ids=str)
+def case(request):
+    return Case(*request.param)
+
+
+def counts_in(windows, n_units):
+    counts = (brute_force_matrix(x.spikes, 2, 4) for x in windows)
+    return sum(counts, np.zeros((n_units, n_units, 9), int))
+
+
+def check_result(ccg, windows):
+    assert np.array_equal(ccg.counts, counts_in(windows, len(ccg.counts)))
+    assert ccg.reference_spike_counts.sum() == sum(len(y) for x in windows for y in x.spikes)
+    lengths = np.array([x.stop - x.start for x in windows])
+    exposure = np.maximum(lengths[:, None] - np.abs(np.arange(-8, 9, 2)), 0).sum(axis=0) / 1000
+    np.testing.assert_allclose(ccg.to_neo().annotations["exposure"].magnitude, exposure, atol=1e-9)
+
+
+def test_counts_and_exposure(case):
+    windows, ccg = case.windows(), case.call(correlograms, **BINS)
+    check_result(ccg, windows)
+    assert np.array_equal(case.call(autocorrelograms, **BINS).magnitude, ccg.counts.diagonal())
+    covered = ccg[:, :1].to_neo().array_annotations["reference_covered"]
+    for unit, seconds in enumerate(covered):
+        masks = [case.observed(trial, np.any) for trial in case.world.trials]
+        for mask_, trial in zip(masks, case.world.trials, strict=True):
+            mask_ &= True if trial[unit][1] is None else trial[unit][1]
+        between = sum((x & epoch)[1::2].sum() for x in masks for epoch in case.epochs)
+        assert seconds == pytest.approx(between / 1000, abs=1e-9)
+    if "epochs" in case.options:
+        for label, result in case.call(correlograms_by_epoch, **BINS).items():
+            check_result(result, [x for x in windows if x.epoch == label])
+
+
+def test_count_correlation(case):
+    bins = [
+        [
+            np.bincount((y - x.start) // 3, minlength=END)[: (x.stop - x.start) // 3]
+            for y in x.spikes
+        ]
+        for x in case.windows(np.all)
+    ]
+    if sum(len(x[0]) for x in bins) < 2:
+        with pytest.raises(ValueError, match="at least two bins"):
+            case.call(statistics.count_correlation, 3 * ms)
+        return
+    with np.errstate(invalid="ignore", divide="ignore"):
+        expected = np.corrcoef(np.hstack(bins))
+    np.testing.assert_allclose(case.call(statistics.count_correlation, 3 * ms), expected, atol=1e-9)
+
+
+def test_jitter_and_tiling_equal_those_of_the_windows_as_trials(case):
+    """Those of trials are held against their formulas elsewhere."""
+    windows = case.windows()
+    if not any(x.stop > x.start for x in windows):
+        assert not case.call(statistics.jitter_predictor, **BINS, jitter_window=5 * ms).counts.any()
+        return
+    trials = block([[train(y, x.stop, t_start=x.start) for y in x.spikes] for x in windows])
+    clock = {"sampling_rate": case.options.get("sampling_rate")}
+    jitter = BINS | {"jitter_window": 5 * ms}
+    for result in (
+        lambda call: call(spike_time_tiling_coefficients, dt=2 * ms),
+        lambda call: call(statistics.jitter_predictor, **jitter).counts,
+        lambda call: call(statistics.jitter_test, **jitter, n_surrogates=None).p_values,
+    ):
+        expected = result(lambda function, **options: function(trials, **options, **clock))
+        np.testing.assert_allclose(result(case.call), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["nwb", "nwb, bare", "ts group", "ts", "some bare"])
+@pytest.mark.parametrize("seed", [0, 4, 8])
+def test_a_detector_has_the_same_spikes_and_duration(name, seed):
+    case = Case(name, seed)
+    signal = correlomatrix_detector(case.world.source, resolution=1 * ms)
+    ours, theirs = correlograms(case.world.source, **BINS), Correlograms.from_neo(signal)
+    assert np.array_equal(theirs.reference_spike_counts, ours.reference_spike_counts)
+    # It closes the gaps of a single step, which lie between two calls of record.
+    assert theirs.duration.item() == pytest.approx(ours.duration.item(), abs=0.0021)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("gaps_in", ["exclude", "obs_intervals"])
+def test_the_shift_predictor_pairs_trials_where_both_were_observed(seed, gaps_in):
+    rng, file = np.random.default_rng(seed), nwb_file()
+    starts = np.arange(6) * 50
+    gaps = np.add.outer(rng.choice(starts, 2, replace=False) + rng.integers(-2, 35, 2), [0, 7])
+    times = [np.flatnonzero(rng.random(END) < 0.3) + 0.5 for _ in range(2)]
+    seen = ~mask(gaps, closed=False)
+    observed = np.r_[-9, np.sort(gaps, axis=None), END].reshape(-1, 2) / 1000
+    for own in times:
+        columns = {} if gaps_in == "exclude" else {"obs_intervals": observed}
+        file.add_unit(spike_times=own / 1000, **columns)
+    options = {"exclude": gaps * ms} if gaps_in == "exclude" else {}
+    epochs = np.add.outer(starts, [0, 40]) * ms
+    predictor = statistics.shift_predictor(file, **BINS, epochs=epochs, **options)
+
+    expected, seconds = 0, 0
+    for own, following in zip(starts, np.roll(starts, -1), strict=True):
+        both = seen[2 * own + 1 :: 2][:40] & seen[2 * following + 1 :: 2][:40]
+        seconds += both.sum() / 1000
+        for first, stop in np.flatnonzero(np.diff(np.r_[0, both, 0])).reshape(-1, 2):
+            a, b = times[0] - own - 0.5, times[1] - following - 0.5
+            expected += brute_force(*(x[(x >= first) & (x < stop)] for x in (a, b)), 2, 4)
+    assert np.array_equal(predictor.counts[0, 1], expected)
+    assert predictor.duration.item() == pytest.approx(seconds)
+    psth = statistics.jitter_predictor(
+        file, **BINS, epochs=epochs, **options, jitter_window=5 * ms, keep_psth=True
+    )
+    assert psth.counts.sum() == pytest.approx(
+        correlograms(file, **BINS, epochs=epochs, **options).counts.sum(), rel=0.1
+    )
+
+
+@pytest.mark.parametrize("clock", [None, 1000 * Hz])
+def test_pynapples_intervals_include_their_ends(clock):
+    intervals = pytest.importorskip("pynapple").IntervalSet([0.002], [0.004])
+    spikes, options = np.arange(7) * ms, BINS | {"sampling_rate": clock}
+    assert correlograms(spikes, **options, epochs=intervals).reference_spike_counts == 3
+    assert correlograms(spikes, **options, exclude=intervals).reference_spike_counts == 4
+    assert correlograms(spikes, **options, exclude=[[2, 4]] * ms).reference_spike_counts == 5
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_epochs_are_not_cut_to_bare_spikes_but_a_wrong_unit_is_noticed():
+    spikes = np.linspace(290, 300, 100) * s
+    assert correlograms(spikes, **BINS, epochs=[[0, 600]] * s).duration == 600 * s
+    for epochs in ([[0, 600_000]] * s, [[0, 600]] * ms, np.add.outer(range(9), [0, 1]) * 1e3 * s):
+        with pytest.warns(UserWarning, match="outside the spikes' times.*Check times and units"):
+            correlograms(spikes, **BINS, epochs=epochs)
+    with pytest.warns(UserWarning, match="nothing is left out"):
+        correlograms(spikes, **BINS, exclude=[[292, 295]] * ms)
+
+
+def test_bare_trials_on_one_clock_do_not_each_get_all_epochs():
+    from elephant.trials import TrialsFromLists
+
+    trials = TrialsFromLists([[[t + 0.2, t + 0.7] * s] for t in (0, 5, 10)])
+    assert correlograms(trials, **BINS, epochs=[[0, 1], [5, 6], [10, 11]] * s).duration == 3 * s
+
+
+def test_observed_intervals_are_the_trials_if_there_are_no_others():
+    nap, starts = pytest.importorskip("pynapple"), np.arange(8.0)
+    group = nap.TsGroup([starts + 0.1, starts + 0.104], nap.IntervalSet(starts, starts + 0.5))
+    for epochs, n in ((None, 8), ([[0, 4]] * s, 4), ([[0, 4], [4, 8]] * s, 8)):
+        assert statistics.shift_predictor(group, **BINS, epochs=epochs).counts[0, 1, 6] == n
