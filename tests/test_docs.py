@@ -111,4 +111,5 @@ def test_quickstart_on_the_microcircuit(data, tmp_path, request):
 def test_the_trial_example_on_riehles_data(data, tmp_path, request):
     path = data / "riehle1997" / "winny131_23.gdf"
     result = run(ROOT / "examples/trials.py", tmp_path, request, path)
-    assert ("The largest excess" in result.stdout, result.stderr) == (True, "")
+    assert re.search(r"^ *2 +3 +0.000999 +0.000999 +0.0 ", result.stdout, re.MULTILINE)
+    assert result.stderr == ""

@@ -11,7 +11,9 @@ import neo_corrdet
 PACKAGE = Path(neo_corrdet.__file__).parent
 FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.glob("*/**/*.py"))
 # A room may import those before it.
-ORDER = "_version _warn _home _engine _inputs _result _counting _nest/files _nest/detectors"
+ORDER = (
+    "_version _warn _home _optional _engine _inputs _result _counting _nest/files _nest/detectors"
+)
 ORDER += " _nest/compare spike_train_correlation synthetic statistics plotting"
 
 

@@ -9,7 +9,6 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import Events, Run, count_own_pairs, count_pairs
-from .._engine.limits import require_memory
 from .._inputs.epochs import read_labelled_epochs
 from .._inputs.recording import Recording, read_recording
 from .._result.correlograms import Correlograms
@@ -112,7 +111,8 @@ def autocorrelograms(
     """
     run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")
-    recording = read_recording(spiketrains, None, bin_size, max_lag, epochs, exclude, sampling_rate)
+    options = bin_size, max_lag, epochs, exclude, sampling_rate
+    recording = read_recording(spiketrains, None, *options, bytes_per_bin=0)
     events, _ = recording.end_to_end()
     counts = count_own_pairs(events, recording.axis.bins, run).counts
     if not include_self:
@@ -161,14 +161,13 @@ def correlograms_by_epoch(
     {'on': [0, 0, 2], 'off': [1, 0, 0]}
     """
     run, epochs = Run(n_jobs, executor, progress), read_labelled_epochs(epochs, labels)
-    recording = read_recording(
-        spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
-    )
     numbers = {label: number for number, label in enumerate(dict.fromkeys(epochs.labels))}
-    shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
-    require_memory(
-        shape, 8, "Use fewer labels, wider bins, a shorter range of lags or fewer units."
+    options = bin_size, max_lag, epochs, exclude, sampling_rate
+    fix = f"That is for {len(numbers)} labels. Use fewer labels or units, or fewer bins."
+    recording = read_recording(
+        spiketrains, targets, *options, bytes_per_bin=8 * len(numbers), fix=fix
     )
+    shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
     if not include_self:
         warn_of_copies(recording)
     label_of = np.array([numbers[label] for label in epochs.labels], np.int64)

@@ -9,18 +9,20 @@ from pathlib import Path
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
-_SMALLER = (
+SMALLER = (
     "Use wider bins, a shorter range of lags, or fewer units at a time (correlograms() takes "
     "references and targets)."
 )
 
 
-def require_memory(shape: tuple[int, ...], bytes_per_cell: int, fix: str = _SMALLER) -> None:
+def require_memory(
+    shape: tuple[int, ...], bytes_per_cell: int, fix: str = SMALLER, cells: str = "bins"
+) -> None:
     """Refuse a result that cannot fit: the system would grant it, then kill the process."""
     needed = math.prod(shape) * bytes_per_cell
     if needed > 2**26 and needed > (available := memory_limit()):
         raise MemoryError(
-            f"A result of {' × '.join(map(str, shape))} bins needs {needed / 1e9:,.1f} GB, but "
+            f"A job of {' × '.join(map(str, shape))} {cells} needs {needed / 1e9:,.1f} GB, but "
             f"there are {available / 1e9:,.1f} GB of memory. {fix}"
         )
 

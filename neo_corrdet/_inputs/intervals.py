@@ -75,7 +75,7 @@ def meeting(first: Floats, second: Floats) -> tuple[Ints, Ints]:
     begin = np.searchsorted(np.maximum.accumulate(second[order, 1]), first[:, 0] - ROUNDING)
     end = np.searchsorted(second[order, 0], first[:, 1] + ROUNDING, side="right")
     sizes = np.maximum(end - begin, 0)
-    require_memory((int(sizes.sum()),), 128, "Pass fewer epochs at a time.")
+    require_memory((int(sizes.sum()),), 128, "Pass fewer epochs at a time.", "windows")
     rows = np.repeat(np.arange(len(first)), sizes)
     others = order[np.arange(len(rows)) + np.repeat(begin + sizes - np.cumsum(sizes), sizes)]
     meets = second[others, 1] >= first[rows, 0] - ROUNDING

@@ -8,6 +8,8 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import MAX_TICK, Events, Floats, Ints
+from .._engine.limits import SMALLER, require_memory
+from .._engine.ticks import sort_channels
 from .._warn import warn
 from .clock import put_on_grid
 from .epochs import Epochs, read_epochs
@@ -20,6 +22,8 @@ from .spikes import Spikes, number_trains
 from .windows import ENOUGH_COVERED, Cutter, Windows
 
 Result = TypeVar("Result")
+
+_FEWER_EPOCHS = "Count fewer epochs at a time, and add the results."
 
 
 def for_both(
@@ -51,13 +55,19 @@ class Raster(NamedTuple):
         return self.events.channels(slice(unit * n_windows, (unit + 1) * n_windows))
 
     def in_windows(self, which: Ints) -> "Raster":
-        channels = np.arange(self.covered.size).reshape(self.covered.shape)[:, which]
+        channels = np.arange(len(self.ids))[:, None] * self.covered.shape[1] + which
         events = self.events.channels(channels.ravel())
         return self._replace(events=events, covered=self.covered[:, which])
 
     def aligned(self, origins: Ints) -> "Raster":
         """With each window's times counted from its own origin."""
         return self._replace(events=self.events.shifted(-np.tile(origins, len(self.ids))))
+
+    def overlaid(self) -> Events:
+        """A channel per unit, with all its windows laid over each other."""
+        events = self.events.packed().joined(len(self.ids))
+        sort_channels(events)
+        return events
 
     def between(self, first_ticks: Ints, stop_ticks: Ints) -> "Raster":
         """With each window's spikes cut to its own half-open range."""
@@ -91,6 +101,7 @@ class Recording(NamedTuple):
         sides = [self.references.events]
         if self.targets is not self.references:
             sides.append(self.targets.events)
+        require_memory((sum(x.size for x in sides),), 16, _FEWER_EPOCHS, "spikes in epochs")
         shifts = _shifts_apart(sides, self.windows.n, reach)
 
         def lay_out(raster: Raster) -> Events:
@@ -122,14 +133,22 @@ def read_recording(
     exclude: Any,
     sampling_rate: Any,
     *,
+    bytes_per_bin: int = 8,
+    fix: str = SMALLER,
     shared_time_only: bool = False,
 ) -> Recording:
-    """The arguments are those of `correlograms`."""
+    """The arguments are those of `correlograms`.
+
+    The job is refused at once, with this `fix`, if `bytes_per_bin` for all pairs cannot fit.
+    """
     epochs, exclude = read_epochs(epochs), read_epochs(exclude, "exclude")
     sides, common = _read_sides(spiketrains, targets)
     if sampling_rate is None and common.sampling_rate is not None:
         sampling_rate = pq.Quantity(common.sampling_rate, pq.Hz)
-    axis, phases, events = put_on_grid(sides, LagAxis.of(bin_size, max_lag, sampling_rate))
+    axis, sizes = LagAxis.of(bin_size, max_lag, sampling_rate), [len(x.units) for x in sides]
+    require_memory((sizes[0], sizes[-1], axis.bins.n), bytes_per_bin, fix)
+    require_memory((sum(sizes), axis.bins.n), 32)
+    axis, phases, events = put_on_grid(sides, axis)
     observation, cutter = (
         Observation(sides, has_epochs=epochs is not None),
         Cutter(axis.grid, phases),
@@ -150,6 +169,7 @@ def read_recording(
                 f"The trains' spans differ. Only the time they share, {windows.duration.sum():g} s "
                 f"of {whole:g} s, is used."
             )
+    require_memory((sum(sizes), windows.n), 96, _FEWER_EPOCHS, "units by epochs")
     covered = observation.seconds(windows.trial, windows.start, windows.stop)
     rasters = _rasters(sides, events, windows, covered)
     return Recording(rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._engine import edge_bins, lag_bins
 from .._home import public_in
-from .._warn import listing
+from .._optional import optional
 from . import combine, signals, storage
 from .histograms import Histograms, Side, read_only
 from .normalize import normalized, warn_of_gaps, with_normalization
@@ -159,7 +159,7 @@ class Correlograms:
     def pair(self, reference: Any, target: Any) -> neo.AnalogSignal:
         """Return one pair's correlogram. A unit is given by its id, or by a name that is unique."""
         return self[
-            _find(self._histograms.references, reference), _find(self._histograms.targets, target)
+            self._histograms.references.find(reference), self._histograms.targets.find(target)
         ]
 
     def select(self, references: Any = None, targets: Any = None) -> "Correlograms":
@@ -172,10 +172,7 @@ class Correlograms:
 
         The units of the values and of the lags are in their ``attrs``. This needs xarray.
         """
-        try:
-            import xarray
-        except ImportError as error:
-            raise ImportError("to_xarray() needs xarray. Run: pip install xarray") from error
+        xarray = optional("xarray", "to_xarray")
         lag = "lag", self.lags.magnitude, {"units": self.bin_size.dimensionality.string}
         return xarray.DataArray(
             self.values.magnitude.copy(),
@@ -247,32 +244,12 @@ def _positions(index: Any, n: int, role: str) -> NDArray:
     return positions
 
 
-def _find(side: Side, wanted: Any) -> int:
-    by_id = np.flatnonzero(side.id == (str(wanted) if side.id.dtype.kind == "U" else wanted))
-    by_name = np.empty(0, int)
-    if isinstance(wanted, str) and wanted:
-        by_name = np.flatnonzero(side.name == wanted)
-    for found in (by_id, by_name):
-        if len(found) == 1:
-            return int(found[0])
-    if n_found := max(len(by_id), len(by_name)):
-        raise KeyError(
-            f"{n_found} units have the id or name {wanted!r}. Select by a name that is unique or "
-            "by position, as in ccg[i, j]; or count a dict, whose keys become the ids."
-        )
-    names = [name for name in side.name.tolist() if name]
-    raise KeyError(
-        f"No unit has the id or name {wanted!r}. The ids are {listing(side.id.tolist())}."
-        + (f" The names are {listing(names)}." if names else "")
-    )
-
-
 def _find_all(side: Side, wanted: Any) -> slice | list[int]:
     if wanted is None:
         return slice(None)
     if isinstance(wanted, str) or not np.iterable(wanted):
         wanted = [wanted]
-    return [_find(side, x) for x in wanted]
+    return [side.find(x) for x in wanted]
 
 
 def _all_pairs(histograms: Histograms) -> Histograms:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._engine import Floats, Ints, lag_bins
 from .._inputs import quantity
+from .._warn import listing
 
 
 class Side(NamedTuple):
@@ -22,6 +23,26 @@ class Side(NamedTuple):
 
     def take(self, index: Any) -> "Side":
         return Side(*(array[index] for array in self))
+
+    def find(self, wanted: Any) -> int:
+        """The position of the unit with this id, or with this name if that is unique."""
+        by_id = np.flatnonzero(self.id == (str(wanted) if self.id.dtype.kind == "U" else wanted))
+        by_name = np.empty(0, int)
+        if isinstance(wanted, str) and wanted:
+            by_name = np.flatnonzero(self.name == wanted)
+        for found in (by_id, by_name):
+            if len(found) == 1:
+                return int(found[0])
+        if n_found := max(len(by_id), len(by_name)):
+            raise KeyError(
+                f"{n_found} units have the id or name {wanted!r}. Select by a unique name or "
+                "by position, as in ccg[i, j]; or count a dict, whose keys become the ids."
+            )
+        names = [name for name in self.name.tolist() if name]
+        raise KeyError(
+            f"No unit has the id or name {wanted!r}. The ids are {listing(self.id.tolist())}."
+            + (f" The names are {listing(names)}." if names else "")
+        )
 
 
 class Histograms(NamedTuple):

@@ -9,7 +9,7 @@ except ImportError as error:
     ) from error
 
 from ._images import plot_matrix, plot_time_course
-from ._panels import plot_connections, plot_correlogram, plot_grid
+from ._panels import plot_connections, plot_correlogram, plot_grid, plot_test
 from ._transfer import plot_transfer
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "plot_correlogram",
     "plot_grid",
     "plot_matrix",
+    "plot_test",
     "plot_time_course",
     "plot_transfer",
 ]

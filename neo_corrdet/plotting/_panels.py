@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
 from .._result.shown import Shown, read_shown
-from ..statistics import Connection, connection_baseline
+from ..statistics import Connection, JitterTest, connection_baseline
+from ..statistics._chance.outcome import simultaneous_band
 from ..statistics._connections.findings import evidence_for
 from ._curves import (
     Curve,
@@ -67,6 +68,29 @@ def plot_correlogram(
         ax.set_ymargin(0.2)  # room for the legend
         ax.autoscale(axis="y")
         ax.legend(loc="upper right", ncols=4, frameon=False, fontsize="small")
+    return ax
+
+
+def plot_test(
+    test: JitterTest,
+    reference: Any,
+    target: Any,
+    *,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw one pair of a test: its counts, their expectation and the simultaneous band."""
+    if not isinstance(test, JitterTest):
+        raise TypeError(
+            f"test must be what jitter_test() or shuffle_test() returns, not {type(test).__name__}."
+        )
+    histograms = unpack(test.correlograms)
+    row, column = histograms.references.find(reference), histograms.targets.find(target)
+    band = simultaneous_band(test, row, column, alpha)
+    pair, expected = test.correlograms[[row], [column]], test.expected[row, column]
+    ax = plot_correlogram(pair, baseline=expected, band=band, ax=ax, **style)
+    ax.set_title(f"p = {test.p_global[row, column]:.2g}")
     return ax
 
 

@@ -1,7 +1,8 @@
 """From counts to conclusions: how correlated, is that peak real, does one drive the other?"""
 
+from ._chance.outcome import Bands, JitterTest
 from ._chance.predictors import jitter_predictor, shift_predictor
-from ._chance.significance import Bands, JitterTest, jitter_test
+from ._chance.significance import jitter_test, shuffle_test
 from ._connections.find import connection_baseline, find_connections
 from ._connections.findings import Connection, Connections
 from ._measures import Peaks, count_correlation, integrated_correlation, peaks
@@ -20,4 +21,5 @@ __all__ = [
     "jitter_test",
     "peaks",
     "shift_predictor",
+    "shuffle_test",
 ]

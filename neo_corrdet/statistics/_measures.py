@@ -38,7 +38,14 @@ def count_correlation(
     :func:`~neo_corrdet.correlograms`.
     """
     options = bin_size, 0 * pq.s, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, None, *options, shared_time_only=True)
+    recording = read_recording(
+        spiketrains,
+        None,
+        *options,
+        bytes_per_bin=48,
+        fix="Pass fewer units.",
+        shared_time_only=True,
+    )
     binned, n_bins = _binned(recording)
     totals = np.ravel(binned.sum(axis=1))
     covariance = (binned @ binned.T).toarray() - np.outer(totals, totals) / n_bins

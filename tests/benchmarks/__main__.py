@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ["PYNEST_QUIET"] = "1"
 
-from . import accuracy, conclusions, connections, drop_ins, reading, scale, speed
+from . import accuracy, conclusions, connections, drop_ins, growth, reading, scale, speed
 
 SECTIONS = {
     "peers": speed.peers,
@@ -22,6 +22,7 @@ SECTIONS = {
     "spin": drop_ins.spin,
     "others": speed.others,
     "scale": scale.scale,
+    "growth": growth.growth,
     "latency": scale.latency,
     "accuracy": accuracy.accuracy,
     "connections": connections.connections,

@@ -5,13 +5,12 @@ import tempfile
 import numpy as np
 
 from neo_corrdet import compare_with_nest, spiketrains_from_events, synthetic
-from neo_corrdet.statistics import count_correlation, jitter_test
-from tests.helpers import Hz, ms, pq, s
+from neo_corrdet.statistics import count_correlation, jitter_test, shuffle_test
+from tests.helpers import Hz, ms, pq, s, train
 from tests.nest.compare.networks import simulate
-from tests.statistics.chance.test_jitter import modulated
+from tests.statistics.chance.nulls import JITTER, NULLS, following
+from tests.statistics.chance.test_shuffle import locked
 from tests.statistics.connections.wirings import BINS, bursty
-
-JITTER = BINS | {"jitter_window": 25 * ms}
 
 
 def accuracy():
@@ -34,22 +33,32 @@ def ground_truth(rng):
 
 
 def calibration(rng):
-    cases = {
-        "20 Hz": lambda n: modulated(rng, n, 0, 200, 20),
-        "20 Hz, shared modulation": lambda n: modulated(rng, n, 0.9, 200, 20),
-        "5 Hz": lambda n: modulated(rng, n, 0, 200, 5),
-        "0.5 Hz": lambda n: modulated(rng, n, 0, 200, 0.5),
-        "0.5 Hz, shared modulation": lambda n: modulated(rng, n, 0.9, 200, 0.5),
-        "10 Hz in bursts": lambda n: [bursty(rng, 10, 200) for _ in range(n)],
-    }
-    print("share of independent pairs with p_global at most 0.05, and 0.001")
-    for name, draw in cases.items():
-        closed = jitter_test(draw(200), draw(200), **JITTER, n_surrogates=None).p_global
-        drawn = jitter_test(draw(50), draw(50), **JITTER, n_surrogates=199, seed=rng).p_global
-        print(
-            f"  {name:<28}closed form {np.mean(closed <= 0.05):.3f}, {np.mean(closed <= 0.001):.4f}"
-            f" (40,000 pairs); 199 surrogates {np.mean(drawn <= 0.05):.3f} (2,500 pairs)"
-        )
+    print("independent pairs with p_global at most 0.05, 0.001 and 0.0001, as multiples of that")
+    for name, null in NULLS.items():
+        rates, options = null(rng)
+        _false_shares(name, following(rng, rates, 500), JITTER | options, rng)
+    _false_shares("10 Hz in bursts", [bursty(rng, 10, 200) for _ in range(500)], JITTER, rng)
+    regular = [train(np.cumsum(rng.gamma(200, 0.02 / 200, 9900)), 200, s) for _ in range(100)]
+    _false_shares("50 Hz, very regular (100 units)", regular, JITTER, rng)
+
+    starts = np.arange(100.0)
+    units = [x * s for x in locked(rng, starts, 100)]
+    epochs = np.column_stack([starts, starts + 0.6]) * s
+    p = (
+        shuffle_test(units, **BINS, epochs=epochs, n_surrogates=199, seed=rng)
+        .to_dataframe()
+        .p_global
+    )
+    print(
+        f"  shuffle_test, units locked to 1 ms, {len(p):,} pairs: {np.mean(p <= 0.05) / 0.05:.2f}"
+    )
+
+
+def _false_shares(name, trains, options, rng):
+    p = jitter_test(trains, **options, n_surrogates=None).to_dataframe().p_global
+    drawn = jitter_test(trains[:50], **options, n_surrogates=199, seed=rng).to_dataframe().p_global
+    shares = " ".join(f"{np.mean(p <= level) / level:.2f}" for level in (0.05, 1e-3, 1e-4))
+    print(f"  {name:<46}closed form {shares}; surrogates {np.mean(drawn <= 0.05) / 0.05:.2f}")
 
 
 def outer_bins(nest):

@@ -282,7 +282,7 @@ def test_a_path_and_a_closed_file(tmp_path):
         file = io.read()
         assert count(file, epochs=file.trials).counts[0, 1, 5] == 1
     for closed in ({"spikes": file}, {"spikes": file.units}, {"epochs": file.trials}):
-        with pytest.raises(ValueError, match="has been closed. Make this call inside"):
+        with pytest.raises(ValueError, match=r"has been closed\. Make this call inside"):
             count(**closed)
 
 

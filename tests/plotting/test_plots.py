@@ -201,3 +201,13 @@ def test_names_stay_text():
         figure = np.ravel(axes)[0].figure
         figure.canvas.draw()
         assert any(r"\$\foo\$" in text.get_text() for text in figure.findobj(plt.Text))
+
+
+def test_a_test_shows_its_counts_expectation_and_band():
+    bins = {"bin_size": 1 * ms, "max_lag": 9 * ms}
+    test = statistics.jitter_test(connected(), **bins, jitter_window=9 * ms, n_surrogates=None)
+    ax, (lower, upper) = plotting.plot_test(test, "b", "a", alpha=0.1), test.bands(0.1).simultaneous
+    bars, band, expected = (patch.get_data() for patch in ax.patches)
+    np.testing.assert_allclose(bars.values, test.observed[1, 0])
+    np.testing.assert_allclose(expected.values, test.expected[1, 0])
+    np.testing.assert_allclose([band.baseline, band.values], [lower[1, 0], upper[1, 0]])

@@ -12,7 +12,8 @@ def exposure(seen: Floats, start: float, stop: float, lags: Floats) -> Floats:
         return np.zeros(len(lags))
     if not np.isfinite(seen).all():
         return np.full(len(lags), np.inf)
-    total = np.zeros(len(lags))
-    for first, last in np.clip(seen, start, stop):
-        total += intervals.overlap(seen, first - np.abs(lags), last - np.abs(lags))
+    total, counted = np.zeros(len(lags)), np.clip(seen, start, stop)
+    for part in np.array_split(counted, len(counted) * len(lags) // 2**20 + 1):  # to save memory
+        first, last = part.T[:, :, None] - np.abs(lags)
+        total += intervals.overlap(seen, first, last).sum(axis=0)
     return np.where(total > 1e-12 * np.abs(seen).max(), total, 0.0)

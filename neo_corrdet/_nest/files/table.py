@@ -22,7 +22,8 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d{1,15}([.,](?!\d{3}$)0+)?", re.ASCII)  # "1.000" may be a thousand
 _SEPARATORS = re.compile(r"""[\s,;|"']+""")
 _LINE = re.compile(r".*\n?")
-_COMMENT = re.compile(r'^[ \t"]*#.*', re.MULTILINE)
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a damaged row and no comment.
+_COMMENT = re.compile(r'^[ \t"]*#(?!N/A|[A-Z/0]{3,5}[!?]).*', re.MULTILINE)
 _PYNN_VARIABLE = re.compile(r"#\s*variable\s*=\s*(\w+)")
 _PYNN_FIRST_ID = re.compile(r"#\s*first_id\s*=\s*(\d+)")
 _NEST_2_STEPS = re.compile(r"\s*\d+\s+\d+\s+\d+\.\d*(e-\d+)?\s*")  # sender, step and offset
@@ -65,7 +66,7 @@ class Table:
                 self._read_pynn_header(variable[1])
             elif first_id := _PYNN_FIRST_ID.match(line):
                 self.first_id = int(first_id[1])
-            elif words and not words[0].startswith("#"):
+            elif words and not _COMMENT.match(line.lstrip(",;|'")):
                 if self.has_header:
                     break
                 if "sender" in words and not {"time_ms", "time_step"}.isdisjoint(words):

@@ -4,11 +4,14 @@ A bin's count is taken to be binomial if its variance is below its mean, and neg
 above; Poisson's lies between. One formula covers all three, with the dispersion
 c = variance / mean - 1, and its tails follow from the saddlepoint approximation of Lugannani and
 Rice (1980) in Daniels's (1987) form for counts. Its relative error stays small far into the tails.
+It fails for counts that come in rare clumps, whose tail is summed instead.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ..._engine import Floats, Ints, Run
@@ -17,6 +20,9 @@ from ..._engine.run import in_row_blocks
 from .deviation import TIE, Tails, distance, largest_deviation, scale
 
 _ALIKE = 0.005  # relative
+# Spikes that cluster at a few times give a longer tail than a negative binomial of their variance.
+_CLUMPING = 1.25
+_LEAST = 1e-300  # the smallest p-value
 _PER_UNIT = 128  # entries of the table, which ends where the normal density underflows
 _MILLS_RATIOS = special.erfcx(np.arange(40 * _PER_UNIT) / _PER_UNIT / 2**0.5) * (np.pi / 2) ** 0.5
 
@@ -27,23 +33,31 @@ class ClosedForm:
     description = "closed form"
 
     def __init__(
-        self, observed: Ints, mean: Floats, variance: Floats, tails: Tails, run: Run
+        self,
+        observed: Ints,
+        mean: Floats,
+        variance: Floats,
+        same_unit: NDArray,
+        tails: Tails,
+        run: Run,
     ) -> None:
-        self._arrays, self._tails, self._run = (observed, mean, variance), tails, Run(run.n_jobs)
+        self._arrays, self._tails = (observed, mean, variance, same_unit), tails
+        self._run = Run(run.n_jobs)
         self.p_values, self.p_global = np.empty(mean.shape), np.empty(mean.shape[:2])
         in_row_blocks(_p_values, (*self._arrays, self.p_values, self.p_global), (tails,), run)
 
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
         """Per bin, the counts below and above which there is at most this chance each."""
-        _, mean, variance = self._arrays
+        _, mean, variance, same_unit = self._arrays
         lower, upper = np.empty(mean.shape), np.empty(mean.shape)
-        in_row_blocks(_quantiles, (mean, variance, lower, upper), (level,), self._run)
+        in_row_blocks(_quantiles, (mean, variance, same_unit, lower, upper), (level,), self._run)
         return lower, upper
 
-    def critical_deviation(self, alpha: float) -> Floats:
+    def critical_deviation(self, alpha: float, pairs: tuple[slice, slice]) -> Floats:
         """Per pair, the scaled distance beyond which p_global is at most alpha."""
-        critical = np.empty(self.p_global.shape)
-        in_row_blocks(_critical, (*self._arrays, critical), (self._tails, alpha), self._run)
+        arrays = [np.ascontiguousarray(x[pairs]) for x in self._arrays]
+        critical = np.empty(self.p_global[pairs].shape)
+        in_row_blocks(_critical, (*arrays, critical), (self._tails, alpha), self._run)
         return critical
 
 
@@ -56,10 +70,13 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
         return 1.0, 0.0
     # A binomial count ends at -mean / c. That is only estimated, so it is kept well beyond k.
     c = max(variance / mean - 1, -0.9, -0.8 * mean / k)
-    c = c if abs(c) > 1e-9 else 1e-9
+    c = max(c, _CLUMPING * c) if abs(c) > 1e-9 else 1e-9
     if k == 1:
         log_of_none = -mean * math.log1p(c) / c
         return math.exp(log_of_none), -math.expm1(log_of_none)
+    if mean < 2 * c:
+        above = _summed_tail(k, mean, c)
+        return 1 - above, above
     tilt = k * (1 + c) / (mean + c * k)  # e to the saddlepoint
     spread = math.sqrt(k * (mean + c * k) / mean)
     u = (1 - 1 / tilt) * spread
@@ -75,6 +92,18 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
         return below, 1 - below
     above = min(max(density * (_mills_ratio(w) + correction), 0.0), 1.0)
     return 1 - above, above
+
+
+@helper
+def _summed_tail(k: float, mean: float, c: float) -> float:
+    """P(X ≥ k) of a negative binomial count."""
+    shape, ratio = mean / c, c / (1 + c)
+    ways = math.lgamma(k + shape) - math.lgamma(shape) - math.lgamma(k + 1)
+    term, total = math.exp(ways + k * math.log(ratio) - shape * math.log1p(c)), 0.0
+    while term > 1e-6 * total * (1 - ratio):
+        total += term
+        term, k = term * ratio * (k + shape) / (k + 1), k + 1
+    return min(total, 1.0)
 
 
 @helper
@@ -104,9 +133,15 @@ def _at_least(k: float, mean: float, variance: float) -> float:
 
 
 @helper
-def _chance_as_far(far: float, mean: float, variance: float, tails: Tails) -> float:
+def _step(is_auto: Any, k: int, n_bins: int) -> float:
+    """An autocorrelogram's centre has each pair twice, and so counts in twos."""
+    return 2.0 if is_auto and k == n_bins // 2 else 1.0
+
+
+@helper
+def _chance_as_far(far: float, mean: float, variance: float, step: float, tails: Tails) -> float:
     """That a count's distance from the mean is at least `far`."""
-    chance = 0.0
+    chance, far, mean, variance = 0.0, far / step, mean / step, variance / step**2
     if tails.upper:
         chance += _at_least(np.ceil(mean + far - TIE), mean, variance)
     if tails.lower:
@@ -115,35 +150,52 @@ def _chance_as_far(far: float, mean: float, variance: float, tails: Tails) -> fl
 
 
 @helper
-def _chance_at_any_lag(deviation: float, mean: Floats, variance: Floats, tails: Tails) -> float:
+def _chance_at_any_lag(
+    deviation: float, mean: Floats, variance: Floats, is_auto: Any, tails: Tails
+) -> float:
     """The lags are taken as independent. Neighbours that are much alike share one evaluation."""
     chance, here, centre, spread = 0.0, 0.0, -1.0, -1.0
     for k in range(len(mean)):
         if abs(mean[k] - centre) > _ALIKE * centre or abs(variance[k] - spread) > _ALIKE * spread:
-            centre, spread = float(mean[k]), float(variance[k])
-            here = _chance_as_far(deviation * scale(centre), centre, spread, tails)
+            centre, spread, step = float(mean[k]), float(variance[k]), _step(is_auto, k, len(mean))
+            here = _chance_as_far(deviation * scale(centre), centre, spread, step, tails)
         chance += here * (1 - chance)
     return chance
 
 
 @kernel
 def _p_values(
-    observed: Ints, mean: Floats, variance: Floats, p_values: Floats, p_global: Floats, tails: Tails
+    observed: Ints,
+    mean: Floats,
+    variance: Floats,
+    same_unit: NDArray,
+    p_values: Floats,
+    p_global: Floats,
+    tails: Tails,
 ) -> None:
     for i, j in np.ndindex(p_global.shape):
-        for k in range(mean.shape[2]):
-            far = distance(observed[i, j, k], mean[i, j, k], tails)
-            p_values[i, j, k] = _chance_as_far(far, mean[i, j, k], variance[i, j, k], tails)
-        largest = largest_deviation(observed[i, j], mean[i, j], tails)
-        p_global[i, j] = _chance_at_any_lag(largest, mean[i, j], variance[i, j], tails)
+        centres, spreads, is_auto = mean[i, j], variance[i, j], same_unit[i, j]
+        for k in range(len(centres)):
+            far, step = (
+                distance(observed[i, j, k], centres[k], tails),
+                _step(is_auto, k, len(centres)),
+            )
+            p_values[i, j, k] = max(
+                _chance_as_far(far, centres[k], spreads[k], step, tails), _LEAST
+            )
+        largest = largest_deviation(observed[i, j], centres, tails)
+        p_global[i, j] = max(_chance_at_any_lag(largest, centres, spreads, is_auto, tails), _LEAST)
 
 
 @kernel
-def _quantiles(mean: Floats, variance: Floats, lower: Floats, upper: Floats, level: float) -> None:
+def _quantiles(
+    mean: Floats, variance: Floats, same_unit: NDArray, lower: Floats, upper: Floats, level: float
+) -> None:
     """A walk from the normal distribution's quantiles, which are a few counts off at most."""
     z = math.sqrt(max(-2 * math.log(level) - 2 * math.log(1 - 2 * math.log(level)) + 0.5, 0.0))
     for i, j, k in np.ndindex(mean.shape):
-        centre, spread = float(mean[i, j, k]), float(variance[i, j, k])
+        step = _step(same_unit[i, j], k, mean.shape[2])
+        centre, spread = float(mean[i, j, k]) / step, float(variance[i, j, k]) / step**2
         margin = z * math.sqrt(max(spread, 0.0))
         low, high = max(math.floor(centre - margin), 0), math.floor(centre + margin)
         while _below(low, centre, spread) > level:
@@ -154,19 +206,28 @@ def _quantiles(mean: Floats, variance: Floats, lower: Floats, upper: Floats, lev
             high += 1
         while _at_least(high, centre, spread) <= level:
             high -= 1
-        lower[i, j, k], upper[i, j, k] = low, high
+        lower[i, j, k], upper[i, j, k] = low * step, high * step
 
 
 @kernel
 def _critical(
-    observed: Ints, mean: Floats, variance: Floats, critical: Floats, tails: Tails, alpha: float
+    observed: Ints,
+    mean: Floats,
+    variance: Floats,
+    same_unit: NDArray,
+    critical: Floats,
+    tails: Tails,
+    alpha: float,
 ) -> None:
     """A bisection, which first tries the observed deviation, so that it agrees with p_global."""
     for i, j in np.ndindex(critical.shape):
         largest = largest_deviation(observed[i, j], mean[i, j], tails)
         low, high, middle = -math.inf, math.inf, largest
         while high - low > 1e-3:
-            if _chance_at_any_lag(middle, mean[i, j], variance[i, j], tails) <= alpha:
+            if (
+                _chance_at_any_lag(middle, mean[i, j], variance[i, j], same_unit[i, j], tails)
+                <= alpha
+            ):
                 high = middle
             else:
                 low = middle

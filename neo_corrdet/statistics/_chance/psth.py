@@ -7,9 +7,7 @@ import numpy as np
 
 from ..._engine import MAX_TICK, Bins, Events, Floats, Ints, Run, count_pairs
 from ..._engine.jit import kernel
-from ..._engine.limits import require_memory
 from ..._engine.run import in_row_blocks
-from ..._engine.ticks import sort_channels
 from ..._inputs.recording import Raster, Recording, for_both
 from .jitter import interval_steps
 
@@ -20,8 +18,7 @@ class Psth:
     def __init__(self, raster: Raster, onsets: Ints, borders: Ints) -> None:
         raster = raster.aligned(onsets)
         self.borders, self.by_trial, self.n_units = borders, raster.events, len(raster.ids)
-        self.pooled = raster.events.packed().joined(self.n_units)
-        sort_channels(self.pooled)
+        self.pooled = raster.overlaid()
 
     def interval(self, number: int) -> tuple[Events, Floats]:
         """Its spikes of all trials, and the share of those that each unit has in each trial."""
@@ -38,9 +35,8 @@ def psth_jitter_mean(recording: Recording, jitter_window: Any, run: Run) -> Floa
     chance. So the mean is the pooled trials' correlogram, weighted by pair of intervals.
     """
     grid, bins = recording.axis.grid, recording.axis.bins
-    length = interval_steps(jitter_window, recording.axis)
+    length = interval_steps(jitter_window, recording)
     shape = (*recording.same_unit.shape, bins.n)
-    require_memory(shape, 16)
     mean = np.zeros(shape)
     for group in recording.windows.repeats():
         trials = recording.in_windows(group)

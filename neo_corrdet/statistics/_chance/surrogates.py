@@ -1,4 +1,6 @@
-"""The jitter test's null distribution from surrogates, which are not kept."""
+"""A test's null distribution from surrogates, which are not kept."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,11 +9,14 @@ from ..._engine import Floats, Ints, Run
 from ..._engine.jit import helper, kernel
 from ..._engine.limits import require_memory
 from ..._engine.run import in_row_blocks
-from .deviation import TIE, Tails, distance, largest_deviation
-from .jitter import Jitter
+from .deviation import TIE, Tails, distance, largest_deviation, largest_deviations
 
 _LEVELS = 48
 _ROUNDING = 1e-6  # relative; the largest deviations are kept as float32
+
+
+def bytes_per_bin(n_surrogates: int) -> int:
+    return 33 + (_LEVELS + 1) * (2 if n_surrogates < 2**16 else 4)
 
 
 class Surrogates:
@@ -25,7 +30,7 @@ class Surrogates:
         self,
         observed: Ints,
         mean: Floats,
-        intervals: Jitter,
+        count_surrogate: Callable[[np.random.Generator, Run], Ints],
         tails: Tails,
         n: int,
         rng: np.random.Generator,
@@ -33,20 +38,21 @@ class Surrogates:
     ) -> None:
         self.description, self._n, self._mean = f"{n} surrogates", n, mean
         dtype = np.promote_types(np.min_scalar_type(n), np.uint16)
-        require_memory(mean.shape, 33 + (_LEVELS + 1) * dtype.itemsize + 4 * n // mean.shape[2])
+        require_memory((*mean.shape[:2], n), 4, "Use fewer surrogates or units.", "deviations")
+        require_memory(mean.shape, bytes_per_bin(n) + 4 * n // mean.shape[2])
         self._levels = np.zeros((*mean.shape, _LEVELS), dtype)
         self._shifts, hits = np.zeros(mean.shape, np.uint8), np.zeros(mean.shape, dtype)
         self._largest = np.empty((n, *mean.shape[:2]), np.float32)
         quiet = Run(run.n_jobs, run.executor, False)
-        with run.bar(n, "Jittering") as advance:
+        with run.bar(n, "Drawing surrogates") as advance:
             for largest in self._largest:
-                counts = intervals.count_surrogate(rng, quiet)
+                counts = count_surrogate(rng, quiet)
                 arrays = counts, observed, mean, hits, largest, self._shifts, self._levels
                 in_row_blocks(_add, arrays, (tails,), run)
                 del counts, arrays  # before the next are made
                 advance(1)
         self._largest.sort(axis=0)
-        own = _largest_deviations(observed, mean, tails)
+        own, _ = largest_deviations(observed, mean, tails)
         self.p_values = (1.0 + hits) / (1 + n)
         as_large = np.zeros(own.shape)
         for largest in self._largest:
@@ -59,7 +65,7 @@ class Surrogates:
         if rank < 1:
             raise ValueError(
                 f"{self._n} surrogates are too few for bands at this alpha. Use at least "
-                f"{int(np.ceil(1 / level)) - 1}, or n_surrogates=None."
+                f"{int(np.ceil(1 / level)) - 1}."
             )
         return rank
 
@@ -67,21 +73,13 @@ class Surrogates:
         rank, histograms = self._rank(level), (self._mean, self._shifts, self._levels)
         return _at_rank(rank, *histograms), _at_rank(self._n + 1 - rank, *histograms)
 
-    def critical_deviation(self, alpha: float) -> Floats:
-        return _with_margin(self._largest[self._n - self._rank(alpha)])
+    def critical_deviation(self, alpha: float, pairs: tuple[slice, slice]) -> Floats:
+        return _with_margin(self._largest[self._n - self._rank(alpha)][pairs])
 
 
 def _with_margin(deviations: NDArray[np.float32]) -> Floats:
     """So that a tie stays one."""
     return deviations + (np.abs(deviations, dtype=float) * _ROUNDING + TIE)
-
-
-@kernel
-def _largest_deviations(counts: Ints, mean: Floats, tails: Tails) -> Floats:
-    largest = np.empty(mean.shape[:2])
-    for i, j in np.ndindex(largest.shape):
-        largest[i, j] = largest_deviation(counts[i, j], mean[i, j], tails)
-    return largest
 
 
 @kernel

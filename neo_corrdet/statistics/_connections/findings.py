@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._engine import Floats
 from ..._home import public_in
+from ..._optional import optional
 from ..._result.histograms import Histograms
 
 
@@ -96,12 +97,7 @@ class Connections(list[Connection]):
 
     def to_dataframe(self) -> Any:
         """Return a pandas DataFrame with a row per connection, and the latency as `latency_ms`."""
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError(
-                "to_dataframe() needs pandas, which is not installed. Run: pip install pandas"
-            ) from error
+        pandas = optional("pandas", "to_dataframe")
         rows = [x._replace(latency=x.latency.rescale(pq.ms).item()) for x in self]
         table = pandas.DataFrame(rows, columns=Connection._fields)
         return table.rename(columns={"latency": "latency_ms"})

@@ -109,3 +109,12 @@ def test_two_pynn_populations_keep_their_neurons_apart(tmp_path):
         write(tmp_path, name, f"{header}{time}\t0.0\n{time + 1}\t1.0\n")
     found = {x.annotations["id"]: x.magnitude.tolist() for x in read_nest(tmp_path).spiketrains}
     assert found == {1: [1.5], 2: [2.5], 3: [5.5], 4: [6.5]}
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#VALUE!", "#NAME?"])
+@pytest.mark.parametrize("row", [0, 1])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, cell, row):
+    rows = ["1\t2.000\n", "2\t3.000\n"]
+    rows.insert(row, f"{cell}\t1.000\n")
+    with pytest.raises(ValueError, match=f"line {row + 2}: sender must be a whole number"):
+        read_nest(write(tmp_path, "a.dat", "sender\ttime_ms\n" + "".join(rows)))

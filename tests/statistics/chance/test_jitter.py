@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 from neo_corrdet import correlograms
+from neo_corrdet._engine import Run
+from neo_corrdet._inputs.recording import read_recording
 from neo_corrdet.statistics import jitter_test
+from neo_corrdet.statistics._chance.jitter import Jitter
+from neo_corrdet.statistics._chance.moments import Moments
 from neo_corrdet.synthetic import sip
 from tests.helpers import Hz, block, brute_force, ms, poisson, s, train
+from tests.statistics.chance.nulls import JITTER, NULLS, following
 
 OPTIONS = {"bin_size": 1 * ms, "max_lag": 10 * ms, "jitter_window": 10 * ms}
 
@@ -144,3 +149,71 @@ def test_overlapping_epochs_get_a_warning():
     jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.1]) * s)
     with pytest.warns(UserWarning, match="Some epochs overlap"):
         jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.2]) * s)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_variance_equals_an_enumeration(seed):
+    """Intervals of 4 samples, and a shorter one at the end."""
+    rng, width, end = np.random.default_rng(seed), 1 + seed % 4, 9 + seed % 7
+    spikes = rng.integers(0, end, 7)
+    places = np.array(
+        list(itertools.product(*(range(t // 4 * 4, min(t // 4 * 4 + 4, end)) for t in spikes)))
+    )
+    units = [places[:, :3], places[:, 3:]]
+    trains = [train(spikes[:3], end), train(spikes[3:], end)]
+    for sides in ((trains, None), (trains, trains)):
+        recording = read_recording(*sides, width * ms, 3 * width * ms, None, None, 1000 * Hz)
+        mean, variance = Moments(Jitter(recording, 4 * ms), Run()).mean_and_variance()
+        for i, j, k in np.ndindex(mean.shape):
+            lags = units[j][:, None, :] - units[i][:, :, None]
+            counts = ((2 * lags + width) // (2 * width) == k - 3).sum(axis=(1, 2))
+            counts -= len(trains[i]) * (i == j and k == 3)
+            assert mean[i, j, k] == pytest.approx(counts.mean(), abs=1e-12)
+            if i != j or (k == 3 and width % 2):
+                assert variance[i, j, k] == pytest.approx(counts.var(), abs=1e-12)
+            elif k != 3:
+                assert variance[i, j, k] > counts.var() - 1e-12
+
+
+@pytest.mark.filterwarnings("ignore:Counts vary")
+@pytest.mark.parametrize("name", list(NULLS)[3:])
+def test_the_closed_form_holds_its_level_where_units_cluster_together(name):
+    rng = np.random.default_rng(0)
+    rates, options = NULLS[name](rng)
+    test = jitter_test(following(rng, rates, 150), **JITTER | options, n_surrogates=None)
+    p = test.p_global[np.triu_indices(150, 1)]
+    assert 0.025 < np.mean(p <= 0.05) <= 1.3 * 0.05
+    assert np.mean(p <= 0.001) <= 2 * 0.001
+    assert np.mean(test.p_values.diagonal() <= 0.05) <= 0.05
+
+
+def test_weak_evidence_has_its_p_value_and_never_zero():
+    options = JITTER | {"n_surrogates": None}
+    own = jitter_test(train([24.9, 25.1], 1000), **options).p_values[0, 0, 50]
+    assert own == pytest.approx(0.5**2 / 2 / 25**2, rel=0.3)
+    cross = jitter_test(train([24.9], 1000), train([25.05, 25.2], 1000), **options).p_values[
+        0, 0, 50
+    ]
+    assert cross == pytest.approx(0.5**3 / 3 / 25**3, rel=0.3)
+    at_the_ends = train([0], 20), train([20], 20)  # jitter never puts a spike on t_stop's sample
+    assert jitter_test(*at_the_ends, **options, sampling_rate=1000 * Hz).p_global > 0.01
+
+
+def test_the_table_has_each_pair_once():
+    pytest.importorskip("pandas")
+    rng = np.random.default_rng(0)
+    a, b, c = (poisson(rng, 20, 50).magnitude for _ in range(3))
+    units = {"a": a * s, "b": b * s, "c": np.append(c, a[::5] + 0.003) * s, "mute": [] * s}
+    test = jitter_test(units, **OPTIONS, n_surrogates=None)
+    table = test.to_dataframe()
+    assert list(table) == ["reference", "target", "p_global", "q_value", "lag_ms", "excess"]
+    assert list(zip(table.reference, table.target, strict=True)) == list(
+        itertools.combinations(units, 2)
+    )
+    p = test.p_global[np.triu_indices(4, 1)]
+    ranks = (p[:, None] >= p).sum(axis=1)
+    np.testing.assert_allclose(table.q_value, [min((6 * p / ranks)[p >= x]) for x in p])
+    assert (table.lag_ms[1], table.excess[1]) == (3, (test.observed - test.expected)[0, 2, 13])
+    assert np.isnan(table.lag_ms[2])
+    some = jitter_test({x: units[x] for x in "cb"}, units, **OPTIONS, n_surrogates=9).to_dataframe()
+    assert list(some.reference + some.target) == ["ca", "cb", "cmute", "ba", "bmute"]

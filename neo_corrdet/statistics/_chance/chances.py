@@ -1,0 +1,84 @@
+"""The chance that jittered spikes give a lag in each bin, as tables that are zero outside a band.
+
+A spike lies on any step of its interval with equal chance. Everything here is in those steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._engine import Floats, Ints
+from ..._engine.jit import helper, kernel
+
+
+class Tables(NamedTuple):
+    """Row r has the values of the bins from ``starts[r]`` on."""
+
+    starts: Ints
+    values: Floats
+
+    def reversed(self, n_bins: int) -> "Tables":
+        return Tables(n_bins - self.values.shape[1] - self.starts, self.values[:, ::-1].copy())
+
+
+def tabulate(
+    edges: Ints, length: int, own: ArrayLike, first: tuple, second: tuple | None = None
+) -> Tables:
+    """A spike is in an interval of `own` steps, and has a partner in the interval `first`.
+
+    That is (offset, steps). The tables hold the chance that the lag is in each bin. With a `second`
+    partner, they hold the covariance of the two lags being in it, which share the spike's place.
+    No interval is longer than `length`.
+    """
+    rows = np.column_stack(np.broadcast_arrays(own, *first, *(second or first))).astype(np.int64)
+    n_bins = len(edges) - 1
+    width = min(int(2 * length * n_bins / max(edges[-1] - edges[0], 1)) + 4, n_bins)
+    lowest = np.searchsorted(edges, rows[:, 1] - rows[:, 0] + 1, side="right") - 1
+    tables = Tables(np.clip(lowest, 0, n_bins - width), np.empty((len(rows), width)))
+    _fill(rows, edges, second is not None, *tables)
+    return tables
+
+
+@kernel
+def _fill(rows: Ints, edges: Ints, is_covariance: bool, starts: Ints, values: Floats) -> None:
+    for row, column in np.ndindex(values.shape):
+        own, offset, steps, other_offset, other_steps = rows[row]
+        low, high = edges[starts[row] + column], edges[starts[row] + column + 1]
+        first = low - offset, high - offset, steps
+        second = low - other_offset, high - other_offset, other_steps
+        mean, other_mean, product = _averages(own, first, second)
+        values[row, column] = product - mean * other_mean if is_covariance else mean
+
+
+@helper
+def _averages(n_places: int, first: tuple, second: tuple) -> tuple[float, float, float]:
+    """Over the spike's places: each partner's chance of the bin, and the product of the two.
+
+    Both chances are linear between a few bends, so each piece is summed exactly.
+    """
+    place, total, other_total, product = 0, 0.0, 0.0, 0.0
+    while place < n_places:
+        stop = _next_bend(place, _next_bend(place, n_places, first), second)
+        a, b, n = _chance(place, first), _chance(place, second), float(stop - place)
+        rise, other_rise = _chance(stop, first) - a, _chance(stop, second) - b
+        a, b = a + rise * (n - 1) / (2 * n), b + other_rise * (n - 1) / (2 * n)
+        total, other_total = total + n * a, other_total + n * b
+        product += n * (a * b + rise * other_rise * (1 - 1 / n**2) / 12)
+        place = stop
+    return total / n_places, other_total / n_places, product / n_places
+
+
+@helper
+def _chance(place: int, partner: tuple) -> float:
+    low, high, steps = partner
+    return (min(max(place + high, 0), steps) - min(max(place + low, 0), steps)) / steps
+
+
+@helper
+def _next_bend(place: int, stop: int, partner: tuple) -> int:
+    low, high, steps = partner
+    for bend in (-low, -high, steps - low, steps - high):
+        if place < bend < stop:
+            stop = bend
+    return stop

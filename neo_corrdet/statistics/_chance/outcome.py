@@ -1,0 +1,146 @@
+"""What a test returns."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from ..._engine import Floats, Ints
+from ..._home import public_in
+from ..._inputs import quantity
+from ..._optional import optional
+from ..._result.correlograms import Correlograms, unpack
+from .closed_form import ClosedForm
+from .deviation import ALTERNATIVES, largest_deviations
+from .surrogates import Surrogates
+
+
+@public_in("neo_corrdet.statistics")
+class Bands(NamedTuple):
+    """Acceptance bands in counts. Each is (lower, upper), shaped like the correlograms.
+
+    Attributes
+    ----------
+    pointwise
+        Under the null hypothesis, a bin lies outside with probability alpha or less.
+    simultaneous
+        A pair leaves this band, at any lag, just if its ``p_global`` is alpha or less.
+    """
+
+    pointwise: tuple[NDArray[np.float64], NDArray[np.float64]]
+    simultaneous: tuple[NDArray[np.float64], NDArray[np.float64]]
+
+
+@public_in("neo_corrdet.statistics")
+class JitterTest:
+    """What :func:`jitter_test` found; the constructor is private.
+
+    Attributes
+    ----------
+    correlograms
+        The data's correlograms, with their lags and ids.
+    observed
+        Their counts, with shape (references, targets, lags).
+    expected
+        The exact mean of the surrogates' counts.
+    p_values
+        Per pair and lag, the chance of a count as far from the expectation.
+    p_global
+        Per pair, the same for the largest (count - expected) / sqrt(max(expected, 1)) of a lag.
+    """
+
+    correlograms: Correlograms
+    observed: NDArray[np.int64]
+    expected: NDArray[np.float64]
+    p_values: NDArray[np.float64]
+    p_global: NDArray[np.float64]
+
+    def __init__(
+        self,
+        _ccg: Correlograms,
+        _expected: Floats,
+        _null: ClosedForm | Surrogates,
+        _alternative: str,
+    ) -> None:
+        self.correlograms, self.observed, self.expected = _ccg, _ccg.counts, _expected
+        self.p_values, self.p_global = _null.p_values, _null.p_global
+        self._null, self._alternative = _null, _alternative
+
+    def bands(self, alpha: float = 0.05) -> Bands:
+        """Return the pointwise and the simultaneous acceptance band at the level `alpha`.
+
+        The pointwise band has the null distribution's quantiles, alpha / 2 on each side of a
+        two-sided test. Those of surrogates are exact where all stay within 24 counts of the
+        expectation, and else interpolated in a histogram of 48 levels. A side that is not tested
+        is infinite.
+        """
+        alpha = quantity.fraction(alpha, "alpha", open_ends=True)
+        tails = ALTERNATIVES[self._alternative]
+        lower, upper = self._null.quantiles(alpha / 2 if all(tails) else alpha)
+        return Bands(self._of_tested_sides(lower, upper), self._simultaneous(alpha, np.s_[:, :]))
+
+    def _simultaneous(self, alpha: float, pairs: tuple[slice, slice]) -> tuple[Floats, Floats]:
+        expected = self.expected[pairs]
+        scale = np.sqrt(np.maximum(expected, 1))
+        margin = self._null.critical_deviation(alpha, pairs)[:, :, None] * scale
+        return self._of_tested_sides(expected - margin, expected + margin)
+
+    def _of_tested_sides(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        tails = ALTERNATIVES[self._alternative]
+        return np.where(tails.lower, lower, -np.inf), np.where(tails.upper, upper, np.inf)
+
+    def to_dataframe(self) -> Any:
+        """Return a pandas table with a row for each pair of distinct units, once and not mirrored.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``reference`` and ``target`` are the ids. ``p_global`` is the pair's p-value, and
+            ``q_value`` the least false discovery rate at which it is reported, among all rows
+            (Benjamini & Hochberg 1995). ``lag_ms`` is where the deviation is largest, and
+            ``excess`` the pairs above the expectation in that bin.
+        """
+        return optional("pandas", "to_dataframe").DataFrame(self._table())
+
+    def _table(self) -> dict[str, NDArray]:
+        from scipy.stats import false_discovery_control  # it is slow to import
+
+        ccg, tails = self.correlograms, ALTERNATIVES[self._alternative]
+        rows, columns = _distinct_pairs(ccg)
+        _, bins = largest_deviations(self.observed, self.expected, tails)
+        cells, p = (rows, columns, bins[rows, columns]), self.p_global[rows, columns]
+        lags = ccg.lags.rescale(pq.ms).magnitude.round(9)[bins[rows, columns]]
+        return {
+            "reference": ccg.reference_ids[rows],
+            "target": ccg.target_ids[columns],
+            "p_global": p,
+            "q_value": false_discovery_control(p) if len(p) > 1 else p,
+            "lag_ms": np.where(self.expected.sum(axis=2)[rows, columns], lags, np.nan),
+            "excess": self.observed[cells] - self.expected[cells],
+        }
+
+    def __repr__(self) -> str:
+        p = self.p_global[~unpack(self.correlograms).same_unit]
+        return (
+            f"<JitterTest: {self._null.description}, {self._alternative}; "
+            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05>"
+        )
+
+
+def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:
+    """The rows and the columns of the pairs of two units, each where it stands first."""
+    histograms = unpack(ccg)
+    rows, columns = np.nonzero(~histograms.same_unit)
+    serials = histograms.references.serial[rows], histograms.targets.serial[columns]
+    keys = np.minimum(*serials) * (np.max(serials, initial=0) + 1) + np.maximum(*serials)
+    firsts = np.sort(np.unique(keys, return_index=True)[1])
+    return rows[firsts], columns[firsts]
+
+
+def simultaneous_band(
+    test: JitterTest, row: int, column: int, alpha: float
+) -> tuple[Floats, Floats]:
+    """One pair's, without the cost of the others'."""
+    alpha = quantity.fraction(alpha, "alpha", open_ends=True)
+    return test._simultaneous(alpha, np.s_[row : row + 1, column : column + 1])

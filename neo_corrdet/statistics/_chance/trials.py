@@ -1,0 +1,126 @@
+"""Pair each trial's references with another trial's targets: the next one's, or any."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
+from ..._inputs import intervals
+from ..._inputs.recording import Raster, Recording, for_both
+from ..._inputs.windows import ENOUGH_COVERED, Windows
+from ..._warn import warn
+
+_ENOUGH_SHARED = 0.9  # of their time; trials that share less are shuffled in two groups
+_FEWEST = 8  # trials in such a group, which then has 40,320 orders
+
+
+def shift_trials(recording: Recording) -> Recording:
+    """With each repeat's targets replaced by the next one's, in the time that the two share."""
+    windows = recording.windows
+    own, following = np.hstack([_with_next_trial(windows, x) for x in windows.repeats()])
+    starts, stops = windows.start - windows.onset, windows.stop - windows.onset
+    start = np.maximum(starts[own], starts[following])
+    stop = np.maximum(np.minimum(stops[own], stops[following]), start)
+    shared, whole = (stop - start).sum(), windows.duration.sum()
+    if shared < ENOUGH_COVERED * whole:
+        warn(
+            f"The trials differ in length or in their gaps, so the predictor covers {shared:.6g} s "
+            f"of {whole:.6g} s. ccg - predictor scales it up, which is wrong if the rates change "
+            "within a trial. Pass epochs of one length to both."
+        )
+    shifted = Recording(
+        _cut(recording, recording.references, own, start, stop),
+        _cut(recording, recording.targets, following, start, stop),
+        windows.take(own)._replace(start=start, stop=stop),
+        recording.axis,
+    )
+    return shifted
+
+
+class Shuffle:
+    """Trials that are cut to the time they share, so that their targets can be in any order."""
+
+    def __init__(self, recording: Recording) -> None:
+        windows = recording.windows
+        groups = [alike for group in windows.repeats() for alike in _alike(windows, group)]
+        which = np.concatenate([group.ravel() for group, _ in groups])
+        start, stop = np.concatenate([np.tile(shared, (len(x), 1)) for x, shared in groups]).T
+        used, whole = (stop - start).sum(), windows.duration.sum()
+        if used < ENOUGH_COVERED * whole:
+            warn(
+                f"The trials differ in length or in their gaps, so only the {used:.6g} s of "
+                f"{whole:.6g} s that like trials share are tested. Pass epochs of one length."
+            )
+        cut = functools.partial(_cut, recording, which=which, start=start, stop=stop)
+        rasters = for_both(cut, recording.references, recording.targets)
+        aligned = windows.take(which)._replace(start=start, stop=stop)
+        self.recording = Recording(*rasters, aligned, recording.axis)
+        # Each group's windows in that recording, as (repeats, shared intervals).
+        numbers = np.split(np.arange(len(which)), np.cumsum([x.size for x, _ in groups])[:-1])
+        self._groups = [own.reshape(x.shape) for own, (x, _) in zip(numbers, groups, strict=True)]
+
+    def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
+        recording = self.recording
+        order = np.concatenate([rng.permutation(group).ravel() for group in self._groups])
+        shuffled = recording._replace(targets=recording.targets.in_windows(order))
+        counts = count_pairs(*shuffled.end_to_end(), recording.axis.bins, run).counts
+        unmoved = np.flatnonzero(order == np.arange(len(order)))
+        counts[:, :, recording.axis.n_side] -= recording.in_windows(unmoved).self_pairs()
+        return counts
+
+    def mean(self, run: Run) -> Floats:
+        """A repeat meets any with equal chance, so this is the overlaid count per repeat."""
+        axis = self.recording.axis
+        mean = np.zeros((*self.recording.same_unit.shape, axis.bins.n))
+        for windows in (column for group in self._groups for column in group.T):
+            part = self.recording.in_windows(windows)
+            overlaid = for_both(Raster.overlaid, part.references, part.targets)
+            counts = count_pairs(*overlaid, axis.bins, run).counts
+            counts[:, :, axis.n_side] -= part.self_pairs()
+            mean += counts / len(windows)
+        return mean
+
+
+def _alike(windows: Windows, group: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """Repeats of like duration: their windows as (repeats, intervals), and those intervals."""
+    aligned = windows.bounds - windows.onset[:, None]
+
+    def split(repeats: list[Ints]) -> Iterator[tuple[Ints, Floats]]:
+        shared = functools.reduce(intervals.intersection, (aligned[own] for own in repeats))
+        shared = shared[np.diff(shared).ravel() > intervals.ROUNDING]
+        used, whole = (
+            np.diff(shared).sum() * len(repeats),
+            np.diff(aligned[np.hstack(repeats)]).sum(),
+        )
+        if used < _ENOUGH_SHARED * whole and len(repeats) >= 2 * _FEWEST:
+            yield from split(repeats[: len(repeats) // 2])
+            yield from split(repeats[len(repeats) // 2 :])
+        else:
+            middles = shared.mean(axis=1)
+            yield np.array([x[np.searchsorted(aligned[x, 1], middles)] for x in repeats]), shared
+
+    repeats = np.split(group, np.flatnonzero(np.diff(windows.repeat[group])) + 1)
+    return split(sorted(repeats, key=lambda own: np.diff(aligned[own]).sum().round(6)))
+
+
+def _with_next_trial(windows: Windows, group: Ints) -> Ints:
+    """Two rows: each window of the group, and one of the next repeat that shares time with it."""
+    _, repeat = np.unique(windows.repeat[group], return_inverse=True)
+    aligned = windows.bounds[group] - windows.onset[group, None]
+    # Laid out by repeat, a window can meet only those of the repeat that is put in its place.
+    spacing, before = 2 * np.ptp(aligned), (repeat - 1) % (repeat.max() + 1)
+    places = aligned + spacing * repeat[:, None], aligned + spacing * before[:, None]
+    return group[np.array(intervals.meeting(*places))]
+
+
+def _cut(recording: Recording, raster: Raster, which: Ints, start: Floats, stop: Floats) -> Raster:
+    """These windows, from `start` to `stop` after their onsets, with times from the onsets."""
+    windows, grid = recording.windows.take(which), recording.axis.grid
+    start, stop = windows.onset + start, windows.onset + stop
+    rounding = grid.tick * (grid.slack + 0.5)
+    starts_later, stops_earlier = start > windows.start + rounding, stop < windows.stop - rounding
+    first_ticks = np.where(starts_later, grid.tick_from(start), -MAX_TICK)
+    stop_ticks = np.where(stops_earlier, grid.tick_from(stop), MAX_TICK)
+    part = raster.in_windows(which).between(first_ticks, stop_ticks)
+    return part.aligned(grid.ticks(windows.onset))

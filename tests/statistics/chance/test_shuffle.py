@@ -1,0 +1,71 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from neo_corrdet import correlograms
+from neo_corrdet.statistics import shuffle_test
+from tests.helpers import block, brute_force, ms, s, train
+
+BINS = {"bin_size": 2 * ms, "max_lag": 10 * ms}
+
+
+def test_the_null_is_that_of_all_orders():
+    times = np.random.default_rng(0).integers(0, 30, (4, 2, 6))
+    trials = block([[train(x, 30) for x in trial] for trial in times])
+    counts = np.zeros((24, 2, 2, 11))
+    for n, order in enumerate(itertools.permutations(range(4))):
+        for (k, other), i, j in itertools.product(enumerate(order), (0, 1), (0, 1)):
+            counts[n, i, j] += brute_force(times[k, i], times[other, j], 2, 5)
+            counts[n, i, j, 5] -= 6 * (i == j and k == other)
+    test = shuffle_test(trials, **BINS, n_surrogates=1500, alternative="greater", seed=0)
+    assert np.array_equal(test.observed, correlograms(trials, **BINS).counts)
+    np.testing.assert_allclose(test.expected, counts.mean(axis=0))
+    np.testing.assert_allclose(test.p_values, (counts >= counts[0]).mean(axis=0), atol=0.05)
+    again = shuffle_test(trials, **BINS, n_surrogates=9, seed=1, n_jobs=1)
+    assert np.array_equal(
+        again.p_values, shuffle_test(trials, **BINS, n_surrogates=9, seed=1).p_values
+    )
+
+
+def locked(rng, starts, n_units):
+    """Independent units that all respond within a millisecond of 50 ms."""
+    return [
+        np.append(
+            np.repeat(starts, rng.poisson(1.5, len(starts))) + 0.05 + rng.normal(0, 0.001),
+            rng.uniform(0, starts[-1] + 1, 15 * len(starts)),
+        )
+        for _ in range(n_units)
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:The trials differ")
+@pytest.mark.parametrize("kind", ["equal", "unequal", "gaps"])
+def test_it_keeps_its_level_on_locked_units_and_finds_an_interaction(kind):
+    rng, starts = np.random.default_rng(1), np.arange(60.0)
+    lengths = rng.uniform(0.2, 1, 60) if kind == "unequal" else 0.6
+    options = {"epochs": np.column_stack([starts, starts + lengths]) * s}
+    if kind == "gaps":
+        options["exclude"] = np.add.outer(starts[::7] + rng.uniform(0, 0.5, 9), [0, 0.05]) * s
+    units = locked(rng, starts, 40)
+    units[1] = np.append(units[1], units[0][rng.random(len(units[0])) < 0.2] + 0.004)
+    test = shuffle_test([x * s for x in units], **BINS, **options, n_surrogates=199, seed=0)
+    assert test.p_global[0, 1] == 1 / 200
+    assert np.mean(test.p_global[2:21, 21:] <= 0.05) == pytest.approx(0.05, abs=0.035)
+    assert test.correlograms.duration.item() > 0.8 * np.sum(np.ones(60) * lengths)
+
+
+def test_epochs_that_recur_are_shuffled_among_themselves():
+    trials = block([[train([10, 60], 100), train([12, 56], 100)]] * 3)
+    test = shuffle_test(trials, **BINS, epochs=[[0, 50], [50, 100]] * ms, n_surrogates=20)
+    np.testing.assert_allclose(test.expected[0, 1], test.observed[0, 1])
+
+
+def test_what_is_cut_or_cannot_be_shuffled_is_said():
+    trials = block([[train([1.0], x)] for x in (50, 100)])
+    with pytest.warns(UserWarning, match=r"only the 0\.1 s of 0\.15 s"):
+        shuffle_test(trials, **BINS, n_surrogates=5)
+    with pytest.raises(ValueError, match="at least two trials"):
+        shuffle_test(train([1.0]), **BINS)
+    with pytest.raises(TypeError, match="n_surrogates must be an integer"):
+        shuffle_test(trials, **BINS, n_surrogates=None)
