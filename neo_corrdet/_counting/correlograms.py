@@ -117,7 +117,7 @@ def autocorrelograms(
     counts = count_own_pairs(events, recording.axis.bins, run).counts
     if not include_self:
         counts[:, 0, recording.axis.n_side] -= events.sizes
-    autos = as_histograms(counts, recording, include_self)._replace(only_autos=True)
+    autos = as_histograms(counts, recording, include_self, only_autos=True)
     signal = to_signal(with_normalization(autos, normalization), "autocorrelograms")
     warn_of_gaps(autos, normalization)
     return signal

@@ -16,7 +16,9 @@ def count_recording(recording: Recording, include_self: bool, run: Run) -> Histo
     return as_histograms(counts, recording, include_self)
 
 
-def as_histograms(counts: NDArray, recording: Recording, include_self: bool) -> Histograms:
+def as_histograms(
+    counts: NDArray, recording: Recording, include_self: bool, *, only_autos: bool = False
+) -> Histograms:
     axis = recording.axis
     return Histograms(
         counts,
@@ -26,6 +28,8 @@ def as_histograms(counts: NDArray, recording: Recording, include_self: bool) -> 
         trial_exposure(recording.windows.duration, axis.bin_seconds, axis.n_side),
         bool(include_self),
         axis.widths(),
+        with_target=None if only_autos else recording.spikes_with_target(),
+        only_autos=only_autos,
     )
 
 

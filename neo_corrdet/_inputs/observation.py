@@ -82,6 +82,13 @@ class Observation:
                     seconds[unit, own] = intervals.overlap(observed, starts[own], stops[own])
         return seconds
 
+    @functools.cached_property
+    def borders(self) -> Floats:
+        """The times at which some unit's observation begins or ends, or a few hundred of them."""
+        sets = [x.ravel() for with_gaps in self._with_gaps for x in with_gaps.values()]
+        times = np.unique(np.concatenate([self._spans.ravel(), *sets]))
+        return times[np.isfinite(times)][:: len(times) // 256 + 1]
+
     def _limited(self, observed: Floats, trial: int) -> Floats:
         first, last = self._limits[trial]
         return np.clip(observed, first, last) if first <= last else observed[:0]

@@ -11,6 +11,7 @@ from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.limits import SMALLER, require_memory
 from .._engine.ticks import sort_channels
 from .._warn import warn
+from . import intervals
 from .clock import put_on_grid
 from .epochs import Epochs, read_epochs
 from .grid import LagAxis
@@ -80,6 +81,7 @@ class Recording(NamedTuple):
     targets: Raster  # the very same object, if no targets were given
     windows: Windows
     axis: LagAxis
+    observation: Observation | None = None  # None once the windows have been aligned
 
     @property
     def same_unit(self) -> NDArray[np.bool_]:
@@ -89,9 +91,27 @@ class Recording(NamedTuple):
         """For each reference and target, the spikes that are on both sides."""
         return np.where(self.same_unit, self.references.n_spikes[:, None], 0)
 
+    def spikes_with_target(self) -> Ints | None:
+        """For each pair, the reference's spikes while the target was observed; None if about all.
+
+        Between the `borders`, spikes are taken to be spread evenly.
+        """
+        windows, n_targets = self.windows, len(self.targets.ids)
+        enough = ENOUGH_COVERED * windows.duration.sum()
+        if self.observation is None or not self.targets.covered.sum(axis=1).min() < enough < np.inf:
+            return None
+        slices = intervals.gaps(np.repeat(self.observation.borders[:, None], 2, axis=1))
+        which, slice_ = intervals.meeting(windows.bounds, slices)
+        starts, stops = np.clip(slices[slice_].T, windows.start[which], windows.stop[which])
+        seconds = self.observation.seconds(windows.trial[which], starts, stops)[-n_targets:]
+        ticks = self.axis.grid.tick_from(slices[slice_].T)
+        spikes = self.references.in_windows(which).between(*ticks).events.sizes
+        shares = seconds / np.maximum(stops - starts, intervals.ROUNDING)
+        return np.rint(spikes.reshape(-1, len(which)) @ shares.T).astype(np.int64)
+
     def in_windows(self, which: Ints) -> "Recording":
         rasters = for_both(lambda raster: raster.in_windows(which), self.references, self.targets)
-        return Recording(*rasters, self.windows.take(which), self.axis)
+        return Recording(*rasters, self.windows.take(which), self.axis, self.observation)
 
     def end_to_end(self, reach: int | None = None) -> tuple[Events, Events]:
         """The references and the targets with a channel per unit, and windows out of reach."""
@@ -172,7 +192,9 @@ def read_recording(
     require_memory((sum(sizes), windows.n), 96, _FEWER_EPOCHS, "units by epochs")
     covered = observation.seconds(windows.trial, windows.start, windows.stop)
     rasters = _rasters(sides, events, windows, covered)
-    return Recording(rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis)
+    return Recording(
+        rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis, observation
+    )
 
 
 def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:

@@ -24,6 +24,8 @@ def added(first: Histograms, second: Histograms) -> Histograms:
         targets=_added_sides(first.targets, second.targets),
         exposure=first.exposure + second.exposure,
     )
+    if first.with_target is not None or second.with_target is not None:
+        total = total._replace(with_target=first.spikes_with_target() + second.spikes_with_target())
     if first.sums is not None and second.sums is not None:
         total = total._replace(sums=first.sums + second.sums)
     if first.predictor is not None and second.predictor is not None:

@@ -60,6 +60,8 @@ class Histograms(NamedTuple):
     predictor: Floats | None = None  # what was subtracted from `raw`
     normalization: str = "counts"
     counted: str = "pairs"  # of spikes; or "steps" in which binary neurons are up together
+    # Per pair, the reference's spikes while the target was observed, if that is not all of them.
+    with_target: Ints | None = None
     only_autos: bool = False  # then counts are (units, 1, lags), of each unit with itself
 
     @property
@@ -103,6 +105,11 @@ class Histograms(NamedTuple):
             return references[:, None, None], targets[:, None, None]
         return references[:, None, None], targets[None, :, None]
 
+    def spikes_with_target(self) -> NDArray:
+        if self.with_target is not None:
+            return self.with_target
+        return np.broadcast_to(self.references.spikes[:, None], self.counts.shape[:2])
+
     def without_self_pairs(self) -> "Histograms":
         """With only the pairs of two spikes in the counts."""
         if not self.include_self:
@@ -143,7 +150,11 @@ class Histograms(NamedTuple):
     def take(self, rows: NDArray, columns: NDArray) -> "Histograms":
         part = self.map_bins(lambda array: array[np.ix_(rows, columns)])
         return part._replace(
-            references=self.references.take(rows), targets=self.targets.take(columns)
+            references=self.references.take(rows),
+            targets=self.targets.take(columns),
+            with_target=None
+            if self.with_target is None
+            else self.with_target[np.ix_(rows, columns)],
         )
 
     def within(self, n_side: int) -> "Histograms":

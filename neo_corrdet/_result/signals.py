@@ -54,7 +54,9 @@ def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
     rows, columns = np.repeat(np.arange(n_rows), n_columns), np.tile(np.arange(n_columns), n_rows)
     if histograms.only_autos:
         columns = rows
+    with_target = histograms.with_target
     return {
+        **({} if with_target is None else {"spikes_with_target": with_target.flatten()}),
         "n_pairs": histograms.counts.sum(axis=2).ravel(),
         "reference_index": rows,
         "target_index": columns,
@@ -153,6 +155,9 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
         normalization=str(notes["normalization"]),
         only_autos=only_autos,
     )
+    if "spikes_with_target" in {*notes, *signal.array_annotations}:
+        with_target = _per_channel(signal, "spikes_with_target").reshape(shape[:2]).copy()
+        histograms = histograms._replace(with_target=with_target)
     return storage.with_counted(histograms, notes)
 
 

@@ -78,6 +78,7 @@ def write(file: BinaryIO, histograms: Histograms) -> None:
         "sums": histograms.sums,
         "predictor": histograms.predictor,
         "bin_widths": histograms.widths,
+        "spikes_with_target": histograms.with_target,
         **side_arrays("reference", histograms.references),
         **side_arrays("target", histograms.targets),
     }
@@ -150,6 +151,7 @@ def _read(file: BinaryIO) -> Histograms:
         sums=arrays["sums"] if header["weighted"] else None,
         weight_unit=pq.Quantity(1.0, header["weight_unit"]),
         predictor=arrays.get("predictor"),
+        with_target=arrays.get("spikes_with_target"),
         normalization=header["normalization"],
     )
     _check(histograms, header["version"])
@@ -165,6 +167,7 @@ def _check(histograms: Histograms, version: int) -> None:
         all(array.shape == side.id.shape for side in (references, targets) for array in side)
         and all(array is None or array.shape == shape for array in bins)
         and histograms.relative_widths.shape == (n_lags,)
+        and histograms.spikes_with_target().shape == shape[:2]
         and n_lags % 2
     ):
         raise ValueError("its arrays do not fit together")

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
 from .._result.shown import Shown, read_shown
-from ..statistics import Connection, JitterTest, connection_baseline
+from ..statistics import Connection, JitterTest
 from ..statistics._chance.outcome import simultaneous_band
-from ..statistics._connections.findings import evidence_for
+from ..statistics._connections.findings import Evidence, evidence_for
+from ..statistics._connections.search import baseline_around
 from ._curves import (
     Curve,
     draw,
@@ -232,14 +233,17 @@ def _draw_connection(
     panel: Axes, ccg: Correlograms, found: Connection, evidence: Any, style: dict[str, Any]
 ) -> None:
     pair = ccg.select([found.reference], [found.target])
-    if evidence is None:
-        baseline, lags = connection_baseline(pair)[0, 0], (found.latency, found.latency)
-    else:
-        baseline, lags = evidence.baseline, (evidence.first_lag, evidence.last_lag)
+    histograms, latency = unpack(pair), 1000 * quantity.scalar(found.latency, "s", "latency")
+    first, last, baseline = evidence or Evidence(latency, latency)
+    if baseline is None:
+        baseline = baseline_around(histograms, first, last)
     (curve,) = read_curves(read_shown(pair), baseline)
     draw(panel, curve._replace(chance=None), style)
-    first, last = (quantity.scalar(lag, "s", "latency") * 1e3 for lag in lags)
     half = (curve.edges[1] - curve.edges[0]) / 2
+    centres = curve.edges[1:] - half
+    first, last = centres[
+        np.searchsorted(centres, [first - 1e-6, last + 1e-6]).clip(1, len(centres)) - [0, 1]
+    ]
     colour = "C3" if found.sign > 0 else "C0"
     panel.axvspan(first - half, last + half, color=colour, alpha=0.35, linewidth=0, zorder=0.5)
     p_value = f"p = {found.p_value:.0e}" if found.p_value else "p < 1e-300"

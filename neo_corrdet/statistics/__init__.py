@@ -3,7 +3,7 @@
 from ._chance.outcome import Bands, JitterTest
 from ._chance.predictors import jitter_predictor, shift_predictor
 from ._chance.significance import jitter_test, shuffle_test
-from ._connections.find import connection_baseline, find_connections
+from ._connections.find import connection_baseline, find_connections, screen_connections
 from ._connections.findings import Connection, Connections
 from ._measures import Peaks, count_correlation, integrated_correlation, peaks
 
@@ -20,6 +20,7 @@ __all__ = [
     "jitter_predictor",
     "jitter_test",
     "peaks",
+    "screen_connections",
     "shift_predictor",
     "shuffle_test",
 ]

@@ -25,7 +25,10 @@ SECTIONS = {
     "growth": growth.growth,
     "latency": scale.latency,
     "accuracy": accuracy.accuracy,
-    "connections": connections.connections,
+    "known_networks": connections.known_networks,
+    "unseen_networks": connections.unseen_networks,
+    "false_connections": connections.false_connections,
+    "screening": connections.screening,
     "connection_speed": connections.connection_speed,
 }
 

@@ -40,7 +40,7 @@ def network(seed):
         * rng.lognormal(0, rng.uniform(0.3, 0.6), (n, n))
         * (1 if has_threshold else 1.8),
         np.rint(rng.uniform(1, longest, (n, n)) / STEP).astype(np.int64),
-        np.exp(-STEP / (taus if has_threshold else [taus[0] + 0.7, taus[1] + 0.7, 0.4])),
+        np.exp(-STEP / (taus if has_threshold else np.append(taus[:2] + 0.7, 0.4))),
         rng.uniform(2, 8) * rng.lognormal(0, 0.6, n),
         is_bursty * rng.uniform(1.5, 2.5, n),
         has_threshold,

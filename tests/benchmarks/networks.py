@@ -40,19 +40,6 @@ def _wire(nest, neurons, weights, delays, **synapse):
         nest.Connect(neurons[pre], neurons[post], syn_spec=link | synapse)
 
 
-def delta_network(weight):
-    """100 iaf_psc_delta neurons with 8 excitatory and 2 inhibitory inputs each, for 600 s."""
-    nest = _start(0.1, seed=143202461)
-    neurons = nest.Create("iaf_psc_delta", 100)
-    noise = nest.Create("poisson_generator", params={"rate": 2600.0})
-    nest.Connect(noise, neurons, syn_spec={"weight": 0.5})
-    rule = {"rule": "fixed_indegree", "allow_autapses": False, "allow_multapses": False}
-    for sources, scale, n in ((neurons[:80], 1, 8), (neurons[80:], -4, 2)):
-        synapse = {"weight": scale * weight, "delay": 1.5}
-        nest.Connect(sources, neurons, rule | {"indegree": n}, synapse)
-    return _record(nest, neurons, 600)
-
-
 def alpha_currents():
     """50 iaf_psc_alpha neurons with unequal rates and delays of 1 to 5 ms, for 1,200 s."""
     nest, rng = _start(0.25, seed=11), np.random.default_rng(11)

@@ -9,10 +9,9 @@ import quantities as pq
 from ..._counting.tally import count_recording
 from ..._engine import Run
 from ..._inputs import quantity
-from ..._inputs.recording import Recording, read_recording
+from ..._inputs.recording import read_recording
 from ..._result.correlograms import Correlograms
-from ..._warn import warn
-from .._dispersion import warn_if_rough
+from .._dispersion import warn_if_epochs_overlap, warn_if_rough
 from .closed_form import ClosedForm
 from .deviation import ALTERNATIVES, Tails
 from .jitter import Jitter
@@ -72,7 +71,7 @@ def jitter_test(
     memory = 48 if n is None else bytes_per_bin(n)
     recording = read_recording(spiketrains, targets, *options, bytes_per_bin=memory)
     jitter = Jitter(recording, jitter_window)
-    _warn_if_epochs_overlap(recording)
+    warn_if_epochs_overlap(recording)
     ccg, moments = Correlograms(count_recording(recording, False, run)), Moments(jitter, run)
     null: ClosedForm | Surrogates
     if n is None:
@@ -138,7 +137,7 @@ def shuffle_test(
     options = bin_size, max_lag, epochs, exclude, sampling_rate
     recording = read_recording(trials, targets, *options, bytes_per_bin=bytes_per_bin(n))
     shuffle = Shuffle(recording)
-    _warn_if_epochs_overlap(recording)
+    warn_if_epochs_overlap(recording)
     ccg = Correlograms(count_recording(shuffle.recording, False, run))
     mean, rng = shuffle.mean(run), np.random.default_rng(seed)
     null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
@@ -150,11 +149,3 @@ def _tails(alternative: str) -> Tails:
     if alternative not in ALTERNATIVES:
         raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
     return ALTERNATIVES[alternative]
-
-
-def _warn_if_epochs_overlap(recording: Recording) -> None:
-    if recording.windows.overlap():
-        warn(
-            "Some epochs overlap, so their shared pairs count as independent evidence, and the "
-            "p-values are too small. Pass epochs that do not overlap, or test each on its own."
-        )

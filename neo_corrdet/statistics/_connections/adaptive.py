@@ -1,12 +1,9 @@
-"""The adaptive test: synaptic shapes against a baseline whose smoothness suits each pair.
+"""The adaptive method: learn from a sample of the pairs, then judge all of them, tile by tile."""
 
-Pairs are numbered row by row, and go through in blocks of a fixed size. So memory stays small, and
-the number of threads changes nothing.
-"""
-
-import itertools
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,149 +11,154 @@ from scipy import special
 
 from ..._engine import Floats, Ints, Run
 from ..._engine.run import in_order, threads
-from ..._result.histograms import Histograms
 from .._dispersion import warn_if_rough
-from . import effect, fit, pooling
-from .findings import Finding
-from .lags import CentralLags, mean_count
-from .shapes import make_shapes
+from . import artefacts, effect
+from .blas import one_blas_thread
+from .evidence import Model, glance, weigh
+from .lags import CentralLags
+from .learning import favour_own_sign, learn
+from .pairs import Pairs, Tile
+from .shapes import Shapes
+from .whiten import Habits, Roots, find_habits, whitened_roots
 
-Result = TypeVar("Result")
-
-_BLOCK = 2048  # pairs
-_SAMPLE = 2500  # pairs, from which the recording's baselines and null are learnt
-_HINT = 2.5  # a pair in which no synapse scores this at a glance is not fitted
-_LIKELY = 3.0  # a synapse that scores this is kept out of the baseline
+_SAMPLE = 2000  # pairs to learn from
+_SAMPLED_UNITS = 128  # references and targets among which they are drawn
+_BATCH = 512  # pairs, whose arrays then stay in cache
+_WORTH_WEIGHING = -6.0  # log odds at a glance
+_WORTH_MEASURING = -1.0  # log Bayes factor
 
 
 class Candidates(NamedTuple):
-    pairs: Ints
-    z: NDArray  # (pairs, synapses)
+    """Pairs that may have a synapse."""
+
+    row: Ints
+    column: Ints
+    log_odds: Floats
+    sign: Ints
+    doubt: NDArray  # a number among artefacts.REASONS
+    first: Floats  # the rest is as in Effects
+    last: Floats
+    peak: Ints
+    excess: Floats
+
+    @classmethod
+    def joined(cls, parts: list["Candidates"]) -> "Candidates":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-class AdaptiveTest:
-    """The test of one set of correlograms, calibrated on a sample of its pairs."""
+class Verdicts(NamedTuple):
+    candidates: Candidates
+    p_values: Floats  # of the candidates
+    chances: Floats  # their posterior probabilities, were they not in doubt
+    probabilities: NDArray[np.float32]  # of all pairs
+    marks: NDArray[np.int8]  # for all pairs, a number among artefacts.REASONS
 
-    def __init__(self, histograms: Histograms, tested: range, run: Run) -> None:
-        self.histograms, self.tested, self.run = histograms, tested, run
-        self.same_unit = histograms.same_unit.ravel()
-        self.bins = CentralLags(histograms, tested)
-        self.shapes = make_shapes(self.bins.n_side, 1000 * self.bins.seconds, self.bins.tested)
-        self.sample = self._draw_sample()
-        unbiased = fit.Model.with_shares(self.shapes)
-        parts = fit.split(self._data(self.sample), unbiased, _LIKELY)
-        shares = pooling.kind_shares(unbiased.costs(parts.baseline + parts.noise))
-        self.model = fit.Model.with_shares(self.shapes, shares)
 
-    def baseline(self) -> Floats:
-        """The baselines of all pairs, shaped like the counts."""
-        result = np.empty((self.same_unit.size, self.histograms.counts.shape[2]))
-        blocks = _blocks(np.arange(len(result)))
-        for pairs, baselines in zip(blocks, self._map(self._baselines, blocks), strict=True):
-            result[pairs] = baselines
-        return result.reshape(self.histograms.counts.shape)
+class Task(NamedTuple):
+    tile: Tile
+    rows: Ints
+    columns: Ints
+    habits: tuple[Habits, Habits]
+    n_spikes: tuple[Ints, Ints]
+    is_judged: NDArray[np.bool_]
 
-    def find(self, level: float, threshold: Callable[[Floats], float]) -> list[Finding]:
-        """The pairs that pass the `threshold` of their p-values, which is at most `level`."""
-        self._warn_if_rough()
-        spread = pooling.null_spread(self._z(self.sample))
-        # A combined p-value is never below the smallest of its parts.
-        least_z = min(-special.ndtri(level), pooling.clear_z(self.shapes.n_tested))
-        blocks = _blocks(np.flatnonzero(~self.same_unit))
-        parts = list(self._map(lambda pairs: self._candidates(pairs, spread, least_z), blocks))
-        pairs, z = np.concatenate([x.pairs for x in parts]), np.concatenate([x.z for x in parts])
-        references = pairs // self.histograms.counts.shape[1]
-        p_values, synapses = pooling.combine(z, references)
 
-        passed = np.flatnonzero(p_values <= threshold(p_values))
-        baselines = itertools.chain.from_iterable(
-            self._map(self._baselines, _blocks(pairs[passed]))
+@one_blas_thread()
+def judge(pairs: Pairs, lags: CentralLags, run: Run) -> Verdicts:
+    sides = pairs.frame.references, pairs.frame.targets
+    own, other = (
+        find_habits(x, side.spikes, lags) for x, side in zip(pairs.autos(), sides, strict=True)
+    )
+    model = learn(_draw_sample(pairs, own, other, lags), Shapes(lags))
+
+    def tasks() -> Iterator[tuple[Task, Model, CentralLags]]:
+        for rows, columns in pairs.places():
+            habits, n_spikes = (
+                (own.take(rows), other.take(columns)),
+                (sides[0].spikes[rows], sides[1].spikes[columns]),
+            )
+            tile, is_judged = pairs.tile(rows, columns), pairs.is_judged(rows, columns)
+            yield Task(tile, rows, columns, habits, n_spikes, is_judged), model, lags
+
+    shape = len(sides[0].id), len(sides[1].id)
+    probabilities, marks, parts = np.zeros(shape, np.float32), np.zeros(shape, np.int8), []
+    with threads(run.n_workers) as (pool, _), run.bar(math.prod(shape), "Screening") as advance:
+        results = in_order(run.executor or pool, _judge_tile, tasks(), run.n_workers + 2)
+        with closing(results):
+            for place, chances, reasons, candidates in results:
+                probabilities[place], marks[place] = chances, reasons
+                parts.append(candidates)
+                advance(chances.size)
+
+    found = Candidates.joined(parts)
+    voting = np.where(found.doubt, -np.inf, found.log_odds)
+    log_odds = found.log_odds + favour_own_sign((found.sign < 0) * 1, found.row, voting, model)
+    probabilities[found.row, found.column] = np.where(found.doubt, 0, special.expit(log_odds))
+    p_values = _p_values(log_odds - np.log(model.odds_by_sign.sum()))
+    return Verdicts(found, p_values, special.expit(log_odds), probabilities, marks)
+
+
+def _p_values(log_bayes_factors: Floats) -> Floats:
+    """Gaussian noise gives a log Bayes factor of z² / 2 at most, whatever the shape's height."""
+    z = np.sqrt(2 * np.maximum(log_bayes_factors, 0))
+    return np.where(z > 0, special.ndtr(-z), 1.0)
+
+
+def _draw_sample(pairs: Pairs, own: Habits, other: Habits, lags: CentralLags) -> Roots:
+    rng, sides = np.random.default_rng(0), (pairs.frame.references, pairs.frame.targets)
+    rows, columns = (rng.permutation(np.flatnonzero(side.spikes)) for side in sides)
+    most = max(_SAMPLED_UNITS, _SAMPLED_UNITS**2 // max(min(len(rows), len(columns)), 1))
+    rows, columns = rows[:most], columns[:most]
+    counts = pairs.tile(rows, columns).counts()
+    chosen = rng.permutation(np.argwhere(pairs.is_judged(rows, columns) & counts.any(axis=2)))
+    i, j = chosen[:_SAMPLE].T
+    some, nowhere = counts[i[:200], j[:200]], np.full(len(i[:200]), np.inf)
+    warn_if_rough(some, effect.smooth_baseline(some, lags, nowhere, nowhere))
+    return whitened_roots(counts[i, j], own.take(rows[i]), other.take(columns[j]), lags)
+
+
+@one_blas_thread()
+def _judge_tile(
+    task: Task, model: Model, lags: CentralLags
+) -> tuple[tuple, NDArray, NDArray, Candidates]:
+    """Its place, its pairs' probabilities and marks, and its candidates."""
+    counts, (own, other) = task.tile.counts(), task.habits
+    probabilities, marks = (
+        np.zeros(counts.shape[:2], np.float32),
+        np.zeros(counts.shape[:2], np.int8),
+    )
+
+    def in_batches(pairs: NDArray) -> Iterator[tuple[Ints, Ints, NDArray, Roots]]:
+        for batch in np.array_split(pairs, len(pairs) // _BATCH + 1):
+            i, j = batch.T
+            some = counts[i, j]
+            yield i, j, some, whitened_roots(some, own.take(i), other.take(j), lags)
+
+    is_kept, parts = np.zeros(counts.shape[:2], bool), []
+    for i, j, some, roots in in_batches(np.argwhere(task.is_judged)):
+        marks[i, j] = artefacts.marks(
+            some, np.minimum(task.n_spikes[0][i], task.n_spikes[1][j]), lags
         )
-        findings = []
-        for i, baseline in zip(passed, baselines, strict=True):
-            sign = 1 if z[i, synapses[i]] > 0 else -1
-            extent = self.shapes.extents[synapses[i]]
-            if not self._is_side_effect(pairs[i], extent, sign):
-                findings.append(self._finding(pairs[i], extent, sign, p_values[i], baseline))
-        return findings
+        is_kept[i, j] = (glance(roots, model) > _WORTH_WEIGHING) & (
+            marks[i, j] != artefacts.DUPLICATE
+        )
 
-    def _map(self, function: Callable[[Ints], Result], blocks: list[Ints]) -> Iterator[Result]:
-        with threads(self.run.n_workers) as (pool, _):
-            yield from in_order(pool, function, zip(blocks), ahead=2 * self.run.n_workers)
-
-    def _counts(self, pairs: Ints) -> Ints:
-        rows, columns = np.divmod(pairs, self.histograms.counts.shape[1])
-        counts = self.histograms.counts[rows, columns]
-        if self.histograms.include_self:
-            own = self.same_unit[pairs]
-            counts[own, self.histograms.n_side] -= self.histograms.references.spikes[rows[own]]
-        return counts
-
-    def _data(self, pairs: Ints) -> NDArray:
-        """What `_fit` works on."""
-        return self._to_cosines(*self.bins.roots(self._counts(pairs)))
-
-    def _to_cosines(self, roots: Floats, flat: Floats) -> NDArray:
-        return (roots - flat).astype(np.float32) @ self.shapes.cosines
-
-    def _draw_sample(self) -> Ints:
-        """Pairs from all over the matrix, with enough counts to show what is typical."""
-        totals = self.histograms.counts[:, :, self.bins.span].sum(axis=2).ravel()
-        pairs = np.flatnonzero((totals >= self.bins.n_side) & ~self.same_unit)
-        if len(pairs) <= _SAMPLE:
-            return pairs
-        # Steps of the golden ratio fall in step with no number of columns.
-        places = np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1
-        return np.unique(pairs[(places * len(pairs)).astype(int)])
-
-    def _warn_if_rough(self) -> None:
-        counts = self._counts(self.sample[:: len(self.sample) // 500 + 1])
-        warn_if_rough(counts, self.bins.running_mean(counts))
-
-    def _z(self, pairs: Ints) -> NDArray:
-        """(pairs, tested synapses): the scores, before the empirical null."""
-        roots, flat = self.bins.roots(self._counts(pairs))
-        near = self.bins.n_side + np.arange(-max(self.bins.tested), self.bins.tested.stop)
-        fitted = fit.fit(self._to_cosines(roots, flat), self.model)
-        z = fitted.z * _trough_factor(fitted.height / roots[:, near].mean(axis=1)[:, None])
-        # The foot of a late peak would pass for an early one, and the lags before it for a trough.
-        z[np.abs(z).argmax(axis=1) >= self.shapes.n_tested] = 0
-        return z[:, : self.shapes.n_tested]
-
-    def _candidates(self, pairs: Ints, spread: pooling.Spread, least_z: float) -> Candidates:
-        hints = np.abs(fit.glance(self._data(pairs), self.shapes)).max(axis=1)
-        pairs = pairs[hints >= _HINT]
-        z = spread.standardize(self._z(pairs))
-        kept = np.abs(z).max(axis=1) >= least_z
-        return Candidates(pairs[kept], z[kept])
-
-    def _baselines(self, pairs: Ints) -> Floats:
-        counts = self._counts(pairs)
-        roots, flat = self.bins.roots(counts)
-        parts = fit.split(self._to_cosines(roots, flat), self.model, _LIKELY)
-        background = parts.baseline + parts.rival
-        return self.bins.to_fine_bins(mean_count(flat + background @ self.shapes.cosines.T), counts)
-
-    def _is_side_effect(self, pair: int, extent: range, sign: int) -> bool:
-        roots, flat = self.bins.roots(self._counts(np.array([pair])))
-        return effect.is_side_effect((roots - flat)[0], extent, sign, self.bins.seconds)
-
-    def _finding(
-        self, pair: int, extent: range, sign: int, p_value: float, baseline: Floats
-    ) -> Finding:
-        row, column = divmod(pair, self.histograms.counts.shape[1])
-        counts = self.histograms.counts[row, column]
-        extent = effect.widen(self.bins.fine_lags(extent), sign, counts, baseline)
-        peak = effect.strongest_lag(extent, self.tested, sign, counts, baseline)
-        return Finding(row, column, sign, peak, extent, float(p_value), baseline)
-
-
-def _blocks(pairs: Ints) -> list[Ints]:
-    return np.split(pairs, range(_BLOCK, len(pairs), _BLOCK))
-
-
-def _trough_factor(relative_height: NDArray) -> NDArray:
-    """Roots overstate deep troughs. This turns their z into that of Poisson's likelihood ratio."""
-    depth = np.clip(-relative_height.astype(float), 1e-3, 1 - 1e-3)
-    share = (1 - depth) ** 2  # of the baseline's counts
-    return np.sqrt(2 * (share * np.log(share) - share + 1)) / (2 * depth)
+    for i, j, some, roots in in_batches(np.argwhere(is_kept)):
+        without, with_synapse = weigh(roots, model)
+        log_odds = (with_synapse.log_evidence - without.log_evidence).astype(float)
+        probabilities[i, j] = special.expit(log_odds)
+        kept = log_odds - np.log(model.odds_by_sign.sum()) > _WORTH_MEASURING
+        i, j, some, signs = (
+            i[kept],
+            j[kept],
+            some[kept],
+            np.where(with_synapse.size[kept] > 0, 1, -1),
+        )
+        effects, baseline = effect.measure(
+            some, model.shapes.values[with_synapse.shape[kept]], signs, lags
+        )
+        doubts = artefacts.doubts(some, baseline, effects, signs, task.n_spikes[1][j], lags)
+        parts.append(
+            Candidates(task.rows[i], task.columns[j], log_odds[kept], signs, doubts, *effects)
+        )
+    return np.ix_(task.rows, task.columns), probabilities, marks, Candidates.joined(parts)

@@ -10,7 +10,7 @@ from ..._engine import Floats, Ints
 from ..._inputs import quantity
 from ..._result.histograms import Histograms
 from .._dispersion import warn_if_rough
-from .findings import Finding
+from .findings import Evidence, Finding
 from .lags import relative_exposure
 
 _OUTLIER = 4.0  # Poisson standard deviations from the running median
@@ -52,7 +52,7 @@ def find_by_convolution(
     """The pairs whose p-value is below `level` at the `tested` lags, which are counted in bins."""
     causal = histograms.n_side + np.array(tested)
     central = histograms.n_side + np.arange(1 - tested.start, tested.start)
-    counts = histograms.without_self_pairs().counts
+    counts = histograms.counts
     baseline = hollow_baseline(counts, histograms, sigma, hollow_fraction)
     warn_if_rough(counts[~histograms.same_unit], baseline[~histograms.same_unit])
     n, expected = counts[:, :, causal], baseline[:, :, causal]
@@ -64,7 +64,7 @@ def find_by_convolution(
         p_values.append(np.where(explained | (sign * excess <= 0), 1.0, p))
     both = np.concatenate(p_values, axis=2)
     surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, 1e-12)), 2)
-    found = []
+    found, ms = [], 1000 * histograms.bin_seconds
     for i, j in np.argwhere((both.min(axis=2) < level) & ~histograms.same_unit):
         best = np.lexsort((-surprise[i, j], both[i, j]))[0]  # p-values underflow to a tie at 0
         found.append(
@@ -73,9 +73,9 @@ def find_by_convolution(
                 column=j,
                 sign=1 if best < len(causal) else -1,
                 peak=tested[best % len(causal)],
-                extent=tested,
                 p_value=float(both[i, j, best]),
-                baseline=baseline[i, j].copy(),
+                excess=float(excess[i, j, 0]),
+                evidence=Evidence(tested.start * ms, max(tested) * ms, baseline[i, j].copy()),
             )
         )
     return found

@@ -1,24 +1,28 @@
-"""Putative monosynaptic connections."""
+"""The functions that search for connections."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from ..._engine import Floats, Run
+from ..._engine import Run
+from ..._engine.limits import require_memory
 from ..._inputs import quantity
+from ..._inputs.recording import read_recording
 from ..._result.correlograms import Correlograms, unpack
 from ..._result.histograms import Histograms
 from ..._warn import warn
-from .adaptive import AdaptiveTest
-from .convolution import find_by_convolution, hollow_baseline
+from .._dispersion import warn_if_epochs_overlap
+from .convolution import hollow_baseline
 from .findings import Connections
-from .lags import latency_bins
-from .pooling import fdr_threshold
+from .lags import CentralLags, latency_bins
+from .pairs import Pairs, UncountedPairs
+from .search import Threshold, adaptive_baselines, search_adaptively, search_by_convolution
+from .shapes import LONGEST_LATENCY
 
-_MAX_LATENCY = {"adaptive": 10 * pq.ms, "convolution": 4 * pq.ms}
-_WIDEST_BIN = 0.004  # s
+_WIDEST_BIN = 0.004 * (1 + 1e-9)  # s
 
 
 def find_connections(
@@ -26,6 +30,7 @@ def find_connections(
     *,
     alpha: float = 0.001,
     fdr: float | None = None,
+    min_probability: float | None = None,
     method: str | None = None,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
@@ -38,60 +43,142 @@ def find_connections(
     Parameters
     ----------
     ccg
-        Correlograms of any references and targets, best in bins of 1 ms or less up to ±50 ms.
-        The raw counts are tested, whatever the normalisation, weights or subtracted predictor.
+        Correlograms of any references and targets, best in bins of 1 ms or less up to ±50 ms. The
+        raw counts are tested, whatever the normalisation, weights or subtracted predictor. A unit's
+        bursts are allowed for only if `ccg` holds its autocorrelogram.
     alpha
-        The chance of a false report per ordered pair.
+        The chance of a false report per ordered pair, at most.
     fdr
-        Report the pairs that pass this false discovery rate (Benjamini & Hochberg), in place of
-        `alpha`.
+        Report the pairs that pass this false discovery rate (Benjamini & Hochberg 1995), in place
+        of `alpha`.
+    min_probability
+        Report the pairs whose posterior probability of a synapse is at least this, in place of
+        `alpha`. At 0.5, there are the fewest errors of both kinds together.
     method
         ``"adaptive"`` or ``"convolution"``. By default the first, unless `sigma` or
         `hollow_fraction` is given.
     min_latency, max_latency
-        The lags at which an effect may start. `max_latency` is 10 ms by default, or 4 ms for
-        ``"convolution"``.
+        The lags at which an effect may start. By default `max_latency` is half of `max_lag`, from
+        10 up to 22 ms; or 4 ms for ``"convolution"``.
     sigma, hollow_fraction
         The convolution's kernel, by default 10 ms and 0.6; see :func:`connection_baseline`.
     n_jobs
         Threads for the adaptive method; by default, every core that this process may use.
 
+    Returns
+    -------
+    Connections
+        A list of :class:`Connection`, with all pairs' probabilities and what was set aside.
+
+    See Also
+    --------
+    screen_connections : The same from spikes, for recordings of any size.
+    neo_corrdet.plotting.plot_connections : Look at what was found.
+
     Notes
     -----
-    ``"adaptive"`` fits synaptic shapes of several delays and widths to the square roots of the
-    counts, beside a Gaussian-process baseline whose smoothness is chosen per pair. A shape scores
-    only what synchrony, a broad bump or a synapse in the other direction cannot explain, and the
-    echoes that bursts make of a stronger peak are dropped. The pairs inform each other: about the
-    usual baselines, how widely unconnected pairs scatter, the usual shapes, and each reference's
-    sign. So a pair's p-value depends somewhat on which other pairs `ccg` holds.
+    ``"adaptive"`` weighs, for each pair, an account with a synapse against one with only a smooth
+    background, synchrony, shared input or a synapse in the other direction. It learns from the
+    recording how common these are, so a pair's result depends on which other pairs `ccg` holds.
 
     ``"convolution"`` tests each bin against its :func:`connection_baseline` λ, pair by pair. For a
     count n and X ~ Poisson(λ), the p-value of a peak is P(X > n) + P(X = n) / 2, and likewise for a
     trough. The smallest is multiplied by the number of lags and the two signs. The bins tested must
     also sum to a departure of that sign. If the bins nearer to zero than `min_latency` depart in
     the same direction, the tested bin must depart significantly further; if they hold a peak, the
-    same goes for the bin at the opposite lag. Bursts can mislead this method.
+    same goes for the bin at the opposite lag. Bursts and sorting artefacts can mislead this method.
 
-    The adaptive method misses synapses whose effect is a smooth, broad bump. To both, common input
-    with a delay or a spike sorter's dead time can look like a connection.
+    To both, sharp common input with unequal delays looks like a connection.
+
+    Examples
+    --------
+    >>> from neo_corrdet import correlograms
+    >>> a, b = np.random.default_rng(0).uniform(0, 500, (2, 5000))
+    >>> units = {"a": a * pq.s, "b": np.append(b, a[::10] + 0.002) * pq.s}
+    >>> (found,) = find_connections(correlograms(units, bin_size=1 * pq.ms, max_lag=50 * pq.ms))
+    >>> found.reference, found.target, round(found.transmission, 2)
+    ('a', 'b', 0.1)
     """
-    histograms, run = _spike_counts(ccg), Run(n_jobs)
+    threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs)
+    options = method, min_latency, max_latency, sigma, hollow_fraction
+    return _search(Pairs(_spike_counts(ccg)), threshold, *options, run)
+
+
+def screen_connections(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    bin_size: pq.Quantity | None = None,
+    max_lag: pq.Quantity | None = None,
+    epochs: Any = None,
+    exclude: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    alpha: float = 0.001,
+    fdr: float | None = None,
+    min_probability: float | None = None,
+    method: str | None = None,
+    min_latency: pq.Quantity = 0.8 * pq.ms,
+    max_latency: pq.Quantity | None = None,
+    sigma: pq.Quantity | None = None,
+    hollow_fraction: float | None = None,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Connections:
+    """Go from spikes to connections block by block, without ever holding all correlograms.
+
+    With the same bins, this equals ``find_connections(correlograms(...))``. It learns once for the
+    whole recording, so `fdr` holds over all pairs.
+
+    Parameters
+    ----------
+    bin_size, max_lag
+        By default 0.5 ms, in which a sorter's double counts show, and about 50 ms.
+    spiketrains, targets, epochs, exclude, sampling_rate, n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+    alpha, fdr, min_probability, method, min_latency, max_latency, sigma, hollow_fraction
+        As in :func:`find_connections`.
+
+    Returns
+    -------
+    Connections
+
+    Examples
+    --------
+    >>> a, b = np.random.default_rng(0).uniform(0, 500, (2, 5000))
+    >>> units = {"a": a * pq.s, "b": np.append(b, a[::10] + 0.002) * pq.s}
+    >>> [(x.reference, x.target, x.sign) for x in screen_connections(units)]
+    [('a', 'b', 1)]
+    """
+    threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs, executor, progress)
+    bin_size = 0.5 * pq.ms if bin_size is None else bin_size
+    if max_lag is None:
+        max_lag = round(0.05 / quantity.positive(bin_size, "s", "bin_size")) * bin_size
+    options = bin_size, max_lag, epochs, exclude, sampling_rate
+    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=0)
+    require_memory(
+        (len(recording.references.ids), len(recording.targets.ids)), 8, "Pass fewer units.", "pairs"
+    )
+    warn_if_epochs_overlap(recording)
+    pairs = UncountedPairs(recording, run)
+    return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
+
+
+def _search(
+    pairs: Pairs,
+    threshold: Threshold,
+    method: str | None,
+    min_latency: Any,
+    max_latency: Any,
+    sigma: Any,
+    hollow_fraction: float | None,
+    run: Run,
+) -> Connections:
     method = _choose_method(method, sigma, hollow_fraction)
-    tested = _tested_lags(histograms, method, min_latency, max_latency)
-    level = quantity.fraction(alpha, "alpha", open_ends=True)
-    if fdr is not None:
-        level = quantity.fraction(fdr, "fdr", open_ends=True)
-    n_pairs = _count_testable_pairs(histograms)
-
-    def threshold(p_values: Floats) -> float:
-        return level if fdr is None else fdr_threshold(p_values, n_pairs, level)
-
+    tested = _tested_lags(pairs.frame, method, min_latency, max_latency)
     if method == "convolution":
-        findings = find_by_convolution(histograms, tested, level, *_kernel(sigma, hollow_fraction))
-    else:
-        findings = AdaptiveTest(histograms, tested, run).find(level, threshold)
-    largest = threshold(np.array([x.p_value for x in findings]))
-    return Connections([x for x in findings if x.p_value <= largest], histograms, largest * n_pairs)
+        return search_by_convolution(pairs, tested, threshold, _kernel(sigma, hollow_fraction), run)
+    return search_adaptively(pairs, CentralLags(pairs.frame, tested), threshold, run)
 
 
 def connection_baseline(
@@ -104,10 +191,10 @@ def connection_baseline(
     hollow_fraction: float | None = None,
     n_jobs: int | None = None,
 ) -> NDArray[np.float64]:
-    """Return what :func:`find_connections` tests against, in counts, for the same arguments.
+    """Return the baseline above which :func:`find_connections` measures an effect.
 
-    The ``"adaptive"`` baseline is all that was fitted but the synapse under test, so it follows
-    synchrony and a connection in the other direction too.
+    The ``"adaptive"`` baseline is a Gaussian-weighted mean, 5 ms wide, of the neighbouring counts.
+    It leaves out the lags of a likely synapse, those around zero, and other sharp departures.
 
     For ``"convolution"``, the counts are smoothed with a Gaussian of width `sigma`, whose centre
     bin is lowered by the `hollow_fraction` (Stark & Abeles 2009). Beforehand, counts are clipped to
@@ -115,6 +202,16 @@ def connection_baseline(
     alone, and keeps a sharp peak from lifting the baseline until its own flanks pass for
     inhibition. The latencies do not matter to it. It is the default for bins wider than 4 ms,
     in which no synapse can be told from its baseline.
+
+    Parameters
+    ----------
+    ccg, method, min_latency, max_latency, sigma, hollow_fraction, n_jobs
+        As in :func:`find_connections`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Counts, shaped like ``ccg.counts``.
     """
     histograms, run = _spike_counts(ccg), Run(n_jobs)
     if method is None and max_latency is None and histograms.bin_seconds > _WIDEST_BIN:
@@ -125,7 +222,7 @@ def connection_baseline(
             histograms.without_self_pairs().counts, histograms, *_kernel(sigma, hollow_fraction)
         )
     tested = _tested_lags(histograms, method, min_latency, max_latency)
-    return AdaptiveTest(histograms, tested, run).baseline()
+    return adaptive_baselines(Pairs(histograms), CentralLags(histograms, tested), run)
 
 
 def _spike_counts(ccg: Any) -> Histograms:
@@ -172,12 +269,13 @@ def _kernel(sigma: Any, hollow_fraction: float | None) -> tuple[pq.Quantity, flo
 
 
 def _tested_lags(histograms: Histograms, method: str, min_latency: Any, max_latency: Any) -> range:
+    if method == "adaptive" and histograms.bin_seconds > _WIDEST_BIN:
+        raise ValueError(
+            f"In bins of {histograms.bin_size}, no synapse can be told from its baseline. Count "
+            "with bins of 1 ms or less and lags up to 50 ms."
+        )
     if max_latency is None:
-        max_latency = _MAX_LATENCY[method]
+        max_lag = 1000 * histograms.n_side * histograms.bin_seconds
+        longest = min(max(max_lag / 2, 10), LONGEST_LATENCY)
+        max_latency = (4 if method == "convolution" else longest) * pq.ms
     return latency_bins(histograms, min_latency, max_latency)
-
-
-def _count_testable_pairs(histograms: Histograms) -> int:
-    """The ordered pairs of two units that both have spikes."""
-    both_fire = np.outer(histograms.references.spikes > 0, histograms.targets.spikes > 0)
-    return int(np.count_nonzero(both_fire & ~histograms.same_unit))

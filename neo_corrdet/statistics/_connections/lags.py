@@ -1,19 +1,23 @@
-"""The lags at which connections are sought, and the counts there on a scale of even noise."""
+"""The lags at which connections are sought."""
 
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import sparse
 
-from ..._engine import Floats, Ints
+from ..._engine import Floats, edge_bins, lag_bins
+from ..._engine.jit import helper, kernel
 from ..._inputs import quantity
 from ..._result.histograms import Histograms
 
-_WORKING_BIN = 0.001  # s. Finer bins hold too few counts for their roots to be Gaussian.
-_REACH = 0.05  # s. Lags beyond this say little about the baseline near zero.
-_SMOOTHING = 0.01  # s, to each side
+SHORTEST_LATENCY = 0.8  # ms
+_MERGED_BIN = 1.0  # ms. Finer bins hold too few counts for their roots to be Gaussian.
+_REACH = 50.0  # ms. Lags beyond this say little about the baseline near zero.
+_ENOUGH_EXPOSURE = 0.3  # of that at lag zero; short epochs leave longer lags too little
+_DEAD_TIME = 3.0  # ms, at most
+_FEWEST_BINS = 4  # to each side
 
 
 def relative_exposure(histograms: Histograms) -> Floats:
@@ -44,73 +48,77 @@ def latency_bins(histograms: Histograms, min_latency: Any, max_latency: Any) -> 
     return range(first, max(min(last, int(last_seen)), first) + 1)
 
 
-def root(counts: NDArray) -> Floats:
-    """Anscombe's transform. It gives Poisson counts a variance of 1, or less if they are few."""
-    return 2 * np.sqrt(counts + 0.375)
-
-
-def mean_count(mean_root: Floats) -> Floats:
-    """The mean of the Poisson counts whose `root` has this mean."""
-    plain = np.maximum(np.maximum(mean_root, 0) ** 2 / 4 - 0.375, 0)
-    # Squaring a mean loses the variance: a quarter of a count, and less where counts are rare.
-    return plain - 0.25 * np.expm1(-1.7 * plain)
-
-
 class CentralLags:
-    """The central lags of some correlograms, with fine bins merged to at most a millisecond.
+    """The lags near zero, with fine bins merged to a millisecond. All arrays have a row per pair.
 
-    All arrays have a row per pair.
+    A fine bin that lies across a border is shared out, which can only lower the noise.
     """
 
     def __init__(self, histograms: Histograms, tested: range) -> None:
-        self.fine_seconds = histograms.bin_seconds
+        self.fine_ms, self.fine_tested = 1000 * histograms.bin_seconds, tested
+        self.fine_lags = lag_bins(histograms.n_side) * self.fine_ms
         self.fine_exposure = relative_exposure(histograms)
-        # An odd number keeps lag zero in the middle of a bin, which must hold no tested lag.
-        fitting = int(_WORKING_BIN / histograms.bin_seconds + quantity.STEP_TOLERANCE)
-        most = min(fitting, 2 * tested.start - 1, 2 * (histograms.n_side - max(tested)) + 1)
-        self.factor = max(range(1, most + 1, 2), default=1)
-        self.seconds = self.factor * histograms.bin_seconds
-        self.tested = range(round(tested.start / self.factor), round(max(tested) / self.factor) + 1)
+        self.ms = max(self.fine_ms, _MERGED_BIN)
+        first, last = (round(x * self.fine_ms / self.ms) for x in (tested.start, max(tested)))
 
-        available = (histograms.n_side - self.factor // 2) // self.factor
-        self.n_side = min(available, max(round(_REACH / self.seconds), 2 * max(self.tested)))
-        reach = self.n_side * self.factor + self.factor // 2
-        self.span = slice(histograms.n_side - reach, histograms.n_side + reach + 1)
-        self.exposure = self.merge(self.fine_exposure[None])[0]
+        is_seen = self.fine_exposure >= _ENOUGH_EXPOSURE * histograms.relative_widths
+        seen = self.fine_lags[is_seen & (self.fine_exposure > 0)].max(initial=0) + self.fine_ms / 2
+        available = int(seen / self.ms - 0.5 + quantity.STEP_TOLERANCE)
+        self.n_side = min(available, max(round(_REACH / self.ms), 2 * last))
+        self.tested = range(max(first, 1), min(max(last, 1), self.n_side) + 1)
 
-    def merge(self, counts: NDArray) -> NDArray:
-        central = counts[:, self.span]
-        if self.factor == 1:
-            return central
-        return central.reshape(len(counts), 2 * self.n_side + 1, self.factor).sum(axis=2)
+        edges = edge_bins(self.n_side) * self.ms
+        below = np.clip((edges - self.fine_lags[:, None]) / self.fine_ms + 0.5, 0, 1)
+        self._shares = sparse.csc_array(np.diff(below, axis=1).round(9))
+        self.exposure = self.fine_exposure @ self._shares
 
-    def roots(self, counts: Ints) -> tuple[Floats, Floats]:
-        """The merged counts' roots, and those of a flat correlogram with the same total."""
-        merged = self.merge(counts)
-        flat = merged.sum(axis=1, keepdims=True) * (self.exposure / self.exposure.sum())
-        return root(merged), root(flat)
+    @property
+    def are_enough(self) -> bool:
+        """Whether a synapse can be told from a baseline."""
+        return bool(self.tested) and self.n_side >= _FEWEST_BINS
 
-    def running_mean(self, counts: Ints) -> Floats:
-        """A rough baseline at all lags of the counts."""
-        size = 2 * round(_SMOOTHING / self.fine_seconds) + 1
-        rate = _per_exposure(
-            ndimage.uniform_filter1d(counts, size, output=float),
-            ndimage.uniform_filter1d(self.fine_exposure, size),
-        )
-        return np.maximum(rate, 0) * self.fine_exposure
-
-    def to_fine_bins(self, baseline: Floats, counts: Ints) -> Floats:
-        """A baseline at all lags of the counts. Beyond the span it is their running mean."""
-        result = self.running_mean(counts)
-        rate = np.repeat(_per_exposure(baseline, self.exposure), self.factor, axis=1)
-        result[:, self.span] = rate * self.fine_exposure[self.span]
-        return result
-
-    def fine_lags(self, lags: range) -> range:
-        """The lags of the counts that these working bins hold."""
-        half = self.factor // 2
-        return range(lags.start * self.factor - half, max(lags) * self.factor + half + 1)
+    def merge(self, counts: NDArray, *, tame_centre: bool = False) -> NDArray[np.float32]:
+        """With `tame_centre`, a sorter's double counts and dead time are taken out first."""
+        shortest = min(SHORTEST_LATENCY, self.fine_tested.start * self.fine_ms)
+        inner = math.ceil(shortest / self.fine_ms - quantity.STEP_TOLERANCE)
+        outer = max(round(_DEAD_TIME / self.fine_ms), inner)
+        if not tame_centre or 2 * outer > len(self.fine_lags) // 2:
+            inner = 0
+        shares = self._shares.indptr, self._shares.indices, self._shares.data.astype(np.float32)
+        return _merge(counts, *shares, inner, outer)
 
 
-def _per_exposure(counts: Floats, exposure: Floats) -> Floats:
-    return np.divide(counts, exposure, out=np.zeros(counts.shape), where=exposure > 1e-9)
+@kernel
+def _merge(
+    counts: NDArray, borders: NDArray, bins: NDArray, shares: NDArray, inner: int, outer: int
+) -> NDArray[np.float32]:
+    merged = np.zeros((len(counts), len(borders) - 1), np.float32)
+    own = np.empty(counts.shape[1], np.float32)
+    for pair in range(len(counts)):
+        for k in range(len(own)):
+            own[k] = counts[pair, k]
+        if inner:
+            _tame_centre(own, inner, outer)
+        for k in range(merged.shape[1]):
+            for entry in range(np.uint64(borders[k]), np.uint64(borders[k + 1])):
+                merged[pair, k] += shares[entry] * own[np.uint64(bins[entry])]
+    return merged
+
+
+@helper
+def _tame_centre(counts: NDArray, inner: int, outer: int) -> None:
+    """Fill a dead time of up to `outer` bins. Or clip the `inner` ones to their neighbours."""
+    centre, level, dead = len(counts) // 2, 0.0, inner - 1
+    for k in range(outer + 1, 2 * outer + 1):
+        level += (counts[centre - k] + counts[centre + k]) / (2 * outer)
+    while dead <= outer and max(counts[centre - dead], counts[centre + dead]) < level / 4 - 1:
+        dead += 1
+    if dead > inner:
+        for k in range(centre - dead + 1, centre + dead):
+            counts[k] = level
+        return
+    low = high = max(counts[centre - inner], counts[centre + inner])
+    for k in range(inner, outer + 1):
+        low = min(low, counts[centre - k], counts[centre + k])
+    for k in range(centre - inner + 1, centre + inner):
+        counts[k] = min(max(counts[k], low - 2 * np.sqrt(low)), high + 2 * np.sqrt(high + 1))

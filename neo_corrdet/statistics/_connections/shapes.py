@@ -1,131 +1,74 @@
-"""What a correlogram may be made of: a smooth baseline, a synapse, and things that mimic one.
+"""The peaks and troughs that a correlogram may hold: synapses, and what can mimic one.
 
-Times are in milliseconds here. Each list of sizes is a ladder whose neighbours look much alike, so
-that whatever lies between two of them is matched almost as well.
+Times are in milliseconds. Each list of sizes is a ladder whose neighbours look much alike, so that
+whatever lies between two of them is matched almost as well.
 """
 
-import functools
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
-from ..._engine import Floats, edge_bins
+from ..._engine import Floats, edge_bins, lag_bins
+from .lags import CentralLags
 
-NO_RIVAL = 0  # the first of the rivals is zero at all lags
-
-_RISE_TIMES = (0.25, 0.5, 1.0, 2.0)  # of alpha functions, from a single bin to a slow synapse
-_SLOW_DECAY = 6.0  # of an effect that starts at once and lasts, as strong inhibition does
+# A synapse's time course is a gamma density: its order, and its time constant.
+FORMS = ((1, 3), (1, 8), (2, 0.25), (2, 0.5), (2, 1), (2, 2), (2, 4), (5, 0.5), (5, 1))
+BUMP_WIDTHS = (1.2, 2.0, 4.0, 8.0)  # standard deviations, of what shared input makes
+LONGEST_LATENCY = 22.0
 _LATE = 4.0  # how far past the tested lags a synapse can start and still pass for an earlier one
-_SYNCHRONY_WIDTHS = 0.25 * np.sqrt(2) ** np.arange(10)  # standard deviations
-_SYNCHRONY_LAGS = (-0.5, 0.0, 0.5)
-_BUMP_WIDTHS = (4.0, 8.0)  # of shared input, which can arrive at any lag
-_CUTOFFS = (5.0, 10.0, 20.0, 40.0, 80.0)  # Hz
-_RHYTHMS = np.geomspace(25, 200, 15)  # Hz
-_BANDWIDTH = 0.15  # of a rhythm, relative to its frequency
-_FREE = 1e-12  # the precision of what can take any value
-_STIFF_CUTOFF, _STIFF_POWER = 20.0, 3.0**6  # follows shared input, but no sharp peak
-_DISPERSIONS = (1.0, 1.5, 2.25)  # the noise's variance, relative to Poisson's; bursts raise it
+_SYNCHRONY = ((0.4, 0.0), (0.5, -0.5), (0.5, 0.5), (0.7, 0.0))  # widths and lags
+_GAPS = (1, 2)  # bins to each side that a sorter's dead time empties
 
 
-class Shapes(NamedTuple):
-    """Shapes are rows of cosine coefficients. Those of a smooth baseline are independent."""
+class Shapes:
+    """`values` has a row per shape, each with a peak of 1.
 
-    cosines: NDArray[np.float32]  # (lags, frequencies): the orthogonal transform
-    synapses: NDArray[np.float32]  # each with a peak of 1
-    n_tested: int  # the synapses from here on start too late, and are fitted only to be told apart
-    filters: NDArray[np.float32]  # the synapses, weighted to give z against a stiff baseline
-    extents: list[range]  # the lags, in bins from zero, that hold most of each tested synapse
-    rivals: NDArray[np.float32]  # what else a peak or trough could be
-    first_bump: int  # the rivals from here on are bumps, which cannot be negative
-    precisions: NDArray[np.float32]  # a row per kind of baseline: 1 / its variance plus noise's
-    dispersions: NDArray[np.float32]  # per kind of baseline, the noise's variance
-    synapse_information: NDArray[np.float32]  # (kinds, synapses): 1 / variance of their heights
-    rival_information: NDArray[np.float32]
+    The `tested` synapses come first, and all else is their `rivals`: other synapses, the `bumps`
+    and the `central` shapes.
+    """
 
+    def __init__(self, lags: CentralLags) -> None:
+        edges = edge_bins(lags.n_side) * lags.ms
+        last = max(max(lags.tested) + round(_LATE / lags.ms), round(LONGEST_LATENCY / lags.ms))
+        starts = range(1, min(last, lags.n_side) + 1)
+        others = [x for x in starts if x not in lags.tested] + [-x for x in starts]
+        self.bin_ms, self.n_starts = lags.ms, len(starts)
+        # Per synapse: the bin in which it starts, negative if it is from the target, and its form.
+        self.start = np.repeat([*lags.tested, *others], len(FORMS))
+        self.form = np.arange(len(self.start)) % len(FORMS)
+        synapses = [
+            _synapse(edges - (abs(start) - 0.5) * lags.ms, *FORMS[form])[:: np.sign(start)]
+            for start, form in zip(self.start, self.form, strict=True)
+        ]
+        places = [(x, lag) for x in BUMP_WIDTHS for lag in _bump_lags(x, lags)]
+        self.bump_width, self.bump_lag = np.array(places).T
+        bumps = [_bump(edges - lag, width) for width, lag in places]
+        central = [_bump(edges - lag, width) for width, lag in _SYNCHRONY]
+        central += [np.where(np.abs(lag_bins(lags.n_side)) <= n, 1.0, 0.0) for n in _GAPS]
+        self.values = np.array([*synapses, *bumps, *central], np.float32)
 
-@functools.lru_cache(maxsize=4)
-def make_shapes(n_side: int, bin_ms: float, tested: range) -> Shapes:
-    """The shapes for correlograms of 2 n_side + 1 bins, with synapses that start in `tested`."""
-    edges = edge_bins(n_side) * bin_ms
-    starts = range(1, min(tested.stop + round(_LATE / bin_ms), n_side + 1))
-    by_start = {start: _synapses(edges - (start - 0.5) * bin_ms) for start in starts}
-    early = [shape for start in starts if start < tested.start for shape in by_start[start]]
-    onsets = [start for start in starts if start >= tested.start]
-    forwards = [shape for start in onsets for shape in by_start[start]]
-    backwards = [shape[::-1] for start in starts for shape in by_start[start]]
-    synchrony = [
-        _peak(edges - lag, width) for width in _SYNCHRONY_WIDTHS for lag in _SYNCHRONY_LAGS
-    ]
-    sharp = [np.zeros(2 * n_side + 1), *synchrony, *backwards, *early]
-
-    cosines = fft.dct(np.eye(2 * n_side + 1), norm="ortho")
-    synapses, rivals = np.array(forwards) @ cosines, np.array(sharp + _bumps(edges)) @ cosines
-    hertz = np.arange(2 * n_side + 1) / (2 * (2 * n_side + 1) * bin_ms / 1000)
-    precisions, dispersions = _baseline_kinds(hertz)
-    stiff = _precision(_STIFF_POWER * _roll_off(hertz / _STIFF_CUTOFF))
-    return Shapes(
-        cosines=cosines.astype(np.float32),
-        synapses=synapses.astype(np.float32),
-        n_tested=sum(len(by_start[start]) for start in tested),
-        filters=(synapses * stiff / np.sqrt(synapses**2 @ stiff)[:, None]).astype(np.float32),
-        extents=[_extent(start, shape) for start in tested for shape in by_start[start]],
-        rivals=rivals.astype(np.float32),
-        first_bump=len(sharp),
-        precisions=precisions.astype(np.float32),
-        dispersions=dispersions.astype(np.float32),
-        synapse_information=(precisions @ synapses.T**2).astype(np.float32),
-        rival_information=(precisions @ rivals.T**2).astype(np.float32),
-    )
+        n_tested, n_synapses = len(lags.tested) * len(FORMS), len(synapses)
+        self.tested, self.rivals = slice(0, n_tested), slice(n_tested, None)
+        self.bumps = slice(n_synapses, n_synapses + len(bumps))
+        self.central = slice(self.bumps.stop, None)
+        self.is_synapse = np.arange(len(self.values)) < n_synapses
+        self.bump_side = np.zeros(len(self.values))  # 0 for what is no bump, too
+        self.bump_side[self.bumps] = np.sign(self.bump_lag)
 
 
-def _synapses(edges: Floats) -> list[Floats]:
-    """Effects that start at time zero, summed over the bins between these edges."""
-    elapsed = np.maximum(edges, 0)
-    integrals = [special.gammainc(2, elapsed / rise) for rise in _RISE_TIMES]
-    integrals.append(-np.expm1(-elapsed / _SLOW_DECAY))
-    return [_to_bins(integral) for integral in integrals]
+def _synapse(edges: Floats, order: int, time_constant: float) -> Floats:
+    return _to_bins(special.gammainc(order, np.maximum(edges, 0) / time_constant))
 
 
-def _peak(edges: Floats, width: float) -> Floats:
+def _bump(edges: Floats, width: float) -> Floats:
     return _to_bins(special.ndtr(edges / width))
 
 
-def _bumps(edges: Floats) -> list[Floats]:
-    bumps = []
-    for width in _BUMP_WIDTHS:
-        n = int(edges.max() / (width / 2))
-        bumps += [_peak(edges - lag, width) for lag in np.arange(-n, n + 1) * width / 2]
-    return bumps
+def _bump_lags(width: float, lags: CentralLags) -> Floats:
+    step = max(width // 2, lags.ms)
+    reach = min(16 * width + 8, 0.96 * lags.n_side * lags.ms)
+    return lag_bins(int(reach // step)).astype(float) * step
 
 
 def _to_bins(integral: Floats) -> Floats:
     bins = np.diff(integral)
-    return bins / bins.max()
-
-
-def _extent(start: int, shape: Floats) -> range:
-    last = np.flatnonzero(shape >= 0.1).max() - len(shape) // 2
-    return range(start, last + 1)
-
-
-def _baseline_kinds(hertz: Floats) -> tuple[Floats, Floats]:
-    """The precisions of baselines from flat to rough or rhythmic, and the noise on each."""
-    slow = [3.0**step * _roll_off(hertz / cutoff) for cutoff in _CUTOFFS for step in range(10)]
-    kinds = [(noise, power) for noise in _DISPERSIONS for power in [np.zeros(len(hertz)), *slow]]
-    for rhythm in _RHYTHMS:
-        band = _roll_off((hertz - rhythm) / (_BANDWIDTH * rhythm))
-        kinds += [(1.0, 5.0**step * band) for step in range(1, 6)]
-    precisions = np.array([_precision(power, noise) for noise, power in kinds])
-    return precisions, np.array([noise for noise, _ in kinds])
-
-
-def _roll_off(frequency: Floats) -> Floats:
-    """The power spectrum of a Matérn 3/2 process, with frequency in units of its cutoff."""
-    return 1 / (1 + frequency**2) ** 2
-
-
-def _precision(power: Floats, noise: float = 1.0) -> Floats:
-    """1 / the variance of noise on a baseline of this power. The mean is left free."""
-    return np.append(_FREE, 1 / (noise * (1 + power[1:])))
+    return np.where(bins > 1e-9 * bins.max(), bins / bins.max(), 0)  # tiny numbers are slow

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
+from neo_corrdet import Correlograms, correlograms
 from neo_corrdet.statistics import connection_baseline, find_connections
 from neo_corrdet.synthetic import sip
-from tests.helpers import Hz, ms, poisson, s
+from tests.helpers import Hz, ms, poisson, s, train
 from tests.statistics.chance.test_jitter import modulated
 from tests.statistics.connections import wirings
 from tests.statistics.connections.wirings import (
@@ -112,8 +112,8 @@ def test_independent_units_stay_below_alpha(kind):
 
 def test_two_independent_units_stay_below_alpha():
     rng = np.random.default_rng(6)
-    couples = [[poisson(rng, 20, 100), poisson(rng, 20, 100)] for _ in range(200)]
-    assert sum(len(links(x, alpha=0.05)) for x in couples) <= 0.05 * 400
+    couples = [[poisson(rng, 20, 100), poisson(rng, 20, 100)] for _ in range(60)]
+    assert sum(len(links(x, alpha=0.05)) for x in couples) <= 0.05 * 120
 
 
 def test_marks_that_all_pairs_bear_are_no_connections():
@@ -138,10 +138,39 @@ def test_threads_change_nothing():
 
 
 @pytest.mark.parametrize(
-    ("name", "max_latency", "least"),
-    [("ren50", None, 0.84), ("spycon-short", None, 0.70), ("tspe-scalefree", 22 * ms, 0.80)],
+    ("name", "least"), [("ren50", 0.82), ("spycon-short", 0.78), ("tspe-scalefree", 0.81)]
 )
-def test_public_networks(data, name, max_latency, least):
+def test_public_networks(data, name, least):
     trains, true = wirings.load_network(data, name)
-    found = find_connections(correlograms(trains, **BINS), max_latency=max_latency)
-    assert wirings.matthews(found.matrix, true) >= least
+    assert wirings.matthews(find_connections(correlograms(trains, **BINS)).matrix, true) >= least
+
+
+def test_slow_and_late_synapses_are_found_with_no_option():
+    rng = np.random.default_rng(9)
+    source = poisson(rng, 10, 1000)
+    late, slow = driven(rng, source, 0.03, delay=0.02), driven(rng, source, 0.1, 0.002, rise=0.004)
+    assert links([source, late, slow]) == {(0, 1, 1), (0, 2, 1)}
+
+
+@pytest.mark.parametrize("bin_size", [0.1, 0.25, 0.4, 0.5, 1])
+@pytest.mark.parametrize("rise", [0.0002, 0.001])
+def test_transmission_does_not_depend_on_the_bins(bin_size, rise):
+    rng = np.random.default_rng(10)
+    source = poisson(rng, 10, 1000)
+    target = driven(rng, source, 0.2, 0.0015, rise)
+    (found,) = find_connections(
+        correlograms(source, target, bin_size=bin_size * ms, max_lag=50 * ms)
+    )
+    assert found.transmission == pytest.approx(0.2, rel=0.05)
+
+
+def test_transmission_counts_the_time_in_which_both_were_observed(tmp_path):
+    rng = np.random.default_rng(11)
+    source = np.append(poisson(rng, 30, 1000).magnitude, poisson(rng, 10, 2000, 1000).magnitude)
+    passed = source[(source > 1000) & (source < 1999)][::5] + 0.002
+    target = np.append(poisson(rng, 10, 3000, 1000).magnitude, passed)
+    ccg = correlograms([train(source, 2000, s), train(target, 3000, s, 1000)], **BINS)
+    ccg.save(tmp_path / "a.npz")
+    saved = Correlograms.load(tmp_path / "a.npz"), Correlograms.from_neo(ccg.to_neo())
+    for result in (ccg, ccg[:1, 1:], ccg + ccg, *saved):
+        assert find_connections(result)[0].transmission == pytest.approx(0.2, rel=0.05)

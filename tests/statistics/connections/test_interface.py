@@ -2,12 +2,19 @@
 
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from neo_corrdet import Correlograms, correlograms, correlospinmatrix_detector
-from neo_corrdet.statistics import connection_baseline, find_connections, jitter_predictor
+from neo_corrdet.statistics import (
+    connection_baseline,
+    find_connections,
+    jitter_predictor,
+    screen_connections,
+)
+from neo_corrdet.statistics._connections import pairs
 from neo_corrdet.statistics._connections.findings import evidence_for
 from tests.helpers import ms, poisson, pq, s, train
 from tests.statistics.connections.wirings import BINS, excited, inhibited
@@ -34,9 +41,12 @@ def test_the_result_is_a_list_with_a_matrix(ccg, method):
     assert [x[:3] for x in found] == [("pre", "up", 1), ("pre", "down", -1)]
     assert found.matrix.tolist() == [[0, 1, -1], [0, 0, 0], [0, 0, 0]]
     assert found.expected_by_chance == pytest.approx(6 * 0.001)
-    baseline, first_lag, last_lag = evidence_for(found[0], found)
-    np.testing.assert_allclose(baseline, connection_baseline(ccg, method=method)[0, 1], rtol=1e-4)
-    assert first_lag <= 2 * ms <= last_lag
+    first, last, _ = evidence_for(found[0], found)
+    excess = (ccg.counts - connection_baseline(ccg, method=method))[0, 1]
+    inside = (ccg.lags.magnitude >= first) & (ccg.lags.magnitude <= last)
+    assert found[0].transmission == pytest.approx(
+        excess[inside].sum() / ccg.reference_spike_counts[0]
+    )
 
 
 def test_the_result_as_a_table(ccg):
@@ -60,7 +70,7 @@ def test_the_result_can_be_copied_and_pickled(ccg, clone):
     assert twin == found
     assert twin.matrix.tolist() == found.matrix.tolist()
     assert twin.expected_by_chance == found.expected_by_chance
-    assert evidence_for(twin[0], twin).first_lag == evidence_for(found[0], found).first_lag
+    assert evidence_for(twin[0], twin).first == evidence_for(found[0], found).first
 
 
 @both_methods
@@ -151,9 +161,41 @@ def test_wide_bins_get_the_convolutions_baseline(units):
         ({"method": "adaptive", "sigma": 5 * ms}, "Leave them out"),
         ({"fdr": 5}, "fdr must be between 0 and 1"),
         ({"max_latency": 60 * ms}, "bins of 1.0 ms up to 50.0 ms"),
-        ({"min_latency": 20 * ms}, "Change the latencies"),
+        ({"min_latency": 30 * ms}, "Change the latencies"),
+        ({"fdr": 0.1, "min_probability": 0.5}, "Pass one of them"),
+        ({"method": "convolution", "min_probability": 0.5}, "gives no probabilities"),
     ],
 )
 def test_bad_arguments(ccg, options, message):
     with pytest.raises(ValueError, match=message):
         find_connections(ccg, **options)
+
+
+def test_bins_that_are_too_wide_are_refused(units):
+    with pytest.raises(ValueError, match="bins of 1 ms or less"):
+        find_connections(correlograms(units, bin_size=10 * ms, max_lag=50 * ms))
+
+
+def test_probabilities_choose_the_reports(ccg):
+    found = find_connections(ccg, min_probability=0.9)
+    assert np.array_equal(found.matrix != 0, found.probabilities >= 0.9)
+    assert len(found) == 2
+    pytest.importorskip("pandas")
+    assert found.to_dataframe().probability.tolist() == found.probabilities[0, 1:].tolist()
+
+
+@both_methods
+@pytest.mark.parametrize("sides", [np.s_[:, :0], np.s_[:9, 4:]], ids=["all pairs", "targets"])
+def test_screening_equals_finding(method, sides, monkeypatch):
+    monkeypatch.setattr(pairs, "_TILE", 5)
+    rng = np.random.default_rng(4)
+    sources = [poisson(rng, 10, 1000) for _ in range(6)]
+    trains = [*sources, *(excited(rng, x, 0.01) for x in sources), train([], 1000, s)]
+    spikes = trains[sides[0]], trains[sides[1]] or None
+    counting = BINS | {"epochs": [[0, 400], [450, 1000]] * s, "exclude": [[9, 20]] * s}
+    expected = find_connections(correlograms(*spikes, **counting), fdr=0.1, method=method)
+    assert len(expected) >= 5
+    with ThreadPoolExecutor(2) as pool:
+        found = screen_connections(*spikes, **counting, fdr=0.1, method=method, executor=pool)
+    assert (found, found.set_aside) == (expected, expected.set_aside)
+    np.testing.assert_array_equal(found.probabilities, expected.probabilities)

@@ -74,3 +74,9 @@ def driven(rng, source, transmission, delay, rise=0.0003):
     t_stop, passed = source.t_stop.item(), source.magnitude[rng.random(len(source)) < transmission]
     extra = passed + delay + rng.gamma(2, rise, len(passed))
     return within(np.append(poisson(rng, 10, t_stop).magnitude, extra), t_stop)
+
+
+def shifted(rng, units):
+    """Each unit's seconds, rotated by an offset of its own. No synapse survives that."""
+    first, last = np.concatenate(units).min(), np.concatenate(units).max()
+    return [(x + rng.uniform(0, last - first)) % (last - first) * s for x in units]

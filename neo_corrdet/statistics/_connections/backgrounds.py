@@ -1,0 +1,65 @@
+"""The kinds of background that a pair may have, each a Gaussian process plus white noise.
+
+A kind has a basis in which its values are independent, and a precision along each of its vectors.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..._engine import Floats
+from .shapes import Shapes
+
+_LEVELS = 3.0 ** np.arange(-1, 11)  # of a background's power, relative to the noise's
+_CUTOFFS = (5.0, 10.0, 20.0, 40.0, np.inf)  # Hz; the last is white, for whatever is unforeseen
+_RHYTHMS = np.geomspace(25, 200, 12)  # Hz
+_BANDWIDTH = 0.15  # of a rhythm, relative to its frequency
+
+
+class Backgrounds:
+    """Those that suit any recording and, given their `covariance`, those of this one."""
+
+    def __init__(self, shapes: Shapes, covariance: Floats | None = None) -> None:
+        cosines, spectra = _generic(shapes)
+        families = [(cosines, spectra)]
+        if covariance is not None:
+            smooth = (cosines * spectra[1])[:, 1:] @ cosines[:, 1:].T
+            # The constant makes the mean the first vector, and a little smoothness fills the rest.
+            powers, vectors = np.linalg.eigh(covariance + 0.03 * smooth + 10)
+            families.append((vectors[:, ::-1], np.maximum(powers[None, ::-1], 0)))
+        self.bases = [basis.astype(np.float32) for basis, _ in families]
+        powers = np.concatenate([np.kron(spectra, _LEVELS[:, None]) for _, spectra in families])
+        self.family = np.repeat(range(len(families)), [len(x) * len(_LEVELS) for _, x in families])
+        self.precisions = (1 / (1 + powers)).astype(np.float32)
+        self.volumes = -np.log(self.precisions[:, 1:]).sum(axis=1)
+        self.precisions[:, 0] = 0  # the mean is free
+        # (kinds, shapes): 1 / the variance of a shape's height
+        self.information = self._weighted_squares(shapes.values).T.copy()
+
+    def costs(self, values: NDArray) -> NDArray:
+        """(pairs, kinds): -2 log of the values' probability, but for a constant."""
+        return self._weighted_squares(values) + self.volumes
+
+    def weighted(self, values: NDArray, kinds: NDArray) -> NDArray:
+        """Each row times the inverse of its kind's covariance."""
+        result = np.empty_like(values)
+        for basis, rows in self._by_family(self.family[kinds]):
+            result[rows] = (values[rows] @ basis * self.precisions[kinds[rows]]) @ basis.T
+        return result
+
+    def _weighted_squares(self, values: NDArray) -> NDArray:
+        families = self._by_family(self.family)
+        return np.hstack([(values @ basis) ** 2 @ self.precisions[x].T for basis, x in families])
+
+    def _by_family(self, families: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        return ((basis, families == number) for number, basis in enumerate(self.bases))
+
+
+def _generic(shapes: Shapes) -> tuple[Floats, Floats]:
+    """Cosines, and the spectra of Matérn 3/2 processes: slow ones, and rhythms."""
+    n = shapes.values.shape[1]
+    hertz = np.arange(n) * 500 / (n * shapes.bin_ms)
+    distances = [hertz / x for x in _CUTOFFS] + [(hertz / x - 1) / _BANDWIDTH for x in _RHYTHMS]
+    return fft.dct(np.eye(n), norm="ortho"), 1 / (1 + np.array(distances) ** 2) ** 2

@@ -1,0 +1,94 @@
+"""The correlograms to search, from a result or from spikes, handed out a tile at a time."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._counting.tally import as_histograms
+from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs
+from ..._inputs.recording import Recording
+from ..._result.histograms import Histograms
+
+_TILE = 256  # units
+
+
+class Tile(NamedTuple):
+    """Some pairs' counts, or what it takes to count them in any process."""
+
+    source: NDArray | tuple[Events, Events, Bins]
+
+    def counts(self, run: Run = Run(1)) -> NDArray:
+        """They may hold self pairs."""
+        if isinstance(self.source, np.ndarray):
+            return self.source
+        return count_pairs(*self.source, Run(run.n_jobs, run.executor, False)).counts
+
+
+class Pairs:
+    """Those of a result."""
+
+    def __init__(self, frame: Histograms) -> None:
+        self.frame = frame  # all that is known beside the counts
+
+    @property
+    def n_judged(self) -> int:
+        own, other = (x.serial[x.spikes > 0] for x in (self.frame.references, self.frame.targets))
+        n_same = np.bincount(other, minlength=own.max(initial=0) + 1)[own].sum()
+        return int(len(own) * len(other) - n_same)
+
+    def places(self) -> Iterable[tuple[Ints, ...]]:
+        """Each tile's rows and columns. They follow from the sizes alone, as results must."""
+        sizes = self.frame.counts.shape[:2]
+        n_parts = [max(math.ceil(n / _TILE), 1 + (n > 32)) for n in sizes]
+        return itertools.product(*map(np.array_split, map(np.arange, sizes), n_parts))
+
+    def is_judged(self, rows: Ints, columns: Ints) -> NDArray[np.bool_]:
+        """Which pairs are of two units that both have spikes."""
+        own, other = self.frame.references.take(rows), self.frame.targets.take(columns)
+        return np.outer(own.spikes > 0, other.spikes > 0) & (own.serial[:, None] != other.serial)
+
+    def tile(self, rows: Ints, columns: Ints) -> Tile:
+        return Tile(self.frame.counts[np.ix_(rows, columns)])
+
+    def autos(self) -> list[NDArray]:
+        """The references' and the targets' autocorrelograms; zeros where the result has none."""
+        frame, result = self.frame, []
+        serials, rows, columns = np.intersect1d(
+            frame.references.serial, frame.targets.serial, return_indices=True
+        )
+        autos = np.vstack([self._autos(rows, columns), np.zeros(len(frame.exposure), np.int64)])
+        for side in (frame.references, frame.targets):
+            is_known = np.isin(side.serial, serials)
+            result.append(autos[np.where(is_known, np.searchsorted(serials, side.serial), -1)])
+        return result
+
+    def _autos(self, rows: Ints, columns: Ints) -> NDArray:
+        autos = self.frame.counts[rows, columns]
+        autos[:, self.frame.n_side] -= self.frame.include_self * self.frame.references.spikes[rows]
+        return autos
+
+
+class UncountedPairs(Pairs):
+    """Those of a recording."""
+
+    def __init__(self, recording: Recording, run: Run) -> None:
+        self._references, self._targets = recording.end_to_end()
+        self._bins, self._run = recording.axis.bins, run
+        shape = self._references.n_channels, self._targets.n_channels, self._bins.n
+        super().__init__(as_histograms(np.broadcast_to(np.int64(0), shape), recording, False))
+
+    def tile(self, rows: Ints, columns: Ints) -> Tile:
+        references = self._references.channels(rows).packed()
+        if self._references is self._targets and np.array_equal(rows, columns):
+            return Tile((references, references, self._bins))  # which the engine can mirror
+        return Tile((references, self._targets.channels(columns).packed(), self._bins))
+
+    def _autos(self, rows: Ints, columns: Ints) -> NDArray:
+        events = self._references.channels(rows)
+        autos = count_own_pairs(events, self._bins, Run(self._run.n_jobs, None, False)).counts[:, 0]
+        autos[:, self.frame.n_side] -= events.sizes
+        return autos

@@ -1,0 +1,119 @@
+"""From a method's verdicts on all pairs to those that are reported."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._engine import Floats, Run
+from ..._inputs import quantity
+from ..._result.histograms import Histograms
+from . import artefacts
+from .adaptive import judge
+from .convolution import find_by_convolution
+from .effect import smooth_baseline
+from .findings import Connections, Evidence, Finding
+from .lags import CentralLags
+from .pairs import Pairs
+
+_TOO_SHORT = "its epochs or trials are too short to tell a synapse from a baseline"
+
+
+class Threshold(NamedTuple):
+    kind: str  # "alpha", "fdr" or "min_probability"
+    level: float
+
+    @classmethod
+    def of(cls, alpha: Any, fdr: Any, min_probability: Any) -> "Threshold":
+        if fdr is not None and min_probability is not None:
+            raise ValueError("fdr and min_probability each set the threshold. Pass one of them.")
+        given = {"alpha": alpha, "fdr": fdr, "min_probability": min_probability}
+        checked = [
+            cls(name, quantity.fraction(level, name, open_ends=True))
+            for name, level in given.items()
+            if level is not None or name == "alpha"
+        ]
+        return checked[-1]
+
+    def largest_p_value(self, p_values: Floats, n_pairs: int) -> float:
+        """For an fdr, Benjamini and Hochberg's. Those above the level may be left out."""
+        if self.kind != "fdr":
+            return self.level
+        steps = self.level * np.arange(1, len(p_values) + 1) / max(n_pairs, 1)
+        return float(steps[np.sort(p_values) <= steps].max(initial=0))
+
+
+def search_adaptively(
+    pairs: Pairs, lags: CentralLags, threshold: Threshold, run: Run
+) -> Connections:
+    frame, set_aside = pairs.frame, _silent_units(pairs.frame)
+    ids = frame.references.id.tolist(), frame.targets.id.tolist()
+    if not lags.are_enough:
+        set_aside = dict.fromkeys(ids[0] + ids[1], _TOO_SHORT) | set_aside
+        return Connections([], frame, 0.0, np.zeros(frame.counts.shape[:2], np.float32), set_aside)
+    found, p_values, chances, probabilities, reasons = judge(pairs, lags, run)
+    is_clean = found.doubt == 0
+    if threshold.kind == "min_probability":
+        passes = chances >= threshold.level
+        by_chance = float((1 - chances[passes & is_clean]).sum())
+    else:
+        largest = threshold.largest_p_value(p_values[is_clean], pairs.n_judged)
+        passes, by_chance = p_values <= largest, largest * pairs.n_judged
+
+    # A connection that stands clear of double counts or a dead time has been judged after all.
+    reasons[found.row[passes], found.column[passes]] = found.doubt[passes]
+    probabilities[reasons > 0] = 0
+    for row, column in np.argwhere(reasons).tolist():
+        set_aside[ids[0][row], ids[1][column]] = artefacts.REASONS[reasons[row, column]]
+    columns = found.row, found.column, found.sign, found.peak, p_values, found.excess
+    reported = zip(
+        *(x[passes & is_clean].tolist() for x in (*columns, found.first, found.last)), strict=True
+    )
+    findings = [
+        Finding._make([*fields, Evidence(first, last)]) for *fields, first, last in reported
+    ]
+    return Connections(findings, frame, by_chance, probabilities, set_aside)
+
+
+def adaptive_baselines(pairs: Pairs, lags: CentralLags, run: Run) -> Floats:
+    """Without the lags of each effect that is likely, or that the default threshold reports."""
+    first, last = np.full((2, *pairs.frame.counts.shape[:2]), np.inf)
+    if lags.are_enough:
+        found, p_values, chances, _, _ = judge(pairs, lags, run)
+        is_likely = (p_values <= 0.001) | (chances >= 0.5)
+        places = found.row[is_likely], found.column[is_likely]
+        first[places], last[places] = found.first[is_likely], found.last[is_likely]
+    baselines = np.empty(pairs.frame.counts.shape)
+    for row, counts in enumerate(pairs.frame.counts):
+        baselines[row] = smooth_baseline(counts, lags, first[row], last[row])
+    return baselines
+
+
+def baseline_around(pair: Histograms, first: float, last: float) -> Floats:
+    """One pair's adaptive baseline, without these lags in ms."""
+    lags = CentralLags(pair, range(1, 2))
+    return smooth_baseline(pair.counts[0], lags, np.array([first]), np.array([last]))[0]
+
+
+def search_by_convolution(
+    pairs: Pairs, tested: range, threshold: Threshold, kernel: tuple, run: Run
+) -> Connections:
+    if threshold.kind == "min_probability":
+        raise ValueError('method="convolution" gives no probabilities. Use alpha or fdr with it.')
+    frame, findings = pairs.frame, []
+    for rows, columns in pairs.places():
+        part = frame._replace(
+            counts=pairs.tile(rows, columns).counts(run),
+            references=frame.references.take(rows),
+            targets=frame.targets.take(columns),
+        )
+        found = find_by_convolution(part, tested, threshold.level, *kernel)
+        findings += [x._replace(row=rows[x.row], column=columns[x.column]) for x in found]
+    largest = threshold.largest_p_value(np.array([x.p_value for x in findings]), pairs.n_judged)
+    unknown = np.full(frame.counts.shape[:2], np.nan, np.float32)
+    findings = [x for x in findings if x.p_value <= largest]
+    return Connections(findings, frame, largest * pairs.n_judged, unknown, _silent_units(frame))
+
+
+def _silent_units(frame: Histograms) -> dict[Any, str]:
+    silent = [side.id[side.spikes == 0].tolist() for side in (frame.references, frame.targets)]
+    return dict.fromkeys(silent[0] + silent[1], "it has no spikes")

@@ -1,0 +1,95 @@
+"""Turn counts into values whose noise is white and has a variance of 1, or less.
+
+The noise of a correlogram has the spectra of both units: a burst makes one chance coincidence count
+several times, and repeats a true peak at other lags. Each unit's causal filter takes that out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg
+
+from ..._engine import Floats, Ints
+from ..._engine.jit import kernel
+from .lags import CentralLags
+
+_MEMORY = 25.0  # ms over which a spike changes its unit's rate
+_DOUBT = 20  # spikes; so that those of a rare unit give a filter that does little
+_LEAST_POWER = 0.05  # of a Poisson train's; an estimated spectrum can be negative
+
+
+class Habits(NamedTuple):
+    """How some units fire, as their autocorrelograms tell."""
+
+    filters: NDArray[np.float32]  # (units, taps): what leaves only the unpredictable part
+    clumps: Floats  # the spikes that come at once, for each of which the others are no new evidence
+
+    def take(self, units: Ints | slice) -> "Habits":
+        return Habits(self.filters[units], self.clumps[units])
+
+
+class Roots(NamedTuple):
+    """Square roots of whitened counts, with a row per pair."""
+
+    values: NDArray[np.float32]  # less those of a flat correlogram, and with a mean of 0
+    level: NDArray[np.float32]  # (pairs, 1): the mean root, with which an effect's size scales
+
+    def take(self, pairs: NDArray | slice) -> "Roots":
+        return Roots(self.values[pairs], self.level[pairs])
+
+
+def find_habits(autos: NDArray, n_spikes: Ints, lags: CentralLags) -> Habits:
+    """From autocorrelograms without self pairs. A row of zeros stands for a Poisson train."""
+    order = min(round(_MEMORY / lags.ms), lags.n_side // 2)
+    exposure = lags.exposure[lags.n_side :] / lags.exposure[lags.n_side]
+    half = lags.merge(autos)[:, lags.n_side :] / np.maximum(exposure, 0.1)
+    excess = half[:, : order + 1] - half[:, order:].mean(axis=1, keepdims=True)
+    at_once = excess[:, 0] + 2 * excess[:, 1] * (lags.ms < 1.5)
+    clumps = 1 + np.maximum(at_once, 0) / np.maximum(n_spikes, 1)
+
+    covariance = excess / (n_spikes[:, None] + _DOUBT)
+    covariance[:, 0] = 1 + np.maximum(covariance[:, 0], 0)
+    spectrum = fft.hfft(covariance, 8 * order)
+    covariance = fft.ihfft(np.maximum(spectrum, _LEAST_POWER)).real[:, : order + 1]
+    # The equations of Yule and Walker.
+    weights = np.array([linalg.solve_toeplitz(own[:-1], own[1:]) for own in covariance])
+    return Habits(np.column_stack([np.ones(len(autos)), -weights]).astype(np.float32), clumps)
+
+
+def whitened_roots(
+    counts: NDArray, references: Habits, targets: Habits, lags: CentralLags
+) -> Roots:
+    """`counts` and both habits have a row per pair."""
+    merged = lags.merge(counts, tame_centre=True)
+    merged /= (references.clumps * targets.clumps).astype(np.float32)[:, None]
+    flat = merged.sum(axis=1, keepdims=True) * (lags.exposure / lags.exposure.sum()).astype("f4")
+    rest = _filtered(merged - flat, references.filters, targets.filters)
+    roots = _anscombe(np.maximum(flat + rest, 0))
+    values = roots - _anscombe(flat)
+    return Roots(values - values.mean(axis=1, keepdims=True), roots.mean(axis=1, keepdims=True))
+
+
+def _anscombe(counts: NDArray) -> NDArray:
+    return 2 * np.sqrt(counts + np.float32(0.375))
+
+
+@kernel
+def _filtered(rows: NDArray, references: NDArray, targets: NDArray) -> NDArray[np.float32]:
+    """The target's filter looks back along the lag, and the reference's ahead."""
+    n, reach = rows.shape[1], references.shape[1] - 1
+    result, padded = np.zeros_like(rows), np.empty(n + 2 * reach, np.float32)
+    once = np.empty(n + reach, np.float32)
+    for pair in range(len(rows)):
+        for k in range(len(padded)):
+            padded[k] = rows[pair, n - 1 - abs(n - 1 - abs(k - reach))]
+        once[:] = 0
+        for tap in range(reach + 1):
+            weight, source = targets[pair, tap], padded[reach - tap :]
+            for k in range(len(once)):
+                once[k] += weight * source[k]
+        for tap in range(reach + 1):
+            weight, source, sink = references[pair, tap], once[tap:], result[pair]
+            for k in range(n):
+                sink[k] += weight * source[k]
+    return result

@@ -1,0 +1,81 @@
+"""Real recordings, and the marks that spike sorting leaves in them."""
+
+import numpy as np
+import pytest
+
+from neo_corrdet import correlograms
+from neo_corrdet.statistics import connection_baseline, find_connections, screen_connections
+from tests.counting.test_recordings import wmaze_times
+from tests.helpers import ms, s
+from tests.statistics.connections.wirings import BINS, shifted
+
+
+def phy_times(data):
+    samples, clusters = (
+        np.load(data / "kilosort-phy" / f"spike_{x}.npy").ravel() for x in ("times", "clusters")
+    )
+    return [samples[clusters == i] / 30_000 for i in np.unique(clusters)]
+
+
+@pytest.mark.parametrize("load", [wmaze_times, phy_times])
+def test_units_that_are_shifted_apart_give_no_more_than_chance(data, load):
+    units = shifted(np.random.default_rng(0), load(data))
+    found = find_connections(correlograms(units, **BINS), alpha=0.05)
+    assert len(found) <= found.expected_by_chance
+    assert sum(x.p_value <= 0.001 for x in found) <= 1
+
+
+def test_the_w_maze_has_baselines_among_its_counts_and_artefacts_set_aside(data):
+    ccg = correlograms([x * s for x in wmaze_times(data)], **BINS)
+    assert (connection_baseline(ccg).max(axis=2) <= ccg.counts.max(axis=2) * 1.001).all()
+    found = find_connections(ccg)
+    assert all(0 < x.sign * x.transmission < 0.2 for x in found)
+    assert "duplicate" in found.set_aside[23, 27]  # 4,674 of 6,146 spikes are at lag 0
+    assert "dead time" in found.set_aside[31, 27]  # nothing within 1.2 ms, then a peak
+
+
+def test_a_slow_peak_is_no_inhibition(data):
+    with np.load(data / "connections" / "glmcc-pair.npz") as file:
+        ccg = correlograms({name: times * s for name, times in file.items()}, **BINS)
+    assert [x[:3] for x in find_connections(ccg)] == [("reference", "target", 1)]
+
+
+@pytest.mark.parametrize("spread", [0.0015, 0.02])
+def test_a_unit_of_a_few_clumps_is_connected_to_nothing(spread):
+    rng = np.random.default_rng(0)
+    units = [rng.uniform(0, 120, 900) * s for _ in range(150)]
+    clumped = (rng.uniform(1, 119, (5, 1)) + rng.uniform(0, spread, (5, 10))).ravel() * s
+    found = find_connections(correlograms([clumped, *units], **BINS))
+    assert sum(0 in x[:2] for x in found) <= 1
+
+
+def artefacts():
+    rng = np.random.default_rng(0)
+    a, b = np.sort(rng.uniform(0, 1000, (2, 20_000)))
+    near = np.diff(np.searchsorted(a, [b - 0.0022, b + 0.0022]), axis=0)[0] > 0
+    return a, {
+        "duplicate": np.append(a[rng.random(len(a)) < 0.8], b[::10]),
+        "double counts": np.append(b, a[::10] + rng.normal(0.0006, 0.00003, 2000)),
+        "split in two": np.append(b[::20], a[::3] + rng.normal(0.004, 0.0006, len(a[::3]))),
+        "dead time": b[~near],
+    }
+
+
+@pytest.mark.parametrize("kind", ["duplicate", "double counts", "split in two", "dead time"])
+@pytest.mark.parametrize("bin_size", [None, 0.4 * ms, 0.2 * ms])
+def test_sorting_artefacts_are_set_aside(kind, bin_size):
+    a, others = artefacts()
+    found = screen_connections(
+        {"a": a * s, "b": others[kind] * s, "mute": [] * s}, bin_size=bin_size
+    )
+    assert found == []
+    assert kind in found.set_aside["a", "b"]
+    assert found.set_aside["mute"] == "it has no spikes"
+    assert "set_aside" in repr(found)
+
+
+def test_epochs_that_are_too_short_are_set_aside():
+    starts = np.arange(0, 99, 0.01)
+    units = list(np.random.default_rng(0).uniform(0, 100, (2, 5000)) * s)
+    found = screen_connections(units, epochs=np.column_stack([starts, starts + 0.004]) * s)
+    assert "too short" in found.set_aside[0]
