@@ -8,14 +8,16 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Events, Run, count_own_pairs, count_pairs
+from .._engine import Events, Run, count_pairs
 from .._inputs.epochs import read_labelled_epochs
-from .._inputs.recording import Recording, read_recording
+from .._inputs.reading import read_recording
+from .._inputs.recording import Recording
 from .._result.correlograms import Correlograms
 from .._result.normalize import check_kind, warn_of_gaps, with_normalization
 from .._result.signals import to_signal
+from .average import average_autos, average_pairs
 from .copies import warn_of_copies
-from .tally import as_histograms, count_recording
+from .tally import as_histograms, count_autos, count_recording
 
 
 def correlograms(
@@ -28,6 +30,7 @@ def correlograms(
     exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
+    average: bool = False,
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -68,6 +71,9 @@ def correlograms(
     include_self
         Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
         A target is a reference's unit if it is the same object.
+    average
+        For pools, take only the pairs of distinct neurons. The counts are their sum, and the
+        normalised values their mean. Silent neurons count too.
     n_jobs
         Threads; by default, every core that this process may use. With an `executor`, the number
         of its workers to keep busy.
@@ -84,9 +90,15 @@ def correlograms(
     array([0, 1, 0, 0, 2])
     """
     run = Run(n_jobs, executor, progress)
-    recording = read_recording(
-        spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
-    )
+    if average and include_self:
+        raise ValueError(
+            "average=True pairs only distinct neurons, so include_self has no meaning. For each "
+            "neuron with itself, use autocorrelograms(average=True)."
+        )
+    options = bin_size, max_lag, epochs, exclude, sampling_rate
+    recording = read_recording(spiketrains, targets, *options, by_neuron=average)
+    if average:
+        return Correlograms(average_pairs(recording, run))
     return Correlograms(count_recording(recording, include_self, run))
 
 
@@ -99,6 +111,7 @@ def autocorrelograms(
     exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
+    average: bool = False,
     normalization: str = "counts",
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -112,12 +125,8 @@ def autocorrelograms(
     run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")
     options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, None, *options, bytes_per_bin=0)
-    events, _ = recording.end_to_end()
-    counts = count_own_pairs(events, recording.axis.bins, run).counts
-    if not include_self:
-        counts[:, 0, recording.axis.n_side] -= events.sizes
-    autos = as_histograms(counts, recording, include_self, only_autos=True)
+    recording = read_recording(spiketrains, None, *options, bytes_per_bin=0, by_neuron=average)
+    autos = (average_autos if average else count_autos)(recording, include_self, run)
     signal = to_signal(with_normalization(autos, normalization), "autocorrelograms")
     warn_of_gaps(autos, normalization)
     return signal

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from .._engine import Run, count_pairs
+from .._engine import Run, count_own_pairs, count_pairs
 from .._inputs.recording import Raster, Recording
 from .._result.histograms import Histograms, Side, trial_exposure
 from .copies import warn_of_copies
@@ -14,6 +14,14 @@ def count_recording(recording: Recording, include_self: bool, run: Run) -> Histo
         warn_of_copies(recording)
         counts[:, :, recording.axis.n_side] -= recording.self_pairs()
     return as_histograms(counts, recording, include_self)
+
+
+def count_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:
+    events, _ = recording.end_to_end()
+    counts = count_own_pairs(events, recording.axis.bins, run).counts
+    if not include_self:
+        counts[:, 0, recording.axis.n_side] -= events.sizes
+    return as_histograms(counts, recording, include_self, only_autos=True)
 
 
 def as_histograms(
@@ -35,4 +43,12 @@ def as_histograms(
 
 def side_of(raster: Raster) -> Side:
     spikes, covered = raster.n_spikes, raster.covered.sum(axis=1)
-    return Side(raster.ids, raster.serials, spikes, spikes.astype(float), covered, raster.names)
+    return Side(
+        raster.ids,
+        raster.serials,
+        spikes,
+        spikes.astype(float),
+        covered,
+        raster.names,
+        raster.is_pool,
+    )

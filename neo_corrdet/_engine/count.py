@@ -9,7 +9,8 @@ from contextlib import closing
 import numpy as np
 
 from .dense import DenseCounter
-from .events import MAX_TICK, Bins, Events
+from .events import MAX_TICK, Bins, Events, Ints
+from .jit import kernel
 from .plan import Chunk, Plan, chunks, make_plan
 from .run import Advance, Flag, Run, in_order, threads
 from .sparse import SparseCounter, unmirror
@@ -49,18 +50,35 @@ def count_pairs(
     return totals
 
 
-def count_own_pairs(events: Events, bins: Bins, run: Run) -> Totals:
+def count_own_pairs(events: Events, bins: Bins, run: Run, groups: Ints | None = None) -> Totals:
     """Count each channel against itself only, with shape (channels, 1, bins).
 
-    The channels are laid end to end, out of each other's reach, as a single target.
+    With `groups`, which says how many channels in turn each has, a row is a group's sum. The
+    channels are laid end to end, out of each other's reach, as a single target.
     """
-    packed = events.packed()
-    gaps = np.minimum(np.diff(packed.times, prepend=0), bins.reach)
-    gaps[packed.begin[packed.sizes > 0]] = bins.reach
-    if gaps.sum(dtype=float) > MAX_TICK:
+    times, sizes = _close_up(events, bins.reach), events.sizes
+    if len(times) and times[-1] < 0:
         raise ValueError("Too many spikes at this range of lags. Pass fewer units at a time.")
-    apart = packed._replace(times=np.cumsum(gaps, out=gaps))
-    return count_pairs(apart, Events.from_sizes(gaps, [len(gaps)], apart.weights), bins, run)
+    if groups is not None:
+        sizes = np.diff(np.append(0, np.cumsum(sizes))[np.append(0, np.cumsum(groups))])
+    return count_pairs(
+        Events.from_sizes(times, sizes), Events.from_sizes(times, [len(times)]), bins, run
+    )
+
+
+@kernel
+def _close_up(events: Events, reach: int) -> Ints:
+    """All channels in turn, with no gap longer than `reach`. The last is -1 if they overflow."""
+    times, begin, end, _ = events
+    result, n, now = np.empty((end - begin).sum(), np.int64), 0, 0
+    for channel in range(len(begin)):
+        for i in range(begin[channel], end[channel]):
+            now += reach if i == begin[channel] else min(times[i] - times[i - 1], reach)
+            result[n], n = now, n + 1
+            if now > MAX_TICK:
+                result[-1] = -1
+                return result
+    return result
 
 
 def _counter(chunk: Chunk, bins: Bins, plan: Plan) -> DenseCounter | SparseCounter:

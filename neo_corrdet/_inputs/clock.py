@@ -1,5 +1,6 @@
 """Put a recording's spikes on its grid, and find the phase of its sample clock."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ class Clocked(NamedTuple):
     events: list[Events]  # for each side, a sorted channel for each unit in each trial
 
 
-def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
+def put_on_grid(sides: list[Spikes], axis: LagAxis, weights: Sequence[Floats | None]) -> Clocked:
     """Times that are exact, but on several clocks within a trial, stay where they are.
 
     Two probes, or a pause, give such times. No one set of samples could hold them.
@@ -33,16 +34,15 @@ def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
     if grid.is_a_clock:
         moved = max(moved for _, moved in placed)
         if are_exact and moved > rounding:
-            return put_on_grid(sides, axis.without_clock())
+            return put_on_grid(sides, axis.without_clock(), weights)
         axis = axis._replace(grid=grid._replace(leeway=min(moved + _PRINTED / grid.step, 0.5)))
-    by_cell = [_by_cell(events, side) for (events, _), side in zip(placed, sides, strict=True)]
-    return Clocked(axis, phases, by_cell)
+    return Clocked(axis, phases, list(map(_by_cell, (x for x, _ in placed), sides, weights)))
 
 
-def _by_cell(by_train: Events, spikes: Spikes) -> Events:
+def _by_cell(by_train: Events, spikes: Spikes, weights: Floats | None) -> Events:
     sizes = np.zeros(len(spikes.units) * spikes.n_trials, np.int64)
     np.add.at(sizes, spikes.cells, by_train.sizes)
-    events = Events.from_sizes(by_train.times, sizes)
+    events = Events.from_sizes(by_train.times, sizes, weights)
     sort_channels(events)
     return events
 

@@ -157,7 +157,7 @@ def _by_pool(
         own = pools.times[first:stop]
         own = own[np.argsort(rows.times[own])]
         pool = _train_like(empty, rows.times[own], name)
-        pool.name = str(name)
+        pool.name, pool.annotations["members"] = str(name), members[name].copy()
         pool.array_annotate(sender=rows.senders[own])
         return pool
 

@@ -1,30 +1,23 @@
-"""Cut spikes into windows, and lay those end to end for the engine."""
+"""Spikes that are cut into windows, and how those are laid end to end for the engine."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import MAX_TICK, Events, Floats, Ints
-from .._engine.limits import SMALLER, require_memory
+from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
-from .._warn import warn
 from . import intervals
-from .clock import put_on_grid
-from .epochs import Epochs, read_epochs
 from .grid import LagAxis
-from .misfits import warn_of_misfits
 from .observation import Observation
-from .sortings import warn_of_other_starts
-from .sources import in_common, read_spikes
-from .spikes import Spikes, number_trains
-from .windows import ENOUGH_COVERED, Cutter, Windows
+from .pools import Roster
+from .windows import ENOUGH_COVERED, Windows
 
 Result = TypeVar("Result")
 
-_FEWER_EPOCHS = "Count fewer epochs at a time, and add the results."
+FEWER_EPOCHS = "Count fewer epochs at a time, and add the results."
 
 
 def for_both(
@@ -45,6 +38,8 @@ class Raster(NamedTuple):
     serials: Ints  # equal where a reference and a target are the same unit
     trains: Ints  # a number for each train, equal for one that was passed twice
     owners: Ints  # each train's unit
+    is_pool: NDArray[np.bool_]
+    roster: Roster | None  # if there is one, each spike's weight is its entry in it
 
     @property
     def n_spikes(self) -> Ints:
@@ -121,7 +116,7 @@ class Recording(NamedTuple):
         sides = [self.references.events]
         if self.targets is not self.references:
             sides.append(self.targets.events)
-        require_memory((sum(x.size for x in sides),), 16, _FEWER_EPOCHS, "spikes in epochs")
+        require_memory((sum(x.size for x in sides),), 16, FEWER_EPOCHS, "spikes in epochs")
         shifts = _shifts_apart(sides, self.windows.n, reach)
 
         def lay_out(raster: Raster) -> Events:
@@ -142,97 +137,3 @@ def _shifts_apart(sides: list[Events], n_windows: int, reach: int) -> Ints:
     if lengths.sum(dtype=float) > MAX_TICK:
         raise ValueError("The trials last too long for 64-bit integers. Pass fewer at a time.")
     return np.cumsum(lengths) - lengths - first
-
-
-def read_recording(
-    spiketrains: Any,
-    targets: Any,
-    bin_size: Any,
-    max_lag: Any,
-    epochs: Any,
-    exclude: Any,
-    sampling_rate: Any,
-    *,
-    bytes_per_bin: int = 8,
-    fix: str = SMALLER,
-    shared_time_only: bool = False,
-) -> Recording:
-    """The arguments are those of `correlograms`.
-
-    The job is refused at once, with this `fix`, if `bytes_per_bin` for all pairs cannot fit.
-    """
-    epochs, exclude = read_epochs(epochs), read_epochs(exclude, "exclude")
-    sides, common = _read_sides(spiketrains, targets)
-    if sampling_rate is None and common.sampling_rate is not None:
-        sampling_rate = pq.Quantity(common.sampling_rate, pq.Hz)
-    axis, sizes = LagAxis.of(bin_size, max_lag, sampling_rate), [len(x.units) for x in sides]
-    require_memory((sizes[0], sizes[-1], axis.bins.n), bytes_per_bin, fix)
-    require_memory((sum(sizes), axis.bins.n), 32)
-    axis, phases, events = put_on_grid(sides, axis)
-    observation, cutter = (
-        Observation(sides, has_epochs=epochs is not None),
-        Cutter(axis.grid, phases),
-    )
-
-    def without_excluded(windows: Windows) -> Windows:
-        windows = cutter.without(windows, Epochs(common.excluded, []))
-        return windows if exclude is None else cutter.without(windows, exclude)
-
-    windows = cutter.within(cutter.whole(observation.by_any()), epochs)
-    warn_of_misfits(epochs, exclude, windows, observation, sum(x.size for x in events))
-    windows = without_excluded(windows)
-    if shared_time_only:
-        shared = cutter.within(cutter.whole(observation.by_all(), with_strays=False), epochs)
-        whole, windows = windows.duration.sum(), without_excluded(shared)
-        if windows.duration.sum() < ENOUGH_COVERED * whole:
-            warn(
-                f"The trains' spans differ. Only the time they share, {windows.duration.sum():g} s "
-                f"of {whole:g} s, is used."
-            )
-    require_memory((sum(sizes), windows.n), 96, _FEWER_EPOCHS, "units by epochs")
-    covered = observation.seconds(windows.trial, windows.start, windows.stop)
-    rasters = _rasters(sides, events, windows, covered)
-    return Recording(
-        rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis, observation
-    )
-
-
-def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
-    """The references and any targets; and what they have in common, as Spikes without units."""
-    sides = {"spiketrains": read_spikes(spiketrains, "spiketrains")}
-    if targets is not None:
-        sides["targets"] = read_spikes(targets, "targets")
-        warn_of_other_starts(*sides.values())
-    for place, spikes in sides.items():
-        if not spikes.units:
-            raise ValueError(
-                f"{place} holds no spike trains. Pass at least one, even if it is empty."
-            )
-    return list(sides.values()), Spikes([], **in_common(sides))
-
-
-def _rasters(
-    sides: list[Spikes], events: list[Events], windows: Windows, covered: Floats
-) -> list[Raster]:
-    rasters: list[Raster] = []
-    known: dict[bytes, int] = {}
-    for spikes, by_cell, numbers in zip(sides, events, number_trains(sides), strict=True):
-        n_units, units = len(spikes.units), spikes.cells // spikes.n_trials
-        serials = np.arange(n_units)
-        if len(sides) > 1:  # a target is a reference's unit if their trains are the same
-            by_unit = np.split(numbers, np.searchsorted(units, serials[1:]))
-            keys = (np.sort(own).tobytes() for own in by_unit)
-            serials = np.array([known.setdefault(key, len(known)) for key in keys])
-        channels = np.arange(n_units)[:, None] * spikes.n_trials + windows.trial
-        own, covered = np.split(covered, [n_units])
-        raster = Raster(
-            by_cell.channels(channels.ravel()),
-            own,
-            spikes.ids,
-            spikes.names,
-            serials,
-            numbers,
-            units,
-        )
-        rasters.append(raster.between(windows.first_tick, windows.stop_tick))
-    return rasters

@@ -13,6 +13,15 @@ def distinct(senders: Ints) -> Ints:
     return np.unique(senders)
 
 
+def positions(senders: Ints, ids: Ints) -> Ints:
+    """Where each sender is among these sorted ids."""
+    if not _suit_a_table(ids):
+        return np.searchsorted(ids, senders)
+    table = np.zeros(ids.max(initial=0) + 1, np.int64)
+    table[ids] = np.arange(len(ids))
+    return table[senders]
+
+
 def rows_by_pool(senders: Ints, members: Ints, sizes: Ints) -> Events:
     """A channel per pool, with the numbers of its members' rows in order. Pools may overlap.
 

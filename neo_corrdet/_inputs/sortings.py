@@ -38,10 +38,11 @@ def _from_clock(sorting: Any, analyzer: Any, place: str) -> Spikes:
             sized = sorting if sorting.has_recording() else analyzer
             length = math.nan if sized is None else sized.get_num_samples(trial) / rate
             observed = _start_time(clock, trial) + np.array([[0, length]])
-        for key, trains, _ in units:
+        for unit in units:
+            key = unit.id
             times = _spike_times(sorting, clock, key, trial, stamps)
             train = Train(times, f"{place}[{key!r}]", trial=trial, key=key, is_view=True)
-            trains.append(train.observed_during(observed))
+            unit.trains.append(train.observed_during(observed))
     return Spikes(units, n_trials, sampling_rate=rate if is_regular else None)
 
 

@@ -79,14 +79,26 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
         if is_train(value):
             part = Spikes([Unit(key, [read_train(value, inner)._replace(key=key)])])
         elif isinstance(value, list) and all(map(is_train, value)):  # a pool needs no ids
-            part = Spikes([Unit(key, read_trains(value, inner))])
+            part = Spikes([Unit(key, read_trains(value, inner), pooled=True)])
         else:
             part = read_spikes(value, inner)
-        trains = sorted(part.trains, key=lambda train: train.trial)
-        units.append(Unit(key, trains, pooled=not is_train(value)))
+        units.append(part.units[0] if is_train(value) else _pool(key, part))
         if part.trains:
             parts.append((inner, part))
     return Spikes(units, **in_common(dict(parts)))
+
+
+def _pool(key: Any, spikes: Spikes) -> Unit:
+    if spikes.n_trials == 1:
+        return Unit(key, spikes.trains, pooled=True)
+    numbers: dict[tuple[int, int], int] = {}
+    neurons = [
+        numbers.setdefault((position, neuron), len(numbers))
+        for position, unit in enumerate(spikes.units)
+        for neuron in unit.neuron_of_trains
+    ]
+    order = np.argsort([train.trial for train in spikes.trains], kind="stable")
+    return Unit(key, [spikes.trains[i] for i in order], True, [neurons[i] for i in order])
 
 
 def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +65,10 @@ class Train(NamedTuple):
         """Each spike's neuron, if a reader has merged a pool into this train."""
         return getattr(self.source, "array_annotations", {}).get("sender")
 
+    @property
+    def is_merged(self) -> bool:
+        return "members" in self.annotations or self.senders is not None
+
     def __str__(self) -> str:
         names = dict.fromkeys(x for x in (self.own_id, self.label("name")) if x is not None)
         return f"{self.place} ({', '.join(map(repr, names))})" if names else self.place
@@ -76,6 +80,17 @@ class Unit(NamedTuple):
     id: Any  # None stands for its position
     trains: list[Train]  # in order of trial; several in one trial are pooled
     pooled: bool = False
+    neurons: list[int] | None = None  # for each train of a pool, unless each is another neuron
+
+    @property
+    def neuron_of_trains(self) -> Sequence[int]:
+        if self.neurons is not None:
+            return self.neurons
+        return range(len(self.trains)) if self.pooled else [0] * len(self.trains)
+
+    @property
+    def is_pool(self) -> bool:
+        return len(set(self.neuron_of_trains)) > 1 or any(x.is_merged for x in self.trains[:1])
 
     @property
     def name(self) -> str:
@@ -117,6 +132,10 @@ class Spikes:
     @property
     def names(self) -> NDArray:
         return np.array([unit.name for unit in self.units], str)
+
+    @property
+    def is_pool(self) -> NDArray[np.bool_]:
+        return np.array([unit.is_pool for unit in self.units], bool)
 
     def in_order(self, positions: list[int]) -> "Spikes":
         return dataclasses.replace(self, units=[self.units[i] for i in positions])

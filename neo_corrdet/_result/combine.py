@@ -7,6 +7,7 @@ from .._engine import Floats
 from .._inputs import quantity
 from .._warn import listing, warn
 from .histograms import Histograms, Side
+from .members import Members
 
 
 def added(first: Histograms, second: Histograms) -> Histograms:
@@ -14,6 +15,7 @@ def added(first: Histograms, second: Histograms) -> Histograms:
     for difference, differs in {
         "have include_self=True": first.include_self != second.include_self,
         "be corrected by a predictor": (first.predictor is None) != (second.predictor is None),
+        "be averages": (first.members is None) != (second.members is None),
         "have the references among its targets": (first.same_unit != second.same_unit).any(),
     }.items():
         if differs:
@@ -24,6 +26,8 @@ def added(first: Histograms, second: Histograms) -> Histograms:
         targets=_added_sides(first.targets, second.targets),
         exposure=first.exposure + second.exposure,
     )
+    if first.members is not None:
+        total = total._replace(members=_added_members(first, second))
     if first.with_target is not None or second.with_target is not None:
         total = total._replace(with_target=first.spikes_with_target() + second.spikes_with_target())
     if first.sums is not None and second.sums is not None:
@@ -42,6 +46,44 @@ def _added_sides(first: Side, second: Side) -> Side:
         weight=first.weight + second.weight,
         covered=first.covered + second.covered,
     )
+
+
+def _added_members(first: Histograms, second: Histograms) -> Members:
+    """A pool's neurons are matched in order of their ids, or else by position."""
+    assert first.members is not None
+    assert second.members is not None
+    own, theirs = (np.append(x.references.serial, x.targets.serial) for x in (first, second))
+    renumbered = np.zeros(theirs.max() + 1, np.int64)
+    renumbered[theirs] = own
+    mine = first.members.take(np.isin(first.members.serial, own))
+    other = second.members.take(np.isin(second.members.serial, theirs))
+    order = np.argsort(renumbered[other.serial], kind="stable")
+    if not np.array_equal(renumbered[other.serial][order], mine.serial):
+        raise ValueError(
+            "To be added, two averages must be over the same neurons, but their pools differ in "
+            "size. For other neurons, take a mean of their values."
+        )
+    return mine._replace(spikes=mine.spikes + other.spikes[order])
+
+
+def _require_same_pairs(other: Histograms, mine: Histograms, name: str) -> None:
+    """Counts of whole pools serve an average, and the reverse, only where no neuron is shared."""
+    own, theirs = mine.pair_sums(), other.pair_sums()
+    if own is not None and theirs is not None:
+        if (own.pairs != theirs.pairs).any():
+            raise ValueError(
+                f"{name} is an average over other neurons. Use the same pools for both."
+            )
+        return
+    for x in (mine, other):
+        if x.members is not None and (
+            x.only_autos or x.members.shared(x.references.serial, x.targets.serial).any()
+        ):
+            raise ValueError(
+                f"{name} has no meaning here: one result is an average over distinct neurons, and "
+                "the other also has each neuron's pairs with itself. Select pools that share no "
+                "neuron from both, or subtract the average of surrogate trains."
+            )
 
 
 def subtracted(histograms: Histograms, raw: NDArray) -> Histograms:
@@ -66,6 +108,7 @@ def warn_if_no_predictor(other: Histograms, mine: Histograms) -> None:
 
 def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
     """The raw values that `other`, which is aligned, would have with the exposure of `mine`."""
+    _require_same_pairs(other, mine, name)
     if not mine.include_self:
         other = other.without_self_pairs()
     wanted, given = mine.bin_exposure, other.bin_exposure

@@ -117,7 +117,8 @@ class Correlograms:
         ``"geometric"`` is coincidences per spike (Bair et al. 2001). A corrected result has the
         difference in place of the counts, so there independent trains give 0 in every kind. A
         detector's weighted result has the weights' products in place of the counts, and their
-        sums in place of the spikes. 0/0 is NaN, with a warning.
+        sums in place of the spikes. An average has the mean density of its pairs of neurons, and
+        their mean of ν_reference or of ν_reference · ν_target. 0/0 is NaN, with a warning.
         """
         result = Correlograms(with_normalization(self._histograms, kind))
         _ = result.values  # so that an error comes from this call
@@ -221,6 +222,8 @@ class Correlograms:
         kind = self.normalization
         if self._histograms.sums is not None:
             kind = f"weighted {kind}"
+        if self._histograms.members is not None:
+            kind = f"{kind} over pairs of neurons"
         if self._histograms.predictor is not None:
             kind = f"{kind} minus a predictor"
         return (
@@ -269,3 +272,11 @@ def unpack(ccg: Any, name: str = "ccg", *, autos: bool = False) -> Histograms:
     if not isinstance(ccg, Correlograms):
         raise TypeError(f"{name} must be what correlograms() returns, not a {type(ccg).__name__}.")
     return ccg._histograms
+
+
+def refuse_average(histograms: Histograms, function: str) -> None:
+    if histograms.members is not None:
+        raise ValueError(
+            f"{function} needs the correlograms of single units, but this is an average over the "
+            "neurons of pools. Count without average=True."
+        )

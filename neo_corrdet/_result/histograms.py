@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._engine import Floats, Ints, lag_bins
 from .._inputs import quantity
 from .._warn import listing
+from .members import Members, PairSums
 
 
 class Side(NamedTuple):
@@ -20,6 +21,7 @@ class Side(NamedTuple):
     weight: Floats  # the spikes' summed weights; without weights, their number
     covered: Floats  # seconds of the duration in which the unit was observed
     name: NDArray  # empty where a unit has none
+    is_pool: NDArray[np.bool_]
 
     def take(self, index: Any) -> "Side":
         return Side(*(array[index] for array in self))
@@ -62,6 +64,7 @@ class Histograms(NamedTuple):
     counted: str = "pairs"  # of spikes; or "steps" in which binary neurons are up together
     # Per pair, the reference's spikes while the target was observed, if that is not all of them.
     with_target: Ints | None = None
+    members: Members | None = None  # then the values are means over those neurons' pairs
     only_autos: bool = False  # then counts are (units, 1, lags), of each unit with itself
 
     @property
@@ -104,6 +107,14 @@ class Histograms(NamedTuple):
         if self.only_autos:
             return references[:, None, None], targets[:, None, None]
         return references[:, None, None], targets[None, :, None]
+
+    def pair_sums(self) -> PairSums | None:
+        """For an average, what it is taken over."""
+        if self.members is None:
+            return None
+        if self.only_autos:
+            return self.members.sums_of_autos(self.references.serial)
+        return self.members.sums_of_pairs(self.references.serial, self.targets.serial)
 
     def spikes_with_target(self) -> NDArray:
         if self.with_target is not None:
@@ -149,6 +160,9 @@ class Histograms(NamedTuple):
 
     def take(self, rows: NDArray, columns: NDArray) -> "Histograms":
         part = self.map_bins(lambda array: array[np.ix_(rows, columns)])
+        if self.members is not None:
+            serials = np.append(self.references.serial[rows], self.targets.serial[columns])
+            part = part._replace(members=self.members.take(np.isin(self.members.serial, serials)))
         return part._replace(
             references=self.references.take(rows),
             targets=self.targets.take(columns),

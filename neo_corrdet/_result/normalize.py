@@ -71,27 +71,42 @@ def normalized(histograms: Histograms) -> pq.Quantity:
     if not np.isfinite(histograms.duration):
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
     require_memory(pairs.shape, 16)
-    kind, (reference, target) = NORMALIZATIONS[histograms.normalization], _rates(histograms)
+    kind, (n_pairs, reference, target) = (
+        NORMALIZATIONS[histograms.normalization],
+        _rates(histograms),
+    )
     values = pairs / _or_nan(histograms.bin_exposure)
+    if histograms.members is not None:
+        values /= _or_nan(n_pairs)
     if kind.minus_chance and histograms.predictor is None:  # a predictor has taken chance out
         values -= reference * target
     values /= _or_nan(kind.divisor(reference, target, histograms.bin_seconds))
     return pq.Quantity(values, unit)
 
 
-def _rates(histograms: Histograms) -> tuple[Floats, Floats]:
-    """The references' and the targets' rates in Hz, shaped to broadcast against the counts."""
-    duration = histograms.duration or np.nan
-    references, targets = histograms.references.weight, histograms.targets.weight
-    return histograms.per_pair(references / duration, targets / duration)
+def _rates(histograms: Histograms) -> tuple[NDArray, Floats, Floats]:
+    """The pairs of neurons, and the reference's and the target's rate in Hz; all to broadcast.
+
+    For an average, the first rate is the references' mean, and the second gives the mean product.
+    """
+    duration, sums = histograms.duration or np.nan, histograms.pair_sums()
+    if sums is None:
+        references, targets = histograms.references.weight, histograms.targets.weight
+        return np.ones(1), *histograms.per_pair(references / duration, targets / duration)
+    pairs, spikes, products = (x[:, :, None] for x in sums)
+    return (
+        pairs,
+        spikes / np.maximum(pairs, 1) / duration,
+        products / np.maximum(spikes, 1) / duration,
+    )
 
 
 def chance(histograms: Histograms, lags: NDArray | slice = slice(None)) -> Floats:
     """The raw values without an interaction: the predictor's, or those of stationary trains."""
     if histograms.predictor is not None:
         return histograms.predictor[:, :, lags]
-    reference, target = _rates(histograms)
-    return reference * target * histograms.bin_exposure[lags]
+    n_pairs, reference, target = _rates(histograms)
+    return n_pairs * reference * target * histograms.bin_exposure[lags]
 
 
 def _or_nan(divisor: NDArray) -> NDArray:
@@ -110,6 +125,9 @@ def warn_of_gaps(histograms: Histograms, kind: str) -> None:
     )
     if silent:
         causes.append(f"units without spikes or net weight ({silent})")
+    if (sums := histograms.pair_sums()) is not None and not sums.pairs.all():
+        alone = _named(references.take((sums.pairs == 0).any(axis=1)), references.take([]))
+        causes.append(f"pools that have no two neurons to pair ({alone})")
     if n_lags := np.count_nonzero(histograms.exposure == 0):
         causes.append(f"{n_lags} lags that are as long as the longest trial, or longer")
     if n_bins := np.count_nonzero(histograms.relative_widths == 0):

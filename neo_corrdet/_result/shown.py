@@ -60,7 +60,7 @@ def shown_by(histograms: Histograms) -> Shown:
         edge_bins(histograms.n_side) * histograms.bin_seconds,
         references,
         targets,
-        histograms.same_unit,
+        histograms.same_unit & (histograms.members is None or histograms.only_autos),
         histograms.normalization,
         histograms.counted,
         "auto" if histograms.only_autos else "pairs",

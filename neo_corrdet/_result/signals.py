@@ -45,6 +45,7 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
         n_spikes=[int(histograms.references.spikes.sum()), int(histograms.targets.spikes.sum())],
         exposure=pq.Quantity(histograms.exposure.copy(), pq.s),
         **_not_shown(histograms),
+        **storage.member_arrays(histograms),
         **annotations,
     )
 
@@ -153,6 +154,7 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
         weight_unit=weight_unit,
         predictor=array("predictor"),
         normalization=str(notes["normalization"]),
+        members=storage.read_members(notes) if notes["neo_corrdet_format"] == 3 else None,
         only_autos=only_autos,
     )
     if "spikes_with_target" in {*notes, *signal.array_annotations}:

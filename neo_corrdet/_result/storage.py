@@ -12,10 +12,12 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .histograms import Histograms, Side
+from .members import Members
 from .normalize import KINDS
 
 FORMAT = "neo_corrdet.Correlograms"
-VERSION = 2  # of files and of signals
+VERSION = 3  # of files and of signals
+_OPTIONAL = {"name": "", "is_pool": False}  # fields of a Side, and what they are if left out
 _KINDS_OF_VERSION_1 = ("counts", "density", "rate", "covariance", "relative")
 
 
@@ -25,6 +27,8 @@ class _NewerError(ValueError):
 
 def version_for(histograms: Histograms) -> int:
     """The oldest version that can hold this result, so that most releases can read it."""
+    if histograms.members is not None:
+        return 3
     suits_version_1 = (
         histograms.predictor is None
         and histograms.widths is None
@@ -35,17 +39,28 @@ def version_for(histograms: Histograms) -> int:
 
 
 def side_arrays(role: str, side: Side) -> dict[str, NDArray]:
-    """As files and signals name them. Names are left out if there are none."""
-    arrays = {f"{role}_{field}": array for field, array in side._asdict().items()}
-    if (side.name == "").all():
-        del arrays[f"{role}_name"]
-    return arrays
+    """As files and signals name them. An optional one is left out if it says nothing."""
+    return {
+        f"{role}_{field}": array
+        for field, array in side._asdict().items()
+        if field not in _OPTIONAL or (array != _OPTIONAL[field]).any()
+    }
 
 
 def read_side(role: str, arrays: Mapping[str, NDArray]) -> Side:
-    no_names = np.full(len(arrays[f"{role}_id"]), "")
-    required = {field: arrays[f"{role}_{field}"] for field in Side._fields if field != "name"}
-    return Side(**required, name=arrays.get(f"{role}_name", no_names))
+    blanks = {f"{role}_{x}": np.full(len(arrays[f"{role}_id"]), _OPTIONAL[x]) for x in _OPTIONAL}
+    return Side._make((blanks | dict(arrays))[f"{role}_{field}"] for field in Side._fields)
+
+
+def member_arrays(histograms: Histograms) -> dict[str, NDArray]:
+    arrays = {} if histograms.members is None else histograms.members._asdict()
+    return {f"member_{field}": array for field, array in arrays.items()}
+
+
+def read_members(arrays: Mapping[str, Any]) -> Members:
+    return Members._make(
+        np.array(arrays[f"member_{x}"], np.int64, ndmin=1) for x in Members._fields
+    )
 
 
 def with_counted(histograms: Histograms, notes: Mapping[str, Any]) -> Histograms:
@@ -81,6 +96,7 @@ def write(file: BinaryIO, histograms: Histograms) -> None:
         "spikes_with_target": histograms.with_target,
         **side_arrays("reference", histograms.references),
         **side_arrays("target", histograms.targets),
+        **member_arrays(histograms),
     }
     arrays = {name: array for name, array in arrays.items() if array is not None}
     np.savez(file, header=np.array(json.dumps(header | {"arrays": list(arrays)})), **arrays)
@@ -151,6 +167,7 @@ def _read(file: BinaryIO) -> Histograms:
         sums=arrays["sums"] if header["weighted"] else None,
         weight_unit=pq.Quantity(1.0, header["weight_unit"]),
         predictor=arrays.get("predictor"),
+        members=read_members(arrays) if header["version"] == 3 else None,
         with_target=arrays.get("spikes_with_target"),
         normalization=header["normalization"],
     )
@@ -168,6 +185,7 @@ def _check(histograms: Histograms, version: int) -> None:
         and all(array is None or array.shape == shape for array in bins)
         and histograms.relative_widths.shape == (n_lags,)
         and histograms.spikes_with_target().shape == shape[:2]
+        and len({array.shape for array in histograms.members or ()}) < 2
         and n_lags % 2
     ):
         raise ValueError("its arrays do not fit together")

@@ -9,7 +9,8 @@ from .._counting.tally import side_of
 from .._engine import Floats, Run
 from .._engine.tiles import count_tiled, tiled_time
 from .._inputs import quantity
-from .._inputs.recording import Raster, Recording, read_recording
+from .._inputs.reading import read_recording
+from .._inputs.recording import Raster, Recording
 from .._result.normalize import warn_if_not_covered
 
 

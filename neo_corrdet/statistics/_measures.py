@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from .._engine import Ints
 from .._home import public_in
 from .._inputs import quantity
-from .._inputs.recording import Recording, read_recording
+from .._inputs.reading import read_recording
+from .._inputs.recording import Recording
 from .._result.baseline import read_baseline
-from .._result.correlograms import Correlograms, unpack
+from .._result.correlograms import Correlograms, refuse_average, unpack
 from .._result.normalize import chance, normalized, warn_of_gaps
 from .._result.shown import shown_by
 from .._warn import listing, warn
@@ -103,6 +104,7 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     corrected, the areas are those above its predictor.
     """
     histograms = unpack(ccg).unweighted()
+    refuse_average(histograms, "integrated_correlation")
     reach = quantity.positive(window, "s", "window", or_zero=True) / histograms.bin_seconds
     n_side = int(reach + quantity.STEP_TOLERANCE)
     if n_side > histograms.n_side:

@@ -177,9 +177,9 @@ def test_what_a_release_saved_opens_whole(tmp_path, version):
 
 
 def test_a_newer_file(tmp_path):
-    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 3})
+    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 4})
     np.savez(tmp_path / "a.npz", header=header)
-    with pytest.raises(ValueError, match=r"version 3, from a newer.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 4, from a newer.*Upgrade"):
         Correlograms.load(tmp_path / "a.npz")
 
 

@@ -34,6 +34,7 @@ class State(abc.ABC):
     missed: Floats | float = 0.0  # per channel, seconds of `seen` in which it was not observed
     ids: NDArray | None = None  # None until the first call of record
     names: NDArray | None = None
+    is_pool: NDArray | bool = False
     has_own_ids: bool = False
 
     @classmethod
@@ -95,7 +96,9 @@ class State(abc.ABC):
         if self.ids is not None:
             return state
         own = all(unit.id is not None for unit in spikes.units)
-        return dataclasses.replace(state, ids=spikes.ids, names=spikes.names, has_own_ids=own)
+        return dataclasses.replace(
+            state, ids=spikes.ids, names=spikes.names, is_pool=spikes.is_pool, has_own_ids=own
+        )
 
     def exposure(self, counted: Steps) -> Floats:
         p = self.parameters
@@ -107,7 +110,15 @@ class State(abc.ABC):
         ids = serials if self.ids is None else self.ids
         names = np.full(self.n_channels, "") if self.names is None else self.names
         seconds = np.full(self.n_channels, duration) - self.missed
-        return Side(ids.copy(), serials, spikes.copy(), weight.copy(), seconds, names.copy())
+        return Side(
+            ids.copy(),
+            serials,
+            spikes.copy(),
+            weight.copy(),
+            seconds,
+            names.copy(),
+            np.zeros(len(ids), bool) | self.is_pool,
+        )
 
     def order_of(self, spikes: Spikes) -> list[int]:
         """Which of these channels is each of the detector's: by id, if both have their own."""

@@ -51,8 +51,8 @@ def read_nest(
         The node ids to keep. Silent ones become empty trains.
     pools
         ``{name: node ids}``, for one sorted train per pool instead, with that ``name`` and ``id``.
-        Its array annotation ``sender`` has each spike's node. Pools may overlap, and senders in
-        none are left out.
+        Its array annotation ``sender`` has each spike's node, and its annotation ``members`` all
+        the ids. Pools may overlap, and senders in none are left out.
     t_start, t_stop
         Keep the spikes from `t_start` to `t_stop`, both included. The files do not say how long
         the recording was, so the defaults are 0 and the last spike. Give both if you normalise.

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..._engine import Run
 from ..._engine.limits import require_memory
 from ..._inputs import quantity
-from ..._inputs.recording import read_recording
-from ..._result.correlograms import Correlograms, unpack
+from ..._inputs.reading import read_recording
+from ..._result.correlograms import Correlograms, refuse_average, unpack
 from ..._result.histograms import Histograms
 from ..._warn import warn
 from .._dispersion import warn_if_epochs_overlap
@@ -228,6 +228,7 @@ def connection_baseline(
 def _spike_counts(ccg: Any) -> Histograms:
     """The histograms, once it is sure that they count pairs of spikes, as both tests assume."""
     histograms = unpack(ccg)
+    refuse_average(histograms, "A search for connections")
     if histograms.counts.dtype.kind == "f":
         raise ValueError(
             "ccg holds expected counts, as a jitter predictor does, and a test needs observed "
