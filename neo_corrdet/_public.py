@@ -1,6 +1,7 @@
 """The package's public names, which its top loads at their first use."""
 
 from ._counting.correlograms import autocorrelograms, correlograms, correlograms_by_epoch
+from ._counting.lazy import lazy_correlograms
 from ._inputs.from_events import spiketrains_from_events
 from ._nest.compare.verdict import NestComparison, compare_with_nest
 from ._nest.detectors.matrix import CorrelomatrixDetector, correlomatrix_detector

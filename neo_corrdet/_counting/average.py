@@ -5,10 +5,11 @@ The pairs of distinct neurons are those of the whole pools, less each shared neu
 
 import numpy as np
 
-from .._engine import Events, Ints, Run, count_own_pairs, count_pairs
+from .._engine import Bins, Events, Ints, Run, count_pairs
+from .._engine.labelled import count_within_labels, sum_by_label
+from .._engine.run import in_order, threads
 from .._inputs.pools import NO_ID, Roster
 from .._inputs.recording import Raster, Recording, for_both
-from .._inputs.senders import rows_by_pool
 from .._result.histograms import Histograms
 from .._result.members import Members
 from .tally import as_histograms
@@ -16,33 +17,35 @@ from .tally import as_histograms
 
 def average_pairs(recording: Recording, run: Run) -> Histograms:
     sides, bins = recording.end_to_end(), recording.axis.bins
-    pools = for_both(lambda events: events._replace(weights=None), *sides)
-    counts = count_pairs(*pools, bins, run).counts
+    counts = count_pairs(*for_both(lambda x: x._replace(weights=None), *sides), bins, run).counts
 
-    rasters = recording.references, recording.targets
-    n_sides = 1 if rasters[0] is rasters[1] else 2
-    by_neuron = [_by_neuron(events, x) for events, x in zip(sides[:n_sides], rasters, strict=False)]
-    neurons = _number_neurons(by_neuron, rasters[:n_sides])
+    rasters = [recording.references, recording.targets][: 1 if sides[0] is sides[1] else 2]
+    neurons, spikes = _number_neurons(sides, rasters)
     entries, others = _matches(neurons[0], neurons[-1])
-    cells = _roster(rasters[0]).unit[entries] * counts.shape[1] + _roster(rasters[1]).unit[others]
-    shared, sizes = np.unique(cells, return_counts=True)
-    own = by_neuron[0].channels(entries[np.argsort(cells, kind="stable")])
-    counts.reshape(-1, bins.n)[shared] -= count_own_pairs(own, bins, run, sizes).counts[:, 0]
-    members = _members(rasters[:n_sides], neurons, by_neuron)
-    return as_histograms(counts, recording, include_self=False)._replace(members=members)
+    cells = _roster(rasters[0]).unit[entries] * counts.shape[1] + _roster(rasters[-1]).unit[others]
+    order = np.argsort(cells, kind="stable")
+    shared, firsts = np.unique(cells[order], return_index=True)
+    groups = np.split(entries[order], firsts)[1:]
+    counts.reshape(-1, bins.n)[shared] -= _own_pairs(
+        sides[0], _roster(rasters[0]), groups, bins, run
+    )
+    histograms = as_histograms(counts, recording, include_self=False)
+    return histograms._replace(members=_members(rasters, neurons, spikes))
 
 
 def average_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:
-    raster, (events, _) = recording.references, recording.end_to_end()
-    by_neuron, sizes = (
-        _by_neuron(events, raster),
-        np.bincount(_roster(raster).unit, minlength=len(raster.ids)),
+    raster, (events, _), axis = recording.references, recording.end_to_end(), recording.axis
+    roster, counts = _roster(raster), np.zeros((len(raster.ids), 1, axis.bins.n), np.int64)
+    entries, (units, firsts) = (
+        np.arange(len(roster.unit)),
+        np.unique(roster.unit, return_index=True),
     )
-    counts = count_own_pairs(by_neuron, recording.axis.bins, run, sizes).counts
+    counts[units, 0] = _own_pairs(events, roster, np.split(entries, firsts)[1:], axis.bins, run)
     if not include_self:
-        counts[:, 0, recording.axis.n_side] -= events.sizes
-    members = _members((raster,), [np.arange(by_neuron.n_channels)], [by_neuron])
-    return as_histograms(counts, recording, include_self, only_autos=True)._replace(members=members)
+        counts[:, 0, axis.n_side] -= events.sizes
+    spikes, _ = sum_by_label(events, len(entries))
+    histograms = as_histograms(counts, recording, include_self, only_autos=True)
+    return histograms._replace(members=_members([raster], [entries], [spikes]))
 
 
 def _roster(raster: Raster) -> Roster:
@@ -50,33 +53,37 @@ def _roster(raster: Raster) -> Roster:
     return raster.roster
 
 
-def _by_neuron(pools: Events, raster: Raster) -> Events:
-    """A channel for each entry of the roster."""
-    entries = np.arange(len(_roster(raster).unit))
-    pools = pools if pools.size == len(pools.times) else pools.packed()
-    rows = rows_by_pool(pools.weights_or_ones().astype(np.int64), entries, np.ones_like(entries))
-    return rows._replace(times=pools.times[rows.times])
+def _own_pairs(pools: Events, roster: Roster, groups: list[Ints], bins: Bins, run: Run) -> Ints:
+    """For each group of one pool's entries, the sum of those neurons' autocorrelograms."""
+
+    def count(entries: Ints) -> Ints:
+        unit = roster.unit[entries[0]]
+        first, stop = np.searchsorted(roster.unit, [unit, unit + 1])
+        repeats = np.bincount(entries - first, minlength=stop - first)
+        return count_within_labels(pools, unit, first, repeats, bins)
+
+    with threads(run.n_workers) as (pool, _):
+        counts = list(in_order(pool, count, zip(groups), 2 * run.n_workers))
+    return np.array(counts, np.int64).reshape(-1, bins.n)
 
 
-def _number_neurons(by_neuron: list[Events], rasters: tuple[Raster, ...]) -> list[Ints]:
-    """For each side's entries, numbers that are equal for one neuron.
+def _number_neurons(
+    sides: tuple[Events, Events], rasters: list[Raster]
+) -> tuple[list[Ints], list[Ints]]:
+    """For each side's entries: numbers that are equal for one neuron, and their spikes.
 
-    That is the same train; or the same id with the same spikes, since two probes may share ids.
+    One neuron is the same train; or the same id with the same spikes, as two probes may share ids.
     """
-    keys = []
-    for events, raster in zip(by_neuron, rasters, strict=True):
-        roster, fires, ends = (
-            _roster(raster),
-            events.sizes > 0,
-            np.zeros(events.n_channels, np.int64),
-        )
-        ends[fires] = events.times[events.begin[fires]] + events.times[events.end[fires] - 1]
-        goes_by_id = (roster.id != NO_ID) & (fires | (roster.train < 0))
-        keys.append([goes_by_id, np.where(goes_by_id, roster.id, roster.train), events.sizes, ends])
+    keys, spikes = [], []
+    for events, roster in zip(sides, map(_roster, rasters), strict=False):
+        sizes, sums = sum_by_label(events, len(roster.unit))
+        goes_by_id = (roster.id != NO_ID) & ((sizes > 0) | (roster.train < 0))
+        keys.append([goes_by_id, np.where(goes_by_id, roster.id, roster.train), sizes, sums])
+        spikes.append(sizes)
     joined = np.hstack(keys)
     order, numbers = np.lexsort(joined), np.empty(joined.shape[1], np.int64)
     numbers[order] = np.cumsum(np.diff(joined[:, order], prepend=-1).any(axis=0)) - 1
-    return np.split(numbers, [by_neuron[0].n_channels])[: len(rasters)]
+    return np.split(numbers, [len(spikes[0])])[: len(rasters)], spikes
 
 
 def _matches(first: Ints, second: Ints) -> tuple[Ints, Ints]:
@@ -86,15 +93,13 @@ def _matches(first: Ints, second: Ints) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(first)), end - begin), Events(order, begin, end).packed().times
 
 
-def _members(rasters: tuple[Raster, ...], neurons: list[Ints], by_neuron: list[Events]) -> Members:
+def _members(rasters: list[Raster], neurons: list[Ints], spikes: list[Ints]) -> Members:
     """A unit that is there twice is listed once. Within one, neurons are in order of id."""
     parts, listed = [], np.empty(0, np.int64)
-    for raster, numbers, events in zip(rasters, neurons, by_neuron, strict=True):
+    for raster, numbers, sizes in zip(rasters, neurons, spikes, strict=True):
         roster, (serials, firsts) = _roster(raster), np.unique(raster.serials, return_index=True)
         own = np.flatnonzero(np.isin(roster.unit, firsts[~np.isin(serials, listed)]))
-        parts.append(
-            [raster.serials[roster.unit[own]], numbers[own], events.sizes[own], roster.id[own]]
-        )
+        parts.append([raster.serials[roster.unit[own]], numbers[own], sizes[own], roster.id[own]])
         listed = serials
-    serials, numbers, spikes, ids = np.hstack(parts)
-    return Members(serials, numbers, spikes).take(np.lexsort((ids, serials)))
+    serials, numbers, sizes, ids = np.hstack(parts)
+    return Members(serials, numbers, sizes).take(np.lexsort((ids, serials)))

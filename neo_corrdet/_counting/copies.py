@@ -34,7 +34,7 @@ def _sharing_trains(recording: Recording) -> Iterator[tuple[int, int]]:
     """Pairs of different units that were given one and the same train."""
     references, targets = recording.references, recording.targets
     sides = [references.trains] if targets is references else [references.trains, targets.trains]
-    if len(np.unique(np.concatenate(sides))) == sum(map(len, sides)):
+    if np.diff(np.sort(np.concatenate(sides))).all():
         return
     columns = dict(zip(targets.trains.tolist(), targets.owners.tolist(), strict=True))
     n_spikes, n_target_spikes = references.n_spikes, targets.n_spikes

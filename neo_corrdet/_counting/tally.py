@@ -1,5 +1,6 @@
 """From a recording to its histograms."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Run, count_own_pairs, count_pairs
@@ -39,6 +40,12 @@ def as_histograms(
         with_target=None if only_autos else recording.spikes_with_target(),
         only_autos=only_autos,
     )
+
+
+def without_counts(recording: Recording, include_self: bool) -> Histograms:
+    """All that is known before counting. The counts are zeros that take no memory."""
+    shape = len(recording.references.ids), len(recording.targets.ids), recording.axis.bins.n
+    return as_histograms(np.broadcast_to(np.int64(0), shape), recording, include_self)
 
 
 def side_of(raster: Raster) -> Side:

@@ -5,12 +5,18 @@ import scipy.fft
 
 from .count import count_pairs
 from .events import Bins, Events, Floats
+from .jit import kernel
 from .limits import require_memory
 from .run import Run
 
 _FFT_COST = 1.0  # per n log2(n), in visited pairs
 # An FFT is off by about 1e-15 |x| |y|. Below this product, rounding restores the exact integers.
 _FFT_EXACT = 1e13
+_SPIKE_COST, _PRODUCT_COST = (
+    40.0,
+    0.015,
+)  # of a spike among pairs, and of a cell in a matrix product
+_BLOCK_CELLS = 2**20
 
 
 def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Floats:
@@ -67,3 +73,29 @@ def _by_fft(first: Events, second: Events, lags: Bins, n: int, run: Run) -> Floa
                 result[row, start : columns.stop] = np.rint(circular[:, wanted]) + 0.0  # not -0.0
                 advance(len(columns))
     return result
+
+
+def products_at_lag_zero(rows: Events, n_bins: int, run: Run) -> Floats:
+    """For each two rows, the sum over bins of their spikes' product. Times are bin indices."""
+    n_rows, n_spikes = rows.n_channels, rows.size
+    by_pairs = n_spikes * (_SPIKE_COST + n_spikes / n_bins)
+    if by_pairs < n_bins * n_rows * (1 + _PRODUCT_COST * n_rows):
+        return count_pairs(rows, rows, Bins(0, 1, 1), run).counts[:, :, 0].astype(float)
+    products, width = np.zeros((n_rows, n_rows)), max(_BLOCK_CELLS // n_rows, 256)
+    for start in range(0, n_bins, width):
+        for dtype in (np.float32, np.float64):  # the first is twice as fast, and mostly exact
+            block = np.zeros((n_rows, min(width, n_bins - start)), dtype)
+            _fill(rows.between(start, start + width), start, block)
+            part = block @ block.T
+            if part.diagonal().max() < 2**24:
+                break
+        products += part
+    return products
+
+
+@kernel
+def _fill(rows: Events, start: int, block: np.ndarray) -> None:
+    times, begin, end, _ = rows
+    for row in range(len(begin)):
+        for i in range(np.uint64(begin[row]), np.uint64(end[row])):
+            block[row, np.uint64(times[i] - start)] += 1

@@ -9,12 +9,14 @@ from contextlib import closing
 import numpy as np
 
 from .dense import DenseCounter
-from .events import MAX_TICK, Bins, Events, Ints
-from .jit import kernel
+from .events import MAX_TICK, Bins, Events
 from .plan import Chunk, Plan, chunks, make_plan
 from .run import Advance, Flag, Run, in_order, threads
 from .sparse import SparseCounter, unmirror
+from .sweep import SweepCounter
 from .totals import Totals
+
+Counter = DenseCounter | SparseCounter | SweepCounter
 
 _TILE_BYTES = 2**24  # the largest partial result
 _PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together
@@ -38,7 +40,7 @@ def count_pairs(
     may_mirror = references is targets and into is None and not weighted
     plan = make_plan(references, targets, bins, may_mirror)
     job = _Job(bins, plan, totals, run.n_workers)
-    parts = chunks(references, targets, bins, plan.n_chunks)
+    parts = chunks(references, targets, bins, plan.n_chunks, plan.algorithm)
     # The cost is an estimate. The bound on the pairs makes sure that Ctrl-C is never kept waiting.
     small = plan.cost + totals.counts.size < _SMALL_COST and references.size * targets.size < 1e9
     if small and run.executor is None and not run.progress:
@@ -50,40 +52,25 @@ def count_pairs(
     return totals
 
 
-def count_own_pairs(events: Events, bins: Bins, run: Run, groups: Ints | None = None) -> Totals:
+def count_own_pairs(events: Events, bins: Bins, run: Run) -> Totals:
     """Count each channel against itself only, with shape (channels, 1, bins).
 
-    With `groups`, which says how many channels in turn each has, a row is a group's sum. The
-    channels are laid end to end, out of each other's reach, as a single target.
+    The channels are laid end to end, out of each other's reach, as a single target.
     """
-    times, sizes = _close_up(events, bins.reach), events.sizes
-    if len(times) and times[-1] < 0:
+    packed = events.packed()
+    gaps = np.minimum(np.diff(packed.times, prepend=0), bins.reach)
+    gaps[packed.begin[packed.sizes > 0]] = bins.reach
+    if gaps.sum(dtype=float) > MAX_TICK:
         raise ValueError("Too many spikes at this range of lags. Pass fewer units at a time.")
-    if groups is not None:
-        sizes = np.diff(np.append(0, np.cumsum(sizes))[np.append(0, np.cumsum(groups))])
-    return count_pairs(
-        Events.from_sizes(times, sizes), Events.from_sizes(times, [len(times)]), bins, run
-    )
+    apart = packed._replace(times=np.cumsum(gaps, out=gaps))
+    return count_pairs(apart, Events.from_sizes(gaps, [len(gaps)], apart.weights), bins, run)
 
 
-@kernel
-def _close_up(events: Events, reach: int) -> Ints:
-    """All channels in turn, with no gap longer than `reach`. The last is -1 if they overflow."""
-    times, begin, end, _ = events
-    result, n, now = np.empty((end - begin).sum(), np.int64), 0, 0
-    for channel in range(len(begin)):
-        for i in range(begin[channel], end[channel]):
-            now += reach if i == begin[channel] else min(times[i] - times[i - 1], reach)
-            result[n], n = now, n + 1
-            if now > MAX_TICK:
-                result[-1] = -1
-                return result
-    return result
-
-
-def _counter(chunk: Chunk, bins: Bins, plan: Plan) -> DenseCounter | SparseCounter:
+def _counter(chunk: Chunk, bins: Bins, plan: Plan) -> Counter:
     references, targets = chunk
-    if plan.dense:
+    if plan.algorithm == "sweep":
+        return SweepCounter(references, targets, bins)
+    if plan.algorithm == "dense":
         return DenseCounter(references, targets, bins)
     return SparseCounter(references, targets, bins, plan.mirrored)
 
@@ -139,7 +126,7 @@ class _Job:
     def _row_blocks(self) -> list[slice]:
         """Enough blocks to even out the load, but each worth a task's overhead."""
         worthwhile = self.plan.cost / self.plan.n_chunks / _TASK_COST / self.n_workers
-        most = 1 if self.plan.dense else 12  # each dense block redoes the running sums
+        most = 12 if self.plan.algorithm == "sparse" else 1  # the others redo the targets for each
         n_blocks = self.n_workers * min(max(int(worthwhile), 2), most)
         return _slices(self.n_rows, math.ceil(self.n_rows / n_blocks))
 
@@ -148,7 +135,7 @@ class _Job:
     ) -> None:
         """Let all threads work on one chunk, each on its own rows of the result itself."""
 
-        def prepare(chunk: Chunk) -> tuple[Events, DenseCounter | SparseCounter]:
+        def prepare(chunk: Chunk) -> tuple[Events, Counter]:
             return chunk.references, _counter(chunk, self.bins, self.plan)
 
         blocks = self._row_blocks()

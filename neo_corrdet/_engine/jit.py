@@ -13,6 +13,8 @@ from .._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+LANES = 16
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, to run without the GIL.
@@ -72,3 +74,29 @@ def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, *options])
 
     return numba.void(array, index), emit
+
+
+def add_lanes(sink: Any, place: Any, source: Any, start: Any) -> None:
+    """Add LANES elements of one flat array to another. The compiler's own loop is slow to start."""
+    sink[place : place + LANES] += source[start : start + LANES]
+
+
+@overload(add_lanes, inline="always", jit_options={"_nrt": False})
+def _compiled_add_lanes(sink: Any, place: Any, source: Any, start: Any) -> Any:
+    def call(sink: Any, place: Any, source: Any, start: Any) -> None:
+        _emit_add_lanes(sink, place, source, start)
+
+    return call
+
+
+@intrinsic
+def _emit_add_lanes(_: Any, sink: Any, place: Any, source: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, addresses = cgutils.ir.VectorType(context.get_data_type(sink.dtype), LANES), []
+        for kind, array, index in ((sink, *arguments[:2]), (source, *arguments[2:])):
+            data = context.make_array(kind)(context, builder, array).data
+            addresses.append(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()))
+        total = builder.add(*(builder.load(address, align=1) for address in addresses))
+        builder.store(total, addresses[0], align=1)
+
+    return numba.void(sink, place, source, start), emit

@@ -10,8 +10,8 @@ from pathlib import Path
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
 SMALLER = (
-    "Use wider bins, a shorter range of lags, or fewer units at a time (correlograms() takes "
-    "references and targets)."
+    "Use wider bins, a shorter range of lags, or fewer units at a time. lazy_correlograms() and "
+    "screen_connections() need no room for all pairs."
 )
 
 

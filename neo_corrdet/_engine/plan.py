@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import sweep
 from .dense import block_length
 from .events import Bins, Events, Ints
 from .sparse import mirror_overlap
@@ -18,6 +19,10 @@ from .stream import longest_span
 _SPIKE_COST = 20.0  # merging a spike into the stream and finding its window
 _DENSE_BIN_COST = 0.15  # one bin of one reference step against one target
 _DENSE_STEP_COST = 4.0  # one step of one target's running sums
+_SWEEP_SPIKE_COST = 45.0  # putting a spike in order of phase
+_SWEEP_TARGET_COST = 5.0  # one reference spike against one target, but for its bins
+_SWEEP_BIN_COST = 0.08  # one of those bins
+_SWEEP_CHUNK_COST = 5e5
 _CELL_COST = 30.0  # a chunk should cost this much per cell of the result, which it passes over
 
 _CHUNK_COST = (4e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
@@ -35,7 +40,7 @@ class Chunk(NamedTuple):
 
 
 class Plan(NamedTuple):
-    dense: bool
+    algorithm: str  # "sparse", "dense" or "sweep"
     mirrored: bool
     cost: float
     n_chunks: int
@@ -47,17 +52,42 @@ def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool)
     mirrored = may_mirror and mirror_overlap(bins) is not None
     probes = _sample(references, 32)
     n_pairs = n_references * _neighbours(targets, probes, bins.first, bins.stop).mean()
-    cost = n_pairs / (2 if mirrored else 1) + _SPIKE_COST * (n_references + n_targets)
-    dense = False
+    costs = {"sparse": n_pairs / (2 if mirrored else 1) + _SPIKE_COST * (n_references + n_targets)}
     if block_length(bins) <= _DENSE_BLOCK_LIMIT and n_references * n_targets < 2**53:
-        dense_cost = _dense_cost(references, targets, bins, probes)
-        dense, cost = dense_cost < cost, min(dense_cost, cost)
+        costs["dense"] = _dense_cost(references, targets, bins, probes)
+    if references.weights is None and bins.width < 2**36:
+        costs["sweep"] = _sweep_cost(references, targets, bins, probes, costs["sparse"])
+    algorithm = min(costs, key=lambda name: costs[name])
+    cost, is_sparse = costs[algorithm], algorithm == "sparse"
     chunk_cost = np.clip(max(_CELL_COST * n_cells, cost / _ENOUGH_CHUNKS), *_CHUNK_COST)
     n_chunks = min(cost / chunk_cost, _MOST_CHUNKS)
     n_chunks = max(n_chunks, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
-    if not dense and _SPIKE_COST * n_targets > max(2 * n_cells, min(_CHUNK_COST) / 2):
+    if algorithm != "dense" and _SPIKE_COST * n_targets > max(2 * n_cells, min(_CHUNK_COST) / 2):
         n_chunks = 2 * np.ceil(n_chunks / 2)  # then two threads merge at a time
-    return Plan(dense, mirrored and not dense, cost, min(int(np.ceil(n_chunks)), n_references))
+    return Plan(algorithm, mirrored and is_sparse, cost, min(int(np.ceil(n_chunks)), n_references))
+
+
+def _sweep_cost(
+    references: Events, targets: Events, bins: Bins, probes: Ints, rival: float
+) -> float:
+    per_spike = targets.n_channels * (_SWEEP_TARGET_COST + _SWEEP_BIN_COST * bins.n)
+    cost = references.size * per_spike + _SWEEP_SPIKE_COST * (references.size + targets.size)
+    if cost > rival:  # spare the search below
+        return cost
+    n_chunks = (
+        references.size
+        * (
+            1
+            / _neighbours(
+                references,
+                probes,
+                -sweep.LONGEST * bins.width // 2,
+                sweep.LONGEST * bins.width // 2,
+            )
+        ).mean()
+    )
+    per_target = sweep.LONGEST / 8 + references.n_channels * bins.n
+    return float(cost + n_chunks * (_SWEEP_CHUNK_COST + targets.n_channels * per_target))
 
 
 def _dense_cost(references: Events, targets: Events, bins: Bins, probes: Ints) -> float:
@@ -92,7 +122,9 @@ def _neighbours(events: Events, times: Ints, first: int, stop: int) -> Ints:
     return repeated.between(tiled + first, tiled + stop).sizes.reshape(-1, len(times)).sum(axis=0)
 
 
-def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[Chunk]:
+def chunks(
+    references: Events, targets: Events, bins: Bins, n: int, algorithm: str = "sparse"
+) -> Iterator[Chunk]:
     """Cut time into about n chunks, with about equally many references."""
     n_channels = max(references.n_channels, targets.n_channels)
     longest = longest_span(n_channels) - 2 * bins.reach
@@ -101,6 +133,8 @@ def chunks(references: Events, targets: Events, bins: Bins, n: int) -> Iterator[
             f"The lags span {bins.n * bins.width:.3g} steps, too many for 64-bit integers with "
             f"{n_channels} channels. Use a shorter range of lags or a coarser resolution."
         )
+    if algorithm == "sweep":
+        longest = min(longest, sweep.LONGEST * bins.width)
     borders = np.sort(_sample(references, 64 * n))[64::64].tolist() if n > 1 else []
     for border in [*borders, references.extent().last + 1]:
         while references.size and (start := references.extent().first) < border:

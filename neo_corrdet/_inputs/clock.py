@@ -9,7 +9,7 @@ from .._engine import Events, Floats, Ints
 from .._engine.ticks import sort_channels
 from .grid import LagAxis
 from .intervals import ROUNDING
-from .spikes import Spikes, Train
+from .spikes import Spikes
 
 _SAMPLE = 4096  # spikes, or a few of each train if that is more, from which phases are found
 _PRINTED = 0.51e-6  # seconds by which a border moves when it is written in whole microseconds
@@ -28,9 +28,8 @@ def put_on_grid(sides: list[Spikes], axis: LagAxis, weights: Sequence[Floats | N
     """
     grid, phases, are_exact, rounding = axis.grid, np.zeros(sides[0].n_trials), False, 0.0
     if grid.is_a_clock:
-        trains = [train for side in sides for train in side.trains]
-        phases, are_exact, rounding = _find_phases(trains, len(phases), grid.step)
-    placed = [grid.events(side.trains, phases[side.cells % side.n_trials]) for side in sides]
+        phases, are_exact, rounding = _find_phases(sides, grid.step)
+    placed = [grid.events(side, phases[side.cells % side.n_trials]) for side in sides]
     if grid.is_a_clock:
         moved = max(moved for _, moved in placed)
         if are_exact and moved > rounding:
@@ -47,12 +46,13 @@ def _by_cell(by_train: Events, spikes: Spikes, weights: Floats | None) -> Events
     return events
 
 
-def _find_phases(trains: list[Train], n_trials: int, period: float) -> tuple[Floats, bool, float]:
+def _find_phases(sides: list[Spikes], period: float) -> tuple[Floats, bool, float]:
     """Each trial's phase in seconds, or 0 if the times show none.
 
     Also whether nearly all intervals are whole samples but for rounding, and that in samples.
     """
-    samples, trials, is_first = _sample(trains, period)
+    parts, n_trials = [_sample(side, period) for side in sides], sides[0].n_trials
+    samples, trials, is_first = map(np.concatenate, zip(*parts, strict=True))
     rounding = ROUNDING / period + 4 * np.finfo(float).eps * np.abs(samples).max(initial=0)
     steps = np.diff(samples)[~is_first[1:]]
     is_whole = np.abs(steps - np.rint(steps)) <= rounding
@@ -70,13 +70,12 @@ def _find_phases(trains: list[Train], n_trials: int, period: float) -> tuple[Flo
     return np.where(np.abs(phases) > rounding / 2, phases * period, 0), are_exact, rounding
 
 
-def _sample(trains: list[Train], period: float) -> tuple[Floats, Ints, np.ndarray]:
+def _sample(spikes: Spikes, period: float) -> tuple[Floats, Ints, np.ndarray]:
     """Some spikes' times in samples, their trials, and whether each is its train's first."""
-    most = max(_SAMPLE // max(len(trains), 1), 4)
-    parts = [train.times[:most] for train in trains]
-    owners = np.repeat(np.arange(len(trains)), [len(part) for part in parts])
-    scales = np.array([train.seconds_per_unit for train in trains], float) / period
+    most = max(_SAMPLE // max(len(spikes.cells), 1), 4)
+    parts = [times[:most] for times in spikes.columns.times]
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    scales = spikes.columns.seconds_per_unit / period
     samples = np.concatenate([np.empty(0), *parts], dtype=np.float64) * scales[owners]
     owners, samples = owners[np.isfinite(samples)], samples[np.isfinite(samples)]
-    trials = np.array([train.trial for train in trains], np.int64)
-    return samples, trials[owners], np.diff(owners, prepend=-1) > 0
+    return samples, spikes.cells[owners] % spikes.n_trials, np.diff(owners, prepend=-1) > 0

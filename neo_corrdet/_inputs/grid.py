@@ -1,7 +1,6 @@
 """Put spike times on an integer grid."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._engine import MAX_TICK, Bins, Events, Floats, Ints
 from .._engine.ticks import round_in_place
 from .._warn import warn
 from . import quantity
-from .spikes import Train
+from .spikes import Spikes
 
 _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at or below this
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
@@ -80,43 +79,44 @@ class Grid(NamedTuple):
         ticks = np.nan_to_num(np.rint(steps * self.ticks_per_step))
         return np.clip(ticks, -MAX_TICK, MAX_TICK).astype(np.int64)
 
-    def events(self, trains: Sequence[Train], phases: Floats | float = 0.0) -> tuple[Events, float]:
+    def events(self, spikes: Spikes, phases: Floats | float = 0.0) -> tuple[Events, float]:
         """A channel per train, not yet sorted; and by how many steps a time was moved at most.
 
         Each train's times count from its phase, in seconds.
         """
-        arrays = [train.times for train in trains]
-        scales = np.array([train.seconds_per_unit for train in trains], float) / self.step
+        arrays, scales = spikes.columns.times, spikes.columns.seconds_per_unit / self.step
         by_type = {dtype: _epsilon(dtype) for dtype in {array.dtype for array in arrays}}
-        epsilon = np.array([by_type[array.dtype] for array in arrays], float)
+        epsilon = np.full(len(arrays), max(by_type.values(), default=0.0))
+        if len(by_type) > 1:
+            epsilon = np.array([by_type[array.dtype] for array in arrays])
         values = np.concatenate([np.empty(0), *arrays], dtype=np.float64)
         events = Events.from_sizes(values.view(np.int64), list(map(len, arrays)))
         fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
         floor = quantity.STEP_TOLERANCE if self.upward else 0.0
-        shifts, stretch = np.zeros(len(trains)) + phases / self.step, self.ticks_per_step
+        shifts, stretch = np.zeros(len(arrays)) + phases / self.step, self.ticks_per_step
         largest, moved = round_in_place(values, events.end, scales, shifts, fuzz, floor, stretch)
-        self._check_range(trains, largest)
-        self._check_spacing(trains, events, largest * self.step * epsilon, epsilon)
+        self._check_range(spikes, largest)
+        self._check_spacing(spikes, events, largest * self.step * epsilon, epsilon)
         return events, float(moved.max(initial=0))
 
-    def _check_range(self, trains: Sequence[Train], largest: Floats) -> None:
+    def _check_range(self, spikes: Spikes, largest: Floats) -> None:
         in_range = largest < MAX_TICK / self.ticks_per_step
         if in_range.all():
             return
         first = int(np.argmin(in_range))
         if not np.isfinite(largest[first]):
             raise ValueError(
-                f"{trains[first]} has NaN or infinite spike times. Pass the others, for example "
+                f"{spikes.trains[first]} has NaN or infinite spike times. Pass the others, for example "
                 "as train[np.isfinite(train.magnitude)]."
             )
         raise ValueError(
-            f"{trains[first]} has a spike at {largest[first] * self.step:.3g} s, past the "
-            f"±{MAX_TICK * self.tick:.3g} s that 64-bit integers hold in steps of "
+            f"{spikes.trains[first]} has a spike at {largest[first] * self.step:.3g} s, past "
+            f"the ±{MAX_TICK * self.tick:.3g} s that 64-bit integers hold in steps of "
             f"{self.tick:.3g} s. Check its units, or subtract the recording's start."
         )
 
     def _check_spacing(
-        self, trains: Sequence[Train], events: Events, spacing: Floats, epsilon: Floats
+        self, spikes: Spikes, events: Events, spacing: Floats, epsilon: Floats
     ) -> None:
         narrow = epsilon > np.finfo(float).eps
         # Narrow floats are never good to a fine grid's tick. Wide ones are relied on to be.
@@ -126,9 +126,9 @@ class Grid(NamedTuple):
             coarse = narrow & self._blurs_edges(events, np.where(narrow, spacing / self.tick, 0))
         if coarse.any():
             first = int(np.argmax(coarse))
-            advice = self.advice if narrow[first] else _FROM_THE_START
+            train, advice = spikes.trains[first], self.advice if narrow[first] else _FROM_THE_START
             warn(
-                f"{trains[first]} has {trains[first].times.dtype} times that are only good to "
+                f"{train} has {train.times.dtype} times that are only good to "
                 f"about {spacing[first] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
                 f"neighbouring bin. {advice}."
             )

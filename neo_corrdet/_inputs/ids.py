@@ -7,6 +7,8 @@ right. Blackrock's ``unit_id`` is counted per ``channel_id``, and AsciiSpikeTrai
 ``channel_index`` is a line number.
 """
 
+import collections
+import itertools
 from typing import Any
 
 from .spikes import ID_KEYS, Train, Unit
@@ -33,9 +35,9 @@ def find_units(trials: list[list[Train]], place: str) -> list[Unit]:
         _check_same_order(trials, labels, place)
         by_position = zip(*trials, strict=True)
         return [Unit(x, list(own)) for x, own in zip(_ids(trials[0]), by_position, strict=True)]
-    units: dict[Any, list[Train]] = {}
+    units: dict[Any, list[Train]] = collections.defaultdict(list)
     for label, train in zip(_flat(labels[key]), _flat(trials), strict=True):
-        units.setdefault(label, []).append(train)
+        units[label].append(train)
     if len(set(map(str, units))) < len(units):
         raise ValueError(
             f"The {key} in {place} is a number in some trials and text in others. {_GIVE_IDS}"
@@ -44,12 +46,15 @@ def find_units(trials: list[list[Train]], place: str) -> list[Unit]:
 
 
 def _flat(trials: list[list[Any]]) -> list[Any]:
-    return [item for trial in trials for item in trial]
+    return list(itertools.chain.from_iterable(trials))
 
 
 def _keys(trials: list[list[Train]]) -> list[str]:
     """The ID_KEYS that some train has."""
-    present = {"name"}.union(*(train.annotations for trial in trials for train in trial))
+    trains = _flat(trials)
+    present = set().union(*[train.annotations for train in trains]) - {"name"}
+    if any(train.name is not None for train in trains):
+        present.add("name")
     return [key for key in ID_KEYS if key in present]
 
 

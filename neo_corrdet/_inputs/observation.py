@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine import Floats, Ints
 from . import intervals
-from .spikes import Spikes, Train
+from .spikes import Spikes
 
 
 class Observation:
@@ -19,14 +19,20 @@ class Observation:
 
     def __init__(self, sides: list[Spikes], *, has_epochs: bool = False) -> None:
         n_trials, first_units = sides[0].n_trials, np.cumsum([0, *(len(x.units) for x in sides)])
-        trains = [train for side in sides for train in side.trains]
         cells = np.concatenate([x.cells + first_units[i] * n_trials for i, x in enumerate(sides)])
-        spans = np.column_stack([[x.t_start for x in trains], [x.t_stop for x in trains]])
-        has_gaps = np.array([x.observed is not None for x in trains], bool)
-        is_open = np.isnan(spans).any(axis=1) & ~has_gaps
+        spans, first_trains = np.vstack([x.columns.spans for x in sides]), [0, len(sides[0].cells)]
+        observed = {
+            first + i: own
+            for first, side in zip(first_trains, sides, strict=False)
+            for i, own in side.columns.observed.items()
+        }
+        is_open = np.isnan(spans[:, 0]) | np.isnan(spans[:, 1])
+        is_open[list(observed)] = False
 
         self.has_open_ends = bool(is_open.any())
-        self.extents = _extents(trains, spans, is_open, cells % n_trials, n_trials)
+        self.extents = intervals.hulls(
+            np.vstack(list(map(_extents, sides))), cells % n_trials, n_trials
+        )
         self._limits = self.extents
         if has_epochs:
             has_start = np.isin(range(n_trials), cells[~np.isnan(spans[:, 0])] % n_trials)
@@ -39,19 +45,24 @@ class Observation:
         self._with_gaps: list[dict[int, Floats]] = [{} for _ in range(n_trials)]
         earliest_stop, latest_start = intervals.hulls(spans[:, ::-1], cells, len(hulls)).T
         is_split = earliest_stop < latest_start
-        is_split[cells[has_gaps]] = True
+        is_split[cells[list(observed)]] = True
         parts: dict[int, list[Floats]] = {}
         for i in np.flatnonzero(is_split[cells]):
-            own = trains[i].observed
-            parts.setdefault(int(cells[i]), []).append(spans[i] if own is None else own)
+            parts.setdefault(int(cells[i]), []).append(observed.get(int(i), spans[i]))
         for cell, sets in parts.items():
             unit, trial = divmod(cell, n_trials)
             self._with_gaps[trial][unit] = _union(sets)
 
     def by_any(self) -> list[Floats]:
         """For each trial, when some unit was observed."""
-        result = []
+        starts, stops = self._spans.T
+        is_one_piece, result = starts.max(axis=1) <= stops.min(axis=1), []
+        firsts = np.maximum(starts.min(axis=1), self._limits[:, 0])
+        hulls = np.column_stack([firsts, np.minimum(stops.max(axis=1), self._limits[:, 1])])
         for trial, with_gaps in enumerate(self._with_gaps):
+            if is_one_piece[trial] and not with_gaps and firsts[trial] <= hulls[trial, 1]:
+                result.append(hulls[trial : trial + 1])  # the usual case, and quick for many trials
+                continue
             spans = np.delete(self._spans[:, trial], list(with_gaps), axis=0)
             observed = _union([spans[spans[:, 0] <= spans[:, 1]], *with_gaps.values()])
             result.append(self._limited(observed, trial))
@@ -94,17 +105,14 @@ class Observation:
         return np.clip(observed, first, last) if first <= last else observed[:0]
 
 
-def _extents(
-    trains: list[Train], spans: Floats, is_open: np.ndarray, trials: Ints, n_trials: int
-) -> Floats:
-    """For each trial, the first and the last time that its spans and its bare spikes speak of."""
-    known = spans.copy()
-    for i in np.flatnonzero(is_open):
-        train = trains[i]
-        times = [train.times.min(), train.times.max()] if len(train.times) else []
-        bounds = np.append(np.multiply(times, train.seconds_per_unit, dtype=float), spans[i])
-        known[i] = np.fmin.reduce(bounds), np.fmax.reduce(bounds)
-    return intervals.hulls(known, trials, n_trials)
+def _extents(spikes: Spikes) -> Floats:
+    """For each train, its span; or, where that is open, as far as its spikes reach."""
+    times, scales, spans, *_ = spikes.columns
+    bounds = np.tile(spans, 2)
+    for i in np.flatnonzero(np.isnan(spans).any(axis=1)):
+        if len(times[i]):
+            bounds[i, 2:] = float(times[i].min()) * scales[i], float(times[i].max()) * scales[i]
+    return np.column_stack([np.fmin.reduce(bounds, axis=1), np.fmax.reduce(bounds, axis=1)])
 
 
 def _limits_in_epochs(extents: Floats, has_start: np.ndarray) -> Floats:

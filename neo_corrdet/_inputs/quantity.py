@@ -1,6 +1,7 @@
 """Quantities to plain numbers. quantities takes 0.2 ms per conversion, so factors are cached."""
 
 import functools
+import itertools
 import math
 import numbers
 import operator
@@ -48,6 +49,14 @@ def seconds_per_unit(value: pq.Quantity) -> float | None:
         if dict.__eq__(value._dimensionality, dimensions):  # runs thrice per train: == is slow
             return seconds
     return factor(value, pq.s)
+
+
+def have_one_unit(values: list[Any]) -> bool:
+    try:
+        first = itertools.repeat(_dimensions(values[0]))
+        return all(map(dict.__eq__, map(_dimensions, values), first))
+    except AttributeError:  # a plain number
+        return False
 
 
 def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ from .foreign import class_names
 from .ids import find_units
 from .spikes import Spikes, Train, Unit
 from .trains import is_train, not_a_train, read_train, read_trains
+from .uniform import read_uniform
 
 
 def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Spikes:
@@ -48,8 +49,11 @@ def _from_trains(trains: list[Train], place: str) -> Spikes:
 def _from_trials(trials: list[Any], place: str) -> Spikes:
     if len(trials) < 2:
         return _from_trains(read_trains(trials[0] if trials else [], place), place)
-    trains = [read_trains(trial, place, number) for number, trial in enumerate(trials)]
-    return Spikes(find_units(trains, place), len(trials))
+
+    def read() -> list[Unit]:
+        return find_units([read_trains(x, place, number) for number, x in enumerate(trials)], place)
+
+    return read_uniform(trials, place, read) or Spikes(read(), len(trials))
 
 
 def _from_block(block: neo.Block, place: str) -> Spikes:

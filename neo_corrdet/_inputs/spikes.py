@@ -90,20 +90,32 @@ class Unit(NamedTuple):
 
     @property
     def is_pool(self) -> bool:
-        return len(set(self.neuron_of_trains)) > 1 or any(x.is_merged for x in self.trains[:1])
+        has_several = self.pooled and len(set(self.neuron_of_trains)) > 1
+        return has_several or any(x.is_merged for x in self.trains[:1])
 
     @property
     def name(self) -> str:
         """The name that its trains agree on, if it is no pool."""
         if self.pooled:
             return ""
-        names = {train.label("name") for train in self.trains} - {None}
+        names = {train.label("name") for train in self.trains if train.name is not None} - {None}
         return str(names.pop()) if len(names) == 1 else ""
+
+
+class Columns(NamedTuple):
+    """What counting needs of the trains, a field of all at a time."""
+
+    times: list[NDArray]
+    seconds_per_unit: Floats
+    spans: Floats  # (trains, 2)
+    observed: dict[int, Floats]  # by train, if the span does not say it all
+    sources: Ints  # the addresses of the user's objects
+    views: list[int]  # the trains that are
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Spikes:
-    units: list[Unit]
+    units: Sequence[Unit]
     n_trials: int = 1
     sampling_rate: float | None = None  # Hz, if all times are whole samples of one clock
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
@@ -114,12 +126,26 @@ class Spikes:
         return [train for unit in self.units for train in unit.trains]
 
     @functools.cached_property
+    def columns(self) -> Columns:
+        trains = self.trains
+        return Columns(
+            [train.times for train in trains],
+            np.array([train.seconds_per_unit for train in trains], float),
+            np.column_stack([[x.t_start for x in trains], [x.t_stop for x in trains]]).astype(
+                float
+            ),
+            {i: train.observed for i, train in enumerate(trains) if train.observed is not None},
+            np.array([id(train.source) for train in trains], np.int64),
+            [i for i, train in enumerate(trains) if train.is_view],
+        )
+
+    @functools.cached_property
     def cells(self) -> Ints:
         """For each of the `trains`, unit * n_trials + trial."""
         units = np.repeat(np.arange(len(self.units)), [len(unit.trains) for unit in self.units])
         return units * self.n_trials + np.array([train.trial for train in self.trains], np.int64)
 
-    @property
+    @functools.cached_property
     def ids(self) -> NDArray:
         """Numbers if all ids are, else strings."""
         ids = [place if unit.id is None else unit.id for place, unit in enumerate(self.units)]
@@ -129,11 +155,11 @@ class Spikes:
                 return array
         return np.array(list(map(str, ids)))
 
-    @property
+    @functools.cached_property
     def names(self) -> NDArray:
         return np.array([unit.name for unit in self.units], str)
 
-    @property
+    @functools.cached_property
     def is_pool(self) -> NDArray[np.bool_]:
         return np.array([unit.is_pool for unit in self.units], bool)
 
@@ -143,21 +169,22 @@ class Spikes:
 
 def number_trains(sides: list[Spikes]) -> list[Ints]:
     """For each side's trains, numbers that are equal for a train that is passed twice."""
-    known: dict[Any, int] = {}
+    first_alike: dict[tuple, int] = {}
 
-    def content(train: Train) -> tuple:
+    def number_of_view(train: Train) -> int:
         sample = train.times[:: len(train.times) // 16 + 1]
-        return train.key, len(train.times), sample.tobytes()
+        return first_alike.setdefault((train.key, len(train.times), sample.tobytes()), id(train))
 
-    for train in (x for side in sides for x in side.trains if x.is_view):
-        # One that has no object of its own stands for itself.
-        own = train if train.source is None else train.source
-        known[id(own)] = known.setdefault(content(train), len(known))
-    numbers = [
-        [known.setdefault(id(x if x.source is None else x.source), len(known)) for x in side.trains]
-        for side in sides
-    ]
-    return [
-        np.array(own, np.int64) * side.n_trials + side.cells % side.n_trials
-        for own, side in zip(numbers, sides, strict=True)
-    ]
+    # An object's address is its number. A view's object, such as group[3], has the view's.
+    views = [[side.trains[i] for i in side.columns.views] for side in sides]
+    by_source = {
+        id(x.source): number_of_view(x) for own in views for x in own if x.source is not None
+    }
+    result = []
+    for side, own in zip(sides, views, strict=True):
+        numbers = side.columns.sources.copy()
+        if by_source:
+            numbers[:] = [by_source.get(number, number) for number in numbers.tolist()]
+        numbers[side.columns.views] = list(map(number_of_view, own))
+        result.append(numbers * side.n_trials + side.cells % side.n_trials)
+    return result

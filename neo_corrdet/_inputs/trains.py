@@ -30,7 +30,7 @@ def is_train(item: Any) -> bool:
 def read_trains(items: Iterable[Any], place: str, trial: int | None = None) -> list[Train]:
     """The trains of a flat list. `trial` is its number, if there are several."""
     suffix = "" if trial is None else f" in trial {trial}"
-    if _is_multiplexed(items):
+    if is_multiplexed(items):
         return _from_multiplexed(items, place, suffix, trial or 0)
     return [read_train(item, f"{place}[{i}]{suffix}", trial or 0) for i, item in enumerate(items)]
 
@@ -108,7 +108,7 @@ def not_a_train(item: Any, place: str) -> TypeError:
     )
 
 
-def _is_multiplexed(items: Any) -> bool:
+def is_multiplexed(items: Any) -> bool:
     """Whether this holds one array of times and one of senders, and no trains yet."""
     return (
         isinstance(items, SpikeTrainList)

@@ -14,8 +14,8 @@ from .._engine import edge_bins, lag_bins
 from .._home import public_in
 from .._optional import optional
 from . import combine, signals, storage
-from .histograms import Histograms, Side, read_only
-from .normalize import normalized, warn_of_gaps, with_normalization
+from .histograms import Histograms, Side, in_bin_sizes, read_only
+from .normalize import normalized, unit_of, warn_of_gaps, with_normalization
 
 
 @public_in("neo_corrdet")
@@ -65,12 +65,12 @@ class Correlograms:
     @property
     def lags(self) -> pq.Quantity:
         """The bins' centres."""
-        return lag_bins(self._histograms.n_side) * self.bin_size
+        return in_bin_sizes(lag_bins(self._histograms.n_side), self.bin_size)
 
     @property
     def edges(self) -> pq.Quantity:
         """The bins' edges, one more than :attr:`lags`. A bin includes its left edge."""
-        return edge_bins(self._histograms.n_side) * self.bin_size
+        return in_bin_sizes(edge_bins(self._histograms.n_side), self.bin_size)
 
     @property
     def reference_ids(self) -> NDArray:
@@ -173,15 +173,7 @@ class Correlograms:
 
         The units of the values and of the lags are in their ``attrs``. This needs xarray.
         """
-        xarray = optional("xarray", "to_xarray")
-        lag = "lag", self.lags.magnitude, {"units": self.bin_size.dimensionality.string}
-        return xarray.DataArray(
-            self.values.magnitude.copy(),
-            {"reference": self.reference_ids, "target": self.target_ids, "lag": lag},
-            dims=("reference", "target", "lag"),
-            name=self.normalization,
-            attrs={"units": self.values.dimensionality.string},
-        )
+        return labelled(self.values.magnitude.copy(), self._histograms, "to_xarray")
 
     def to_neo(self) -> neo.AnalogSignal:
         """Return a signal with a row per lag and a channel per pair, row-major.
@@ -232,6 +224,19 @@ class Correlograms:
             f"{kind}, {round(self.counts.sum()):,} {self._histograms.counted} in "
             f"{self._histograms.duration:g} s>"
         )
+
+
+def labelled(values: Any, histograms: Histograms, function: str) -> Any:
+    """These values of the histograms as an xarray.DataArray."""
+    lags = in_bin_sizes(lag_bins(histograms.n_side), histograms.bin_size)
+    lag = "lag", lags.magnitude, {"units": lags.dimensionality.string}
+    return optional("xarray", function).DataArray(
+        values,
+        {"reference": histograms.references.id, "target": histograms.targets.id, "lag": lag},
+        dims=("reference", "target", "lag"),
+        name=histograms.normalization,
+        attrs={"units": unit_of(histograms).dimensionality.string},
+    )
 
 
 def _positions(index: Any, n: int, role: str) -> NDArray:

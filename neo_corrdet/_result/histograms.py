@@ -1,5 +1,6 @@
 """Everything that a correlogram result knows, as plain arrays."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -200,6 +201,14 @@ def trial_exposure(durations: Floats, bin_seconds: float, n_side: int) -> Floats
     ordered = np.sort(durations)[::-1]
     n_longer = np.searchsorted(-ordered, -lags * (1 + 1e-9))  # equal but for rounding is equal
     return np.append(0.0, np.cumsum(ordered))[n_longer] - n_longer * lags
+
+
+def in_bin_sizes(bins: Any, bin_size: pq.Quantity) -> pq.Quantity:
+    """Lags as one would type them: 3 bins of 0.1 ms are 0.3 ms, and not 0.30000000000000004."""
+    width = bin_size.item()
+    lags, decimals = np.multiply(bins, width), 6 - math.floor(math.log10(width))
+    is_short = math.isclose(round(width, decimals - 1), width, rel_tol=1e-14)
+    return pq.Quantity(lags.round(decimals) if is_short else lags, bin_size.dimensionality)
 
 
 def read_only(array: Any) -> Any:

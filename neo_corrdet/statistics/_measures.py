@@ -4,16 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import quantities as pq
-import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine import Ints
+from .._engine import Events, Ints, Run
+from .._engine.binned import products_at_lag_zero
 from .._home import public_in
 from .._inputs import quantity
 from .._inputs.reading import read_recording
 from .._inputs.recording import Recording
 from .._result.baseline import read_baseline
 from .._result.correlograms import Correlograms, refuse_average, unpack
+from .._result.histograms import in_bin_sizes
 from .._result.normalize import chance, normalized, warn_of_gaps
 from .._result.shown import shown_by
 from .._warn import listing, warn
@@ -48,8 +49,8 @@ def count_correlation(
         shared_time_only=True,
     )
     binned, n_bins = _binned(recording)
-    totals = np.ravel(binned.sum(axis=1))
-    covariance = (binned @ binned.T).toarray() - np.outer(totals, totals) / n_bins
+    totals = binned.sizes.astype(float)
+    covariance = products_at_lag_zero(binned, n_bins, Run()) - np.outer(totals, totals) / n_bins
     spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.nan))
     if np.isnan(spread).any():
         ids = listing(recording.references.ids[np.isnan(spread)].tolist())
@@ -76,22 +77,14 @@ def _whole_bins(recording: Recording) -> Ints:
     return n_bins.astype(np.int64)
 
 
-def _binned(recording: Recording) -> tuple[scipy.sparse.csr_array, int]:
-    """Units by the whole bins that have a spike, and how many whole bins there are."""
-    raster, bins, n_bins = recording.references, recording.axis.bins, _whole_bins(recording)
+def _binned(recording: Recording) -> tuple[Events, int]:
+    """For each unit, the numbers of the whole bins that its spikes are in; and the bins in all."""
+    raster, width, n_bins = recording.references, recording.axis.bins.width, _whole_bins(recording)
     origins = recording.axis.grid.tick_from(recording.windows.start)
-    events = raster.between(origins, origins + n_bins * bins.width).aligned(origins).events
-    first_bins = np.tile(np.cumsum(n_bins) - n_bins, len(raster.ids))
-    numbered = (
-        events._replace(times=events.times // bins.width)
-        .shifted(first_bins)
-        .joined(len(raster.ids))
-    )
-    used, columns = np.unique(numbered.times, return_inverse=True)
-    rows = np.ones(numbered.size), columns, np.append(0, numbered.end)
-    binned = scipy.sparse.csr_array(rows, shape=(len(raster.ids), max(len(used), 1)))
-    binned.sum_duplicates()
-    return binned, int(n_bins.sum())
+    first_bins = np.cumsum(n_bins) - n_bins
+    raster = raster.between(origins, origins + n_bins * width).aligned(origins - first_bins * width)
+    np.floor_divide(raster.events.times, width, out=raster.events.times)
+    return raster.events.joined(len(raster.ids)), int(n_bins.sum())
 
 
 def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np.float64]:
@@ -167,4 +160,4 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
     values = normalized(histograms)
     height = np.where(area > 0, np.take_along_axis(values.magnitude, top, 2)[:, :, 0], np.nan)
     lag = np.where(area > 0, top[:, :, 0] - histograms.n_side, np.nan)
-    return Peaks(lag * histograms.bin_size, height * values.units, area)
+    return Peaks(in_bin_sizes(lag, histograms.bin_size), height * values.units, area)

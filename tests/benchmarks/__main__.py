@@ -9,11 +9,14 @@ from pathlib import Path
 
 os.environ["PYNEST_QUIET"] = "1"
 
-from . import accuracy, conclusions, connections, drop_ins, growth, reading, scale, speed
+from . import accuracy, conclusions, connections, drop_ins, everyday, growth, reading, scale, speed
 
 SECTIONS = {
     "peers": speed.peers,
     "limit": speed.limit,
+    "trials": speed.trials,
+    "everyday": everyday.everyday,
+    "lazy": everyday.lazy,
     "reading": reading.reading,
     "conclusions": conclusions.conclusions,
     "elephant": drop_ins.elephant,

@@ -1,5 +1,6 @@
 """Our public calls beside the peers'. Each peer gets its own input format, ready made."""
 
+import importlib
 import operator
 
 import numba
@@ -7,7 +8,7 @@ import numpy as np
 
 import neo_corrdet
 from neo_corrdet import synthetic
-from tests.helpers import block, ms, pq, s
+from tests.helpers import ms, pq, s
 
 from .measure import RATE, THREADS, as_trains, best_time, report, report_peer, samples
 
@@ -81,13 +82,31 @@ def peers():
             report(label, count(trains[:1], trains[1:]), n_spikes, COUNTS)
 
 
-def others():
-    trials = [samples(100, 10, 1, seed=seed) for seed in range(500)]
-    whole = block([as_trains(trial, 1) for trial in trials])
-    n_spikes = sum(len(x) for trial in trials for x in trial)
-    label = "500 trials × 100 units, 10 Hz, 1 s"
-    report(label, lambda: neo_corrdet.correlograms(whole, **BINS), n_spikes, COUNTS)
+def trials():
+    """100 units with log-normal rates around 5 Hz, in 300 trials of 2 s."""
+    ccg = importlib.import_module("aind_ephys_utils.metrics.ccg")
+    rates = 5 * np.random.default_rng(0).lognormal(0, 1, 100)
+    units = [x for seed, rate in enumerate(rates) for x in samples(1, rate, 900, seed=seed)]
+    trains, epochs = as_trains(units, 900), np.add.outer(np.arange(300) * 3.0, [0, 2])
+    seconds, ours = report(
+        "100 units, 300 trials of 2 s",
+        lambda: neo_corrdet.correlograms(trains, **BINS, epochs=epochs * s),
+        sum(map(len, units)),
+        COUNTS,
+    )
+    segments, options = (
+        ccg.clip_spikes_to_trials([x / RATE for x in units], epochs),
+        {"max_lag": 0.05, "normalize": "none"},
+    )
+    theirs, (_, counts) = best_time(
+        lambda: ccg.ccg_trial_paired(segments, np.arange(300), **options)
+    )
+    report_peer(
+        "aind", theirs, seconds, f"{counts[0, 1:].mean() / ours.counts[0, 1:].mean():.4f} of ours"
+    )
 
+
+def others():
     def curves():
         times = {"t_stop": 80 * s, "dt": 1 * ms, "bin_size": 10 * ms, "n_trials": 10}
         for mu, sigma in np.array([(10, 10), (18, 10), (10, 20)]) * pq.mV:

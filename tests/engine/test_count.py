@@ -27,11 +27,12 @@ def outer_count(a, b, bins, wa=None, wb=None):
     return np.array([math.fsum(np.outer(wa, wb)[k == n]) for n in range(bins.n)])
 
 
-@pytest.fixture(params=["sparse", "dense"])
+@pytest.fixture(params=["sparse", "dense", "sweep"])
 def algorithm(request, monkeypatch):
     """Force one algorithm, and cut even small work into chunks, tiles and threads."""
-    cost = 0.0 if request.param == "dense" else math.inf
-    monkeypatch.setattr(plan, "_dense_cost", lambda *_: cost)
+    for name in ("dense", "sweep"):
+        cost = 0.0 if request.param == name else math.inf
+        monkeypatch.setattr(plan, f"_{name}_cost", lambda *_, cost=cost: cost)
     monkeypatch.setattr(plan, "_CHUNK_SPIKES", 40)
     monkeypatch.setattr(count, "_SMALL_COST", 0)
     monkeypatch.setattr(count, "_TILE_BYTES", 3000)
@@ -92,6 +93,7 @@ def test_times_at_both_ends_of_the_integer_range():
 def test_cells_are_emptied_before_they_overflow(monkeypatch, narrow_row):
     monkeypatch.setattr(sparse, "_NARROW_ROW", narrow_row)
     monkeypatch.setattr(plan, "_dense_cost", lambda *_: math.inf)
+    monkeypatch.setattr(plan, "_sweep_cost", lambda *_: math.inf)
     a, bins = np.repeat([0, 2, 4], [600, 257, 900]), Bins.centred(4, 1)
     both, expected = events([a]), outer_count(a, a, bins)
     assert expected.min() > 2**16
@@ -102,8 +104,16 @@ def test_the_plan_follows_the_density():
     rng, bins = np.random.default_rng(0), Bins.centred(5, 100)
     pools = events([np.sort(rng.integers(0, 100_000, 100_000)) for _ in range(2)])
     units = events([np.sort(rng.integers(0, 2_000_000, 2000)) for _ in range(20)])
-    assert plan.make_plan(pools, pools, bins, True).dense
-    assert not plan.make_plan(units, units, bins, True).dense
+    assert plan.make_plan(pools, pools, bins, True).algorithm != "sparse"
+    assert plan.make_plan(units, units, bins, True).algorithm == "sparse"
+    fine = pools._replace(times=pools.times * 2**20)
+    assert plan.make_plan(fine, fine, Bins.centred(5 * 2**20, 100), True).algorithm == "sweep"
+
+
+@pytest.mark.parametrize("n", [255, 256, 65_535, 65_536, 70_000])
+def test_a_crowded_bin_overflows_no_type(n):
+    crowd, bins = events([np.arange(n) * 1000]), Bins.centred(2**30, 1)
+    assert count_pairs(crowd, crowd, bins, Run()).counts.ravel().tolist() == [0, n * n, 0]
 
 
 @pytest.mark.parametrize("n", [0, 1, 25, 1000, 50_000])

@@ -118,7 +118,7 @@ import signal, threading, time, numpy as np, neo, quantities as pq, neo_corrdet
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def count(n):
     spikes = neo.SpikeTrain(np.linspace(0, 1, n), units="s", t_stop=1)
-    neo_corrdet.correlograms([spikes], bin_size=1 * pq.s, max_lag=1 * pq.s)
+    neo_corrdet.correlograms([spikes], bin_size=0.1 * pq.us, max_lag=1 * pq.s)
 def report():
     while not any(x.name.startswith("neo_corrdet") for x in threading.enumerate()):
         time.sleep(0.01)

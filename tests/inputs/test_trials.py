@@ -94,3 +94,16 @@ def test_targets_in_trials(times):
     assert np.array_equal(correlograms(references, targets, **BINS).counts, total(times)[:2, 1:])
     with pytest.raises(ValueError, match="5 trials and targets has 1"):
         correlograms(references, trials[0], **BINS)
+
+
+def test_a_train_in_a_later_trial_is_named_and_may_differ(times):
+    trials = [[train(x, 60, id=i) for i, x in enumerate(trial.astype(float))] for trial in times]
+    trials[3][1].magnitude[0] = np.nan
+    with pytest.raises(ValueError, match=r"\[1\] in trial 3 \(1\) has NaN"):
+        correlograms(block(trials), **BINS)
+    trials[3][1] = train(times[3, 1] / 1000, 0.06, s, id=1)
+    trials[4].reverse()
+    trials[2][0].t_stop = 0.1 * s
+    ccg = correlograms(block(trials), **BINS)
+    assert np.array_equal(ccg.counts, total(times))
+    assert ccg.duration.item() == pytest.approx(0.34)

@@ -128,3 +128,11 @@ def test_peaks_takes_a_baseline_in_counts_only():
         peaks(ccg, level.normalize("density").values)
     with pytest.raises(ValueError, match="has bins of"):
         peaks(ccg, correlograms(trains, bin_size=1 * ms, max_lag=10 * ms))
+
+
+@pytest.mark.parametrize(("n_spikes", "n_bins"), [(20, 5000), (3000, 50), (30_000, 3)])
+def test_count_correlation_by_pairs_and_in_both_types_of_float(n_spikes, n_bins):
+    times = np.random.default_rng(0).integers(0, n_bins, (20, n_spikes))
+    expected = np.corrcoef([np.bincount(x, minlength=n_bins) for x in times])
+    found = count_correlation([train(x, n_bins) for x in times], 1 * ms)
+    np.testing.assert_allclose(found, expected, atol=1e-9)

@@ -46,9 +46,8 @@ def _without_excluded(spikes: Spikes) -> Spikes:
 
 def steps_by_train(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:
     """A channel per train, not yet sorted, and the weights' unit."""
-    trains = spikes.trains
-    events, _ = Grid.of_nest(resolution).events(trains)
-    _warn_if_printed(trains, resolution)
+    events, _ = Grid.of_nest(resolution).events(spikes)
+    _warn_if_printed(spikes.trains, resolution)
     if weights is None:
         return events, pq.dimensionless
     values, unit = read_weights(weights, spikes)

@@ -14,7 +14,7 @@ from ..._engine import MAX_TICK, Events, Floats, Ints, Run, lag_bins
 from ..._inputs import intervals, quantity
 from ..._inputs.observation import Observation
 from ..._inputs.spikes import Spikes
-from ..._result.histograms import Histograms, Side
+from ..._result.histograms import Histograms, Side, in_bin_sizes
 from ..._warn import listing, warn
 from .exposure import exposure
 from .parameters import Parameters, Steps
@@ -64,7 +64,7 @@ class State(abc.ABC):
 
     @property
     def lags(self) -> pq.Quantity:
-        return lag_bins(self.parameters.n_side) * self.parameters.in_ms()["delta_tau"]
+        return in_bin_sizes(lag_bins(self.parameters.n_side), self.parameters.in_ms()["delta_tau"])
 
     def settings(self) -> dict[str, Any]:
         return {"N_channels": self.n_channels} | self.parameters.as_given()

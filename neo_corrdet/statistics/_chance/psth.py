@@ -1,107 +1,134 @@
-"""Jitter that keeps each unit's PSTH: a spike is redrawn from its interval's in all trials."""
+"""Jitter that keeps each unit's PSTH: a spike is redrawn from its interval's in all trials.
 
-import functools
-from typing import Any
+A pair of one trial becomes any pair of the same two intervals, from any two trials, with equal
+chance. So the mean is the correlogram of the overlaid trials, weighted by pair of intervals.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._engine import MAX_TICK, Bins, Events, Floats, Ints, Run, count_pairs
+from ..._engine import Floats, Ints, Run
 from ..._engine.jit import kernel
-from ..._engine.run import in_row_blocks
-from ..._inputs.recording import Raster, Recording, for_both
+from ..._engine.limits import require_memory
+from ..._engine.run import Flag, in_order, threads
+from ..._engine.sweep import Phased, in_phase_order, new_cells, sweep
+from ..._inputs.intervals import hulls
+from ..._inputs.recording import Raster, Recording
 from .jitter import interval_steps
 
 
-class Psth:
-    """The references or the targets in trials that repeat each other, cut into intervals."""
+class Overlay(NamedTuple):
+    """The references or the targets, with trials that repeat each other laid over each other."""
 
-    def __init__(self, raster: Raster, onsets: Ints, borders: Ints) -> None:
-        raster = raster.aligned(onsets)
-        self.borders, self.by_trial, self.n_units = borders, raster.events, len(raster.ids)
-        self.pooled = raster.overlaid()
-
-    def interval(self, number: int) -> tuple[Events, Floats]:
-        """Its spikes of all trials, and the share of those that each unit has in each trial."""
-        first, stop = self.borders[number : number + 2]
-        spikes = self.pooled.between(first, stop)
-        by_trial = self.by_trial.between(first, stop).sizes.reshape(self.n_units, -1)
-        return spikes, by_trial / np.maximum(spikes.sizes, 1)[:, None]
+    spikes: Phased  # the references' groups are the intervals; the targets' are by unit, too
+    trials: Ints  # of each of those spikes
+    sizes: Ints  # (units, intervals)
+    reach: Ints  # (intervals, 2): the first and the last bin that has a spike
 
 
 def psth_jitter_mean(recording: Recording, jitter_window: Any, run: Run) -> Floats:
-    """The exact mean of the counts.
-
-    A pair of one trial becomes any pair of the same two intervals, from any two trials, with equal
-    chance. So the mean is the pooled trials' correlogram, weighted by pair of intervals.
-    """
-    grid, bins = recording.axis.grid, recording.axis.bins
+    """The exact mean of the counts."""
     length = interval_steps(jitter_window, recording)
-    shape = (*recording.same_unit.shape, bins.n)
-    mean = np.zeros(shape)
+    mean = np.zeros((*recording.same_unit.shape, recording.axis.bins.n))
     for group in recording.windows.repeats():
-        trials = recording.in_windows(group)
-        span = (trials.windows.stop - trials.windows.onset).max() / grid.step
-        n_intervals = max(int(np.ceil(span / length - 1e-6)), 1)
-        starts = np.rint(np.arange(n_intervals + 1) * length).astype(np.int64)
-        borders = grid.ticks_of_steps(starts) - grid.slack
-        borders[0], borders[-1] = -MAX_TICK, MAX_TICK  # for spikes on a trial's very ends
-        onsets = grid.ticks(trials.windows.onset)
-        cut = functools.partial(Psth, onsets=onsets, borders=borders)
-        own, other = for_both(cut, trials.references, trials.targets)
-        n_near = int(bins.reach / (length * grid.ticks_per_step)) + 1
-        with run.bar(n_intervals, "Jittering") as advance:
-            for number in range(n_intervals):
-                near = range(max(number - n_near, 0), min(number + n_near + 1, n_intervals))
-                _add_interval(mean, own, other, number, near, trials, run)
-                advance(1)
+        _add_trials(mean, recording.in_windows(group), length, run)
     return mean
 
 
-def _add_interval(
-    mean: Floats, own: Psth, other: Psth, number: int, near: range, trials: Recording, run: Run
+def _add_trials(mean: Floats, trials: Recording, length: float, run: Run) -> None:
+    grid, bins, windows = trials.axis.grid, trials.axis.bins, trials.windows
+    n_rows, n_columns, _ = mean.shape
+    n_intervals = max(
+        int(np.ceil((windows.stop - windows.onset).max() / grid.step / length - 1e-6)), 1
+    )
+    require_memory(
+        (n_rows + n_columns, n_intervals), 32, "Use a longer jitter_window.", "intervals"
+    )
+    starts = np.rint(np.arange(1, n_intervals) * length).astype(np.int64)
+    borders, onsets = grid.ticks_of_steps(starts) - grid.slack, grid.ticks(windows.onset)
+    own = _overlay(trials.references.aligned(onsets), borders, 0, bins.width, by_unit=False)
+    other = _overlay(trials.targets.aligned(onsets), borders, bins.first, bins.width, by_unit=True)
+    n_near, same_unit = (
+        int(bins.reach / (length * grid.ticks_per_step)) + 1,
+        trials.same_unit.T.copy(),
+    )
+    n_spanned, n_other = (int(np.diff(x.reach).max(initial=0)) + 1 for x in (own, other))
+    most = int(own.sizes.max()) * int(other.sizes.max())
+
+    # The references' units by interval and trial, and where each of those begins.
+    keys = np.repeat(np.arange(n_intervals) * windows.n, np.diff(own.spikes.borders)) + own.trials
+    require_memory((n_intervals, windows.n), 16, "Use a longer jitter_window.", "intervals")
+    firsts = np.append(0, np.cumsum(np.bincount(keys, minlength=n_intervals * windows.n)))
+    by_trial = own.spikes.channels[np.argsort(keys, kind="stable")], firsts
+
+    def add(target: int, stop: Flag) -> None:
+        cells = new_cells(n_rows, min(n_spanned + n_other, bins.n), most)
+        per_bin, column = (
+            np.empty(n_spanned + cells.shape[1] + 2, cells.dtype),
+            np.zeros((n_rows, bins.n)),
+        )
+        _add_target(
+            own, other, target, same_unit[target], n_near, by_trial, per_bin, cells, stop, column
+        )
+        mean[:, target] += column
+
+    with threads(run.n_workers) as (pool, stop), run.bar(n_columns, "Jittering") as advance:
+        for _ in in_order(pool, add, ((x, stop) for x in range(n_columns)), 4 * run.n_workers):
+            advance(1)
+
+
+def _overlay(raster: Raster, borders: Ints, origin: int, width: int, *, by_unit: bool) -> Overlay:
+    events, (n_units, n_trials), n = raster.events, raster.covered.shape, len(borders) + 1
+    intervals = np.searchsorted(borders, events.times, side="right")
+    cells = np.repeat(np.arange(n_units) * n, raster.n_spikes) + intervals
+    sizes = np.bincount(cells, minlength=n_units * n).reshape(n_units, n)
+    groups, n_groups = (cells, sizes.size) if by_unit else (intervals, n)
+    spikes = in_phase_order(events, origin, width, groups, n_groups)
+    units, trials = np.divmod(spikes.channels, n_trials)
+    bins = np.repeat((events.times - origin)[:, None] // width, 2, axis=1)
+    reach = np.nan_to_num(hulls(bins.astype(float), intervals, n), posinf=0, neginf=-1)
+    return Overlay(spikes._replace(channels=units), trials, sizes, reach.astype(np.int64))
+
+
+@kernel
+def _add_target(
+    own: Overlay,
+    other: Overlay,
+    target: int,
+    same_unit: NDArray,
+    n_near: int,
+    own_by_trial: tuple[Ints, Ints],
+    per_bin: NDArray,
+    cells: NDArray,
+    stop: Flag,
+    column: Floats,
 ) -> None:
-    """Add the pairs whose reference spike is in this interval."""
-    references, shares = own.interval(number)
-    bins, quiet = trials.axis.bins, Run(run.n_jobs, run.executor, False)
-    for other_number in near:
-        targets, target_shares = other.interval(other_number)
-        lags = _bins_in_reach(references, targets, bins)
-        if lags and other is own and other_number == number:  # the engine can mirror these
-            margin = min(lags.start, bins.n - lags.stop)
-            targets, lags = references, range(margin, bins.n - margin)
-        if not lags:
-            continue
-        weights = _chances(shares, np.ascontiguousarray(target_shares.T))
-        if other_number == number:  # a spike is not paired with its own new place
-            weights -= np.where(trials.same_unit, 1 / np.maximum(references.sizes, 1)[:, None], 0)
-        some_bins = Bins(bins.first + lags.start * bins.width, bins.width, len(lags))
-        counts = count_pairs(references, targets, some_bins, quiet).counts
-        in_row_blocks(_add_weighted, (counts, np.maximum(weights, 0), mean), (lags.start,), run)
-
-
-@kernel
-def _chances(by_trial: Floats, targets_by_trial: Floats) -> Floats:
-    """That two spikes are from one trial. After a matrix product, BLAS's threads would spin."""
-    chances = np.zeros((len(by_trial), targets_by_trial.shape[1]))
-    for i, trial in np.ndindex(by_trial.shape):
-        share = by_trial[i, trial]
-        if share > 0:
-            for j in range(chances.shape[1]):
-                chances[i, j] += share * targets_by_trial[trial, j]
-    return chances
-
-
-def _bins_in_reach(references: Events, targets: Events, bins: Bins) -> range:
-    if not references.size or not targets.size:
-        return range(0)
-    (first, last), (target_first, target_last) = references.extent(), targets.extent()
-    low, high = target_first - last - bins.first, target_last - first - bins.first
-    return range(max(low // bins.width, 0), min(high // bins.width + 1, bins.n))
-
-
-@kernel
-def _add_weighted(counts: Ints, weights: Floats, mean: Floats, first_bin: int) -> None:
-    for i, j in np.ndindex(weights.shape):
-        source, sink = counts[i, j], mean[i, j, first_bin:]
-        for k in range(len(source)):
-            sink[k] += weights[i, j] * source[k]
+    """Add all references' pairs with one target to `column`, interval by interval."""
+    n_intervals, n_bins = len(own.reach), column.shape[1]
+    (units, by_trial), shared = own_by_trial, np.zeros(len(cells), np.int64)
+    n_trials = (len(by_trial) - 1) // n_intervals
+    for theirs in range(n_intervals):
+        group = target * n_intervals + theirs
+        trials = other.trials[other.spikes.borders[group] : other.spikes.borders[group + 1]]
+        for mine in range(max(theirs - n_near, 0), min(theirs + n_near + 1, n_intervals)):
+            first = max(other.reach[theirs, 0] - own.reach[mine, 1] - 1, 0)
+            n = min(other.reach[theirs, 1] - own.reach[mine, 0] + 1, n_bins) - first
+            if n <= 0 or not len(trials) or stop[0] or own.reach[mine, 0] > own.reach[mine, 1]:
+                continue
+            for trial in trials:  # the pairs of the two intervals that share a trial
+                for i in range(
+                    by_trial[mine * n_trials + trial], by_trial[mine * n_trials + trial + 1]
+                ):
+                    shared[units[i]] += 1
+            sweep(own.spikes, mine, own.reach[mine, 0], other.spikes, group, first, per_bin, cells)
+            for row in range(len(cells)):
+                n_spikes = own.sizes[row, mine]
+                # A spike is not paired with its own new place.
+                n_pairs = shared[row] - (n_spikes if same_unit[row] and mine == theirs else 0)
+                if n_pairs:
+                    chance = n_pairs / (n_spikes * len(trials))
+                    for k in range(n):
+                        column[row, np.uint64(first + k)] += chance * cells[row, k]
+            cells[:], shared[:] = 0, 0

@@ -11,7 +11,7 @@ from ..._engine import Floats
 from ..._home import public_in
 from ..._inputs import quantity
 from ..._optional import optional
-from ..._result.histograms import Histograms
+from ..._result.histograms import Histograms, in_bin_sizes
 
 
 @public_in("neo_corrdet.statistics")
@@ -106,7 +106,7 @@ class Connections(list[Connection]):
         for row, column, sign, peak, p_value, excess, evidence in sorted(
             _findings, key=lambda x: (x.p_value, -abs(x.excess), x.row, x.column)
         ):
-            pair, latency = (references[row], targets[column]), _lag(peak, width)
+            pair, latency = (references[row], targets[column]), in_bin_sizes(peak, width)
             transmission = float(excess / max(n_spikes[row, column], 1))
             self.append(Connection(*pair, sign, latency, p_value, transmission))
             self.matrix[row, column] = sign
@@ -136,10 +136,6 @@ class Connections(list[Connection]):
             f"<Connections: {len(self)} found, {self.expected_by_chance:.2g} expected by chance; "
             f"{len(self.set_aside) - n_pairs} units and {n_pairs} pairs in set_aside>"
         )
-
-
-def _lag(n_bins: int, bin_size: pq.Quantity) -> pq.Quantity:
-    return pq.Quantity(n_bins * bin_size.item(), bin_size.dimensionality)
 
 
 def evidence_for(connection: Connection, among: Sequence[Connection]) -> Evidence | None:

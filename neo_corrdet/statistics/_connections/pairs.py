@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._counting.tally import as_histograms
+from ..._counting.tally import without_counts
 from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs
 from ..._inputs.recording import Recording
 from ..._result.histograms import Histograms
@@ -78,8 +78,7 @@ class UncountedPairs(Pairs):
     def __init__(self, recording: Recording, run: Run) -> None:
         self._references, self._targets = recording.end_to_end()
         self._bins, self._run = recording.axis.bins, run
-        shape = self._references.n_channels, self._targets.n_channels, self._bins.n
-        super().__init__(as_histograms(np.broadcast_to(np.int64(0), shape), recording, False))
+        super().__init__(without_counts(recording, include_self=False))
 
     def tile(self, rows: Ints, columns: Ints) -> Tile:
         references = self._references.channels(rows).packed()

@@ -1,0 +1,110 @@
+"""Correlograms that Dask counts block by block, when they are asked for."""
+
+import dataclasses
+import functools
+import math
+import uuid
+from typing import Any
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Bins, Events, Run, count_pairs
+from .._inputs.reading import read_recording
+from .._optional import optional
+from .._result.correlograms import labelled
+from .._result.histograms import Histograms, Side
+from .._result.normalize import check_kind, normalized, warn_of_gaps
+from .copies import warn_of_copies
+from .tally import without_counts
+
+_BLOCK_BYTES = 2**26
+
+
+@dataclasses.dataclass(frozen=True)  # Dask would look inside a tuple
+class _Some:
+    """Some units, with only their own spikes."""
+
+    events: Events
+    side: Side
+
+
+def lazy_correlograms(
+    spiketrains: Any,
+    targets: Any = None,
+    *,
+    bin_size: pq.Quantity,
+    max_lag: pq.Quantity,
+    normalization: str = "counts",
+    epochs: Any = None,
+    exclude: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+    include_self: bool = False,
+) -> Any:
+    """Return correlograms that need not fit in memory, as a DataArray backed by Dask.
+
+    The spikes are read now. Each block of references by targets is counted when it is needed, by
+    whichever Dask scheduler is active. This needs the extra ``dask``.
+
+    Parameters
+    ----------
+    normalization
+        A kind of :meth:`Correlograms.normalize`.
+    spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate, include_self
+        As in :func:`correlograms`.
+
+    Returns
+    -------
+    xarray.DataArray
+        What :meth:`Correlograms.to_xarray` would give.
+
+    Examples
+    --------
+    >>> spikes = {"a": [1, 11] * pq.ms, "b": [2, 12, 20] * pq.ms}
+    >>> lazy = lazy_correlograms(spikes, bin_size=1 * pq.ms, max_lag=2 * pq.ms)
+    >>> lazy.max("lag").compute().values
+    array([[0, 2],
+           [2, 0]])
+    """
+    dask_array = optional("dask.array", "lazy_correlograms")
+    check_kind(normalization, "normalization")
+    options = bin_size, max_lag, epochs, exclude, sampling_rate
+    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=0)
+    frame = without_counts(recording._replace(observation=None), include_self)
+    frame = frame._replace(normalization=normalization)
+    corner = frame.take(np.arange(1), np.arange(1))
+    dtype = normalized(corner).dtype  # it also raises what every block would
+    warn_of_gaps(frame, normalization)
+    if not include_self:
+        warn_of_copies(recording)
+
+    name, bins = f"correlograms-{uuid.uuid4().hex}", recording.axis.bins
+    size, events = max(math.isqrt(_BLOCK_BYTES // 8 // bins.n), 1), recording.end_to_end()
+    rows = columns = _blocks(f"references-{name}", events[0], frame.references, size)
+    if targets is not None:
+        columns = _blocks(f"targets-{name}", events[1], frame.targets, size)
+    count = functools.partial(_count_block, corner, bins)
+    tasks = {
+        (name, i, j, 0): (count, row, column)
+        for i, row in enumerate(rows)
+        for j, column in enumerate(columns)
+    }
+    chunks = [tuple(len(some.side.id) for some in x.values()) for x in (rows, columns)]
+    values = dask_array.Array(rows | columns | tasks, name, (*chunks, (bins.n,)), dtype=dtype)
+    return labelled(values, frame, "lazy_correlograms")
+
+
+def _blocks(name: str, events: Events, side: Side, size: int) -> dict[tuple[str, int], _Some]:
+    parts = (slice(first, first + size) for first in range(0, events.n_channels, size))
+    return {
+        (name, i): _Some(events.channels(x).packed(), side.take(x)) for i, x in enumerate(parts)
+    }
+
+
+def _count_block(corner: Histograms, bins: Bins, rows: _Some, columns: _Some) -> NDArray:
+    counts = count_pairs(rows.events, columns.events, bins, Run(1, None, False)).counts
+    block = corner._replace(counts=counts, references=rows.side, targets=columns.side)
+    if not block.include_self:
+        counts[:, :, block.n_side] -= block.same_unit * rows.side.spikes[:, None]
+    return normalized(block).magnitude

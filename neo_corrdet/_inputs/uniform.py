@@ -1,0 +1,79 @@
+"""Trials that all have the same units in the same order, as SpikeTrains of one kind.
+
+A Block can hold a hundred thousand short trains, and making a `Train` of each would take several
+times as long as counting them. So these are read a field of all at a time.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import Any
+
+import neo
+import numpy as np
+
+from . import quantity
+from .ids import find_units
+from .spikes import ID_KEYS, Columns, Spikes, Unit
+from .trains import is_multiplexed, read_trains
+
+
+class _LateUnits(Sequence):
+    """The units with their trains, which are read only if a message or a detector needs them."""
+
+    def __init__(self, n_units: int, read: Callable[[], list[Unit]]) -> None:
+        self._n_units, self._read = n_units, functools.cache(read)
+
+    def __len__(self) -> int:
+        return self._n_units
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._read()[index]
+
+
+def read_uniform(trials: list[Any], place: str, read: Callable[[], list[Unit]]) -> Spikes | None:
+    """None if the trials are not of this kind. `read` gives their units the general way."""
+    if any(map(is_multiplexed, trials)):
+        return None
+    first_trial = Spikes(find_units([read_trains(trials[0], place, 0)], place))
+    items, first = list(map(list, trials)), first_trial.trains
+    if set(map(type, items[0])) != {neo.SpikeTrain} or (labels := _labels(items[0])) is None:
+        return None
+    times, bounds = [], []
+    for own in items:
+        if len(own) != len(first) or set(map(type, own)) != {neo.SpikeTrain}:
+            return None
+        starts, stops = list(map(attrgetter("t_start"), own)), list(map(attrgetter("t_stop"), own))
+        if not quantity.have_one_unit([items[0][0], *own, *starts, *stops]):
+            return None
+        times.append(list(map(np.asarray, own)))
+        kinds = set(map(attrgetter("dtype", "ndim"), times[-1]))
+        if kinds != {(first[0].times.dtype, 1)} or _labels(own) != labels:
+            return None
+        bounds.append(np.fromiter(map(np.ndarray.item, starts + stops), float))
+    scale, n_trains = first[0].seconds_per_unit, len(first) * len(items)
+    columns = Columns(
+        [array for by_trial in zip(*times, strict=True) for array in by_trial],
+        np.full(n_trains, scale),
+        np.reshape(bounds, (len(items), 2, -1)).transpose(2, 0, 1).reshape(-1, 2) * scale,
+        {},
+        np.array([list(map(id, own)) for own in items], np.int64).T.ravel(),
+        [],
+    )
+    spikes = Spikes(_LateUnits(len(first), read), len(items))
+    # What its cached properties would work out from all the trains.
+    vars(spikes).update(columns=columns, cells=np.arange(n_trains))
+    vars(spikes).update(ids=first_trial.ids, names=first_trial.names, is_pool=first_trial.is_pool)
+    return spikes
+
+
+def _labels(trains: list[neo.SpikeTrain]) -> dict[str, list] | None:
+    """Everything that could tell these trains apart; None if some of it cannot be compared."""
+    annotations = list(map(attrgetter("annotations"), trains))
+    labels = {
+        key: [x.get(key) for x in annotations] for key in set().union(*annotations) & set(ID_KEYS)
+    }
+    labels["name"] = list(map(attrgetter("name"), trains))
+    kinds = {kind for values in labels.values() for kind in set(map(type, values))}
+    has_arrays = any(issubclass(kind, np.ndarray) for kind in kinds)
+    return None if has_arrays else labels
