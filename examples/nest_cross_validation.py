@@ -31,8 +31,10 @@ comparison = compare_with_nest(
 print(comparison)
 
 ours = correlation_detector(*sources, stop=2998.5 * pq.ms)  # NEST has not seen the last slice
-ax = plot_correlogram(ours, band=(comparison.lower, comparison.upper), label="neo_corrdet")
-ax.patches[-1].set(label="what NEST's delivery allows", alpha=0.8, zorder=1.5)
+band = {"band": (comparison.lower, comparison.upper), "band_label": "what NEST's delivery allows"}
+ax = plot_correlogram(ours, **band)
+ax.patches[0].set(label="neo_corrdet")
+ax.patches[1].set(alpha=0.8, zorder=1.5)
 ax.plot(comparison.lags, detector.count_histogram, "ko", label="NEST")
 ax.set_xlabel("lag (ms); positive: the excitatory pool leads")
 ax.legend(loc="lower center", framealpha=1)

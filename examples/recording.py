@@ -9,7 +9,7 @@ import numpy as np
 import quantities as pq
 
 from neo_corrdet import correlograms, spiketrains_from_events, statistics
-from neo_corrdet.plotting import plot_correlogram, plot_matrix
+from neo_corrdet.plotting import plot_matrix, plot_test
 
 
 def made_up_recording():
@@ -32,26 +32,18 @@ units = phy_recording(Path(sys.argv[1])) if len(sys.argv) > 1 else made_up_recor
 ccg = correlograms(units, bin_size=1 * pq.ms, max_lag=50 * pq.ms)
 print(ccg)
 connections = statistics.find_connections(ccg)
-for x in connections:
-    print(f"{x.reference} -> {x.target}: {x.transmission:+.1%} at {x.latency}, p = {x.p_value:.0e}")
+print(connections)
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-plot_matrix(ccg, window=(1 * pq.ms, 4 * pq.ms), ax=left)
+bins = {"bin_size": 1 * pq.ms, "max_lag": 20 * pq.ms}
+test = statistics.jitter_test(units, **bins, jitter_window=10 * pq.ms, n_surrogates=None)
 if connections:
-    strongest = connections[0]
-    test = statistics.jitter_test(
-        {i: units[i] for i in (strongest.reference, strongest.target)},
-        bin_size=1 * pq.ms,
-        max_lag=20 * pq.ms,
-        jitter_window=10 * pq.ms,
-        n_surrogates=None,
-    )
-    lower, upper = test.bands(0.05).simultaneous
-    plot_correlogram(
-        test.correlograms[0, 1],
-        baseline=test.expected[0, 1],
-        band=(lower[0, 1], upper[0, 1]),
-        ax=right,
-    )
-    right.set_title(f"strongest pair and jitter band, p = {test.p_global[0, 1]:.0e}")
+    pair, what = connections[0][:2], "the clearest connection"
+else:
+    table = test.to_dataframe().sort_values("p_global")
+    pair, what = (table.reference.iloc[0], table.target.iloc[0]), "no connection; the clearest pair"
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+plot_matrix(ccg, window=(1 * pq.ms, 4 * pq.ms), ax=left)
+plot_test(test, *pair, ax=right)
+right.set_title(f"{what}: {right.get_title()} against jitter", size="medium")
 figure.savefig("recording.png", dpi=100)

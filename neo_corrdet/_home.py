@@ -1,5 +1,6 @@
 """Where a public class is at home."""
 
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -11,6 +12,9 @@ def public_in(module: str) -> Callable[[Class], Class]:
 
     def move(cls: Class) -> Class:
         cls.__module__ = module
+        for field in getattr(cls, "_fields", ()):  # or help would say "Alias for field number 5"
+            entry = re.search(rf"^( *){field}\n((?:\1 +.*\n)+)", cls.__doc__ or "", re.MULTILINE)
+            getattr(cls, field).__doc__ = entry and " ".join(entry[2].split())
         return cls
 
     return move

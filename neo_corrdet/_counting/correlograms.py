@@ -1,5 +1,7 @@
 """Correlograms of recorded spikes."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Correlograms that Dask counts block by block, when they are asked for."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math

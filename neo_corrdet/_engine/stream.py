@@ -3,6 +3,7 @@
 A key is ``time << bits | channel``, with time counted from the stream's origin.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -67,9 +68,22 @@ def _sorted_keys(events: Events, origin: int, bits: int) -> Ints:
     _fill_keys(events.times, events.begin, events.end, origin, bits, keys)
     if events.n_channels > _FEW_CHANNELS:
         sort_keys(keys[:-PADDING], np.empty_like(keys))
-    elif events.n_channels > 1:
-        keys.sort(kind="stable")
+        return keys
+    for middle, stop in itertools.pairwise(np.cumsum(events.sizes)):
+        _merge_runs(
+            keys[:stop], np.append(keys[:middle], keys[-1]), np.append(keys[middle:stop], keys[-1])
+        )
     return keys
+
+
+@kernel
+def _merge_runs(merged: Ints, first: Ints, second: Ints) -> None:
+    """Both end with the largest integer. A branch on the keys could not be predicted."""
+    i = j = np.uint64(0)
+    for n in range(len(merged)):
+        takes_first = first[i] <= second[j]
+        merged[n] = min(first[i], second[j])
+        i, j = i + np.uint64(takes_first), j + np.uint64(not takes_first)
 
 
 @kernel

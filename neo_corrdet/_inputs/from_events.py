@@ -1,5 +1,7 @@
 """Split a table of spikes into SpikeTrains, by sender or by pool."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 

@@ -106,8 +106,8 @@ class Grid(NamedTuple):
         first = int(np.argmin(in_range))
         if not np.isfinite(largest[first]):
             raise ValueError(
-                f"{spikes.trains[first]} has NaN or infinite spike times. Pass the others, for example "
-                "as train[np.isfinite(train.magnitude)]."
+                f"{spikes.trains[first]} has NaN or infinite spike times. Pass the others, for "
+                "example as train[np.isfinite(train.magnitude)]."
             )
         raise ValueError(
             f"{spikes.trains[first]} has a spike at {largest[first] * self.step:.3g} s, past "

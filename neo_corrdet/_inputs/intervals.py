@@ -7,6 +7,7 @@ from .._engine import Floats, Ints
 from .._engine.limits import require_memory
 
 ALWAYS = np.array([-np.inf, np.inf])
+NEVER = np.empty((0, 2))
 ROUNDING = 2e-9  # seconds; borders as close as this are one
 
 
@@ -25,7 +26,7 @@ def checked(intervals: Floats, name: str) -> Floats:
 
 def union(*sets: ArrayLike, gap: float = 0.0) -> Floats:
     """Sorted intervals that lie more than `gap` apart. The functions below need such."""
-    both = np.concatenate([np.empty((0, 2)), *(np.reshape(x, (-1, 2)) for x in sets)])
+    both = np.concatenate([NEVER, *(np.reshape(x, (-1, 2)) for x in sets if np.size(x))])
     if len(both) < 2:
         return both
     starts, stops = both[np.argsort(both[:, 0])].T

@@ -119,7 +119,9 @@ class Spikes:
     n_trials: int = 1
     sampling_rate: float | None = None  # Hz, if all times are whole samples of one clock
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
-    excluded: Floats = dataclasses.field(default_factory=intervals.union)  # what its file rules out
+    excluded: Floats = dataclasses.field(
+        default_factory=intervals.NEVER.view
+    )  # what its file rules out
 
     @functools.cached_property
     def trains(self) -> list[Train]:

@@ -111,6 +111,8 @@ class Cutter(NamedTuple):
         return windows.take(np.argsort(repeat, kind="stable"))
 
     def without(self, windows: Windows, excluded: Epochs) -> Windows:
+        if not len(excluded.bounds):
+            return windows
         starts, stops = excluded.bounds.T
         bounds = excluded.bounds[(stops > starts) | excluded.includes_ends]
         kept = intervals.gaps(intervals.union(bounds, gap=ROUNDING))

@@ -1,5 +1,7 @@
 """The Correlograms result."""
 
+from __future__ import annotations
+
 import functools
 import io
 import os
@@ -97,7 +99,7 @@ class Correlograms:
         """The summed duration of the trials or epochs, or of a detector's counting window."""
         return pq.Quantity(self._histograms.duration, pq.s)
 
-    def normalize(self, kind: str) -> "Correlograms":
+    def normalize(self, kind: str) -> Correlograms:
         """Return a new result whose :attr:`values` are normalised and corrected for edges.
 
         With T the summed duration, ν = spikes / T, and O(τ) the sum over trials of
@@ -125,7 +127,7 @@ class Correlograms:
         warn_of_gaps(self._histograms, kind)
         return result
 
-    def __sub__(self, predictor: Any) -> "Correlograms":
+    def __sub__(self, predictor: Any) -> Correlograms:
         mine = self._histograms
         if isinstance(predictor, Correlograms | neo.AnalogSignal):
             other = combine.aligned(unpack(predictor), mine, "The predictor")
@@ -141,10 +143,10 @@ class Correlograms:
             )
         return Correlograms(combine.subtracted(mine, raw))
 
-    def __add__(self, other: Any) -> "Correlograms":
+    def __add__(self, other: Any) -> Correlograms:
         return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
 
-    def __radd__(self, other: Any) -> "Correlograms":
+    def __radd__(self, other: Any) -> Correlograms:
         return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts
 
     def __getitem__(self, index: Any) -> Any:
@@ -163,7 +165,7 @@ class Correlograms:
             self._histograms.references.find(reference), self._histograms.targets.find(target)
         ]
 
-    def select(self, references: Any = None, targets: Any = None) -> "Correlograms":
+    def select(self, references: Any = None, targets: Any = None) -> Correlograms:
         """Return the pairs of these unit ids or names, in the order given. ``None`` keeps all."""
         rows = _find_all(self._histograms.references, references)
         return self[rows, _find_all(self._histograms.targets, targets)]
@@ -186,7 +188,7 @@ class Correlograms:
         return signals.to_signal(self._histograms.copy(), name)
 
     @classmethod
-    def from_neo(cls, signal: neo.AnalogSignal) -> "Correlograms":
+    def from_neo(cls, signal: neo.AnalogSignal) -> Correlograms:
         """Rebuild a result from :meth:`to_neo` or from a detector's signal, also after NixIO.
 
         NEST's one-sided matrix becomes two-sided, without each spike's pairing with itself.
@@ -198,7 +200,7 @@ class Correlograms:
         storage.save(path, self._histograms)
 
     @classmethod
-    def load(cls, path: str | os.PathLike | BinaryIO) -> "Correlograms":
+    def load(cls, path: str | os.PathLike | BinaryIO) -> Correlograms:
         """Read what :meth:`save` wrote, from a path or an open binary file."""
         return cls(storage.load(path))
 

@@ -36,6 +36,13 @@ class Shown(NamedTuple):
         """Whether the lag has the sign of NEST's matrices."""
         return self.layout in _NESTS_LAYOUTS
 
+    @property
+    def is_one_neuron(self) -> NDArray[np.bool_]:
+        """Which pairs are a unit with itself that is no pool."""
+        if self.histograms is None:
+            return self.same_unit
+        return self.same_unit & ~self.histograms.references.is_pool[:, None]
+
 
 _NESTS_LAYOUTS = ("one-sided", "row-later")
 

@@ -9,7 +9,8 @@ except ImportError as error:
     ) from error
 
 from ._images import plot_matrix, plot_time_course
-from ._panels import plot_connections, plot_correlogram, plot_grid, plot_test
+from ._pairs import plot_correlogram, plot_test
+from ._panels import plot_connections, plot_grid
 from ._transfer import plot_transfer
 
 __all__ = [

@@ -10,6 +10,7 @@ from .._engine import Floats
 from .._result.baseline import read_baseline
 from .._result.normalize import NORMALIZATIONS, chance
 from .._result.shown import Shown
+from ._style import as_text, ink, keep_text_inside, shade, thin, without_offset
 
 BAND_COLOUR = "C1"
 
@@ -28,11 +29,6 @@ class Curve(NamedTuple):
     upper: Floats | None
 
 
-def as_text(name: Any) -> str:
-    """matplotlib would read what stands between two dollar signs as a formula."""
-    return str(name).replace("$", r"\$")
-
-
 def value_label(shown: Shown) -> str:
     kind, unit = shown.kind or "counts", shown.values.dimensionality
     name = NORMALIZATIONS[kind].label if kind in NORMALIZATIONS else kind
@@ -46,11 +42,13 @@ def value_label(shown: Shown) -> str:
 
 
 def lag_label(shown: Shown, curve: Curve) -> str:
+    if curve.is_auto and not shown.row_is_later:
+        return f"lag (ms)\n{curve.reference} with itself"
+    first, second = curve.reference or "the reference", curve.target or "the target"
     if shown.row_is_later:
-        return f"lag (ms), {curve.target} leads {curve.reference}"
-    if curve.is_auto:
-        return f"lag (ms), unit {curve.reference} with itself"
-    return f"← target {curve.target} leads      lag (ms)      reference {curve.reference} leads →"
+        first, second = second, first
+    gap = " " if len(first + second) < 30 else "\n"
+    return f"lag (ms)\npositive: {first}{gap}leads {second}"
 
 
 def read_curves(shown: Shown, baseline: Any = None, band: Any = None) -> list[Curve]:
@@ -76,60 +74,81 @@ def read_curves(shown: Shown, baseline: Any = None, band: Any = None) -> list[Cu
     ]
 
 
-def draw(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
-    style = {"fill": True} | style
-    bars = ax.stairs(curve.values, curve.edges, baseline=0 if style["fill"] else None, **style)
-    _outline(bars, style)
+def draw(
+    ax: Axes,
+    curve: Curve,
+    style: dict[str, Any],
+    baseline_label: str = "baseline",
+    band_label: str = "band",
+) -> None:
+    """`style` is a `bar_style`. A second correlogram on the axes gets lines of its own colour."""
+    n_earlier = sum(x.get_gid() == "correlogram" for x in ax.patches)
+    is_filled, condition = style["fill"], style.get("label", n_earlier + 1 if n_earlier else None)
+    options: dict[str, Any] = {"baseline": 0 if is_filled else None, "gid": "correlogram"}
+    bars = ax.stairs(curve.values, curve.edges, **options | style)
+    bars.sticky_edges.y.append(0)  # so that a margin adds no negative values
+    if is_filled and "edgecolor" not in style:
+        bars.set_edgecolor(bars.get_facecolor())
+    colour = shade(bars.get_facecolor() if is_filled else bars.get_edgecolor())
+
+    def named(label: str) -> str:
+        return label if condition is None else f"{label} ({condition})"
+
     if curve.lower is not None and curve.upper is not None:
-        _draw_band(ax, curve.edges, curve.values, curve.lower, curve.upper)
+        _draw_band(
+            ax,
+            curve,
+            curve.lower,
+            curve.upper,
+            colour if n_earlier else BAND_COLOUR,
+            named(band_label),
+        )
     if curve.baseline is not None:
-        ax.stairs(curve.baseline, curve.edges, baseline=None, color="black", label="baseline")
+        line = ax.stairs(curve.baseline, curve.edges, baseline=None, label=named(baseline_label))
+        line.set(color=ink() if condition is None else colour, linewidth=1.3 * thin())
     if curve.chance is not None and np.isfinite(curve.chance).any():
         level = float(np.nanmedian(curve.chance))
-        ax.axhline(level, color="0.2", linestyle="--", linewidth=0.8, label="chance")
+        ax.axhline(level, color=colour, linestyle="--", linewidth=thin(), label=named("chance"))
     elif (curve.values < 0).any():
-        ax.axhline(0, color="0.2", linewidth=0.8)
-    ax.axvline(0, color="0.2", linestyle=":", linewidth=0.8)
+        ax.axhline(0, color=ink(), linewidth=thin())
+    mark_lag_zero(ax)
     ax.set_xlim(curve.edges[0], curve.edges[-1])
-    ax.spines[["top", "right"]].set_visible(False)
+    without_offset(ax.yaxis, np.abs(ax.get_ylim()).max())
+    keep_text_inside(ax)
 
 
-def _draw_band(ax: Axes, edges: Floats, values: Floats, lower: Floats, upper: Floats) -> None:
+def mark_lag_zero(ax: Axes) -> None:
+    """Behind the bars, so that it hides no peak."""
+    ax.axvline(0, color=ink(), linestyle=":", linewidth=thin(), zorder=0.9)
+
+
+def _draw_band(
+    ax: Axes, curve: Curve, lower: Floats, upper: Floats, colour: Any, label: str
+) -> None:
     """The fill lies behind the bars, and only its limits are drawn over them."""
-    bottom, top = extent(values, lower, upper)
+    bottom, top = extent(curve.values, lower, upper)
     low, high = np.clip([lower, upper], bottom, top)  # a side that is not tested is infinite
-    band = ax.stairs(high, edges, baseline=low, fill=True, label="band")
-    band.set(color=BAND_COLOUR, alpha=0.2, linewidth=0, zorder=0.5)
+    band = ax.stairs(high, curve.edges, baseline=low, fill=True, label=label)
+    band.set(color=colour, alpha=0.25, linewidth=0, zorder=0.5)
     band.sticky_edges.y.clear()
     for limit in (lower, upper):
-        ax.plot(edges, np.append(limit, limit[-1]), BAND_COLOUR, drawstyle="steps-post", lw=0.9)
+        steps = np.append(limit, limit[-1])
+        ax.plot(curve.edges, steps, color=colour, drawstyle="steps-post", linewidth=thin())
 
 
 def draw_bare(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
     """For a sheet of hundreds of panels: no ticks, and no time spent on finding limits."""
-    style = {"fill": True, "color": "C0"} | style
-    baseline = 0 if style["fill"] else None
-    _outline(_add_steps(ax, curve.values, curve.edges, baseline=baseline, **style), style)
-    lines = {"chance": "0.2", "baseline": "black", "lower": BAND_COLOUR, "upper": BAND_COLOUR}
+    options: dict[str, Any] = {"baseline": 0 if style["fill"] else None} | style
+    ax.add_artist(StepPatch(curve.values, curve.edges, **options))
+    lines = {"chance": ink(), "baseline": ink(), "lower": BAND_COLOUR, "upper": BAND_COLOUR}
     given = {name: line for name in lines if (line := getattr(curve, name)) is not None}
     for name, line in given.items():
-        _add_steps(ax, line, curve.edges, baseline=None, fill=False, color=lines[name], lw=0.4)
+        outline: dict[str, Any] = {"baseline": None, "fill": False, "linewidth": thin() / 2}
+        ax.add_artist(StepPatch(line, curve.edges, color=lines[name], **outline))
     bottom, top = extent(curve.values, *given.values())
     ax.set_xlim(curve.edges[0], curve.edges[-1])
     ax.set_ylim(bottom, top if top > bottom else bottom + 1)
     ax.set_axis_off()
-
-
-def _add_steps(ax: Axes, values: Floats, edges: Floats, **style: Any) -> StepPatch:
-    steps = StepPatch(values, edges, **style)
-    ax.add_artist(steps)
-    return steps
-
-
-def _outline(bars: StepPatch, style: dict[str, Any]) -> None:
-    """Without an outline, a peak that is narrower than a pixel can vanish."""
-    if style["fill"] and style.keys().isdisjoint({"linewidth", "lw", "edgecolor", "ec"}):
-        bars.set(linewidth=0.4, edgecolor=bars.get_facecolor())
 
 
 def extent(*lines: Floats) -> tuple[float, float]:

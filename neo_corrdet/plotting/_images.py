@@ -1,44 +1,92 @@
 """Correlograms as images: all pairs at some lags, and one pair through time."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
+import matplotlib as mpl
 import neo
 import numpy as np
 import quantities as pq
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.colors import CenteredNorm
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
 
-from .._engine import lag_bins
+from .._engine import Floats, lag_bins
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
+from .._result.histograms import Histograms
 from .._result.normalize import chance
 from .._result.shown import read_shown
-from ._curves import as_text, lag_label, read_curves, value_label
-
-_LONGEST_NAME = 28
+from ._curves import lag_label, mark_lag_zero, read_curves, value_label
+from ._style import keep_text_inside, name_ticks, new_axes, unless_set, without_offset
 
 
 def plot_matrix(
-    ccg: Correlograms | neo.AnalogSignal,
+    ccg: Correlograms | neo.AnalogSignal | ArrayLike,
     *,
     window: pq.Quantity | tuple[pq.Quantity, pq.Quantity] | None = None,
+    ids: Sequence[Any] | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Draw all pairs as one image: how far their counts are from those of independent trains.
+    """Draw all pairs as one image.
 
-    A pixel is (counts - chance) / sqrt(chance), both summed over the bins centred within `window`,
-    which is the first and the last lag, or one lag for ± that. By default it is the central fifth
-    of the lags. For a corrected result, chance is its predictor. A unit with itself, and silent
-    units, are grey. `style` is for matplotlib's ``imshow``.
+    For correlograms, a pixel is (counts - chance) / sqrt(chance), both summed over the `window`.
+    For a corrected result, chance is its predictor. Silent units are grey, and so is a unit with
+    itself unless it is a pool.
+
+    Parameters
+    ----------
+    ccg
+        Correlograms; or a square array of coefficients, such as
+        :func:`~neo_corrdet.statistics.count_correlation` gives. The colours then follow what is off
+        the diagonal.
+    window
+        The first and the last lag, or one lag for ± that. By default, the central fifth.
+    ids
+        For an array, the names of its rows and columns. By default, their positions.
+    ax
+        Where to draw; by default, in a new figure.
+    style
+        For matplotlib's ``imshow``. `label` names the colour bar.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
-    histograms = unpack(ccg).unweighted()
-    lags = lag_bins(histograms.n_side)
-    first, last = -histograms.n_side / 5, histograms.n_side / 5
+    title = ""
+    centre: float | None = 0
+    if isinstance(ccg, Correlograms | neo.AnalogSignal):
+        if ids is not None:
+            raise ValueError("Correlograms have their own ids. Pass ids only with an array.")
+        histograms = unpack(ccg).unweighted()
+        values, title = _scores(histograms, window)
+        rows, columns = histograms.references.id.tolist(), histograms.targets.id.tolist()
+        level = "chance" if histograms.predictor is None else "predictor"
+        label, usual, least = f"(counts − {level}) / √{level}", values, 4.0
+    else:
+        values, rows = _square(ccg, ids, window)
+        columns, label, least = rows, "coefficient", 0.0
+        usual = np.where(np.eye(len(values), dtype=bool), np.nan, values)
+    usual = usual[np.isfinite(usual)]
+    limit = max(float(np.percentile(np.abs(usual), 99.5)) if usual.size else 0, least) or 1
+    limits = (-limit, limit)
+    if not title and usual.size and usual.min() >= 0 and limit > 1:  # no coefficients after all
+        limits, centre, label = (usual.min(), limit), None, "value"
+
+    ax = new_axes(ax)
+    _draw_image(ax, values, label, centre, limits, style, extend="both")
+    name_ticks(ax, ax.yaxis, rows)
+    name_ticks(ax, ax.xaxis, columns)
+    ax.set(xlabel="target", ylabel="reference")
+    ax.set_title(title, size=unless_set("axes.titlesize", "medium"))
+    return ax
+
+
+def _scores(histograms: Histograms, window: Any) -> tuple[Floats, str]:
+    """And a title that says over which lags."""
+    lags, first, last = lag_bins(histograms.n_side), -histograms.n_side / 5, histograms.n_side / 5
     if window is not None:
         if isinstance(window, pq.Quantity) and window.ndim == 0:
             window = -window, window
@@ -48,24 +96,25 @@ def plot_matrix(
         raise ValueError("window holds no bin's centre. Give its first and its last lag.")
     observed = histograms.counts[:, :, chosen].sum(axis=2)
     expected = chance(histograms, chosen).sum(axis=2)
-    usable = (expected > 0) & ~histograms.same_unit
-    score = (observed - expected) / np.sqrt(np.where(usable, expected, np.nan))
-    limit = max(float(np.percentile(np.abs(score[usable]), 99.5)), 4) if usable.any() else 4
-
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
-    colours = plt.get_cmap("RdBu_r").with_extremes(bad="0.7")
-    defaults: dict[str, Any] = {"cmap": colours, "vmin": -limit, "vmax": limit, "aspect": "auto"}
-    image = ax.imshow(score, **(defaults | style))
-    level = "chance" if histograms.predictor is None else "predictor"
-    ax.figure.colorbar(image, ax=ax, extend="both", label=f"(counts − {level}) / √{level}")
-    _name_ticks(ax.yaxis, histograms.references.id.tolist())
-    if _name_ticks(ax.xaxis, histograms.targets.id.tolist()) > 36:
-        ax.tick_params(axis="x", labelrotation=90)
+    usable = (expected > 0) & (~histograms.same_unit | histograms.references.is_pool[:, None])
     low, high = lags[chosen][[0, -1]] * histograms.bin_seconds * 1e3
-    ax.set(xlabel="target", ylabel="reference")
-    ax.set_title(f"lags {low:g} to {high:g} ms; positive: the reference leads", size="medium")
-    return ax
+    title = f"lags {low:g} to {high:g} ms" + ("" if low == -high else "; the reference is at 0")
+    return (observed - expected) / np.sqrt(np.where(usable, expected, np.nan)), title
+
+
+def _square(array: Any, ids: Any, window: Any) -> tuple[Floats, list[Any]]:
+    if window is not None:
+        raise ValueError("An array has no lags to choose from. Leave out window.")
+    values = np.asarray(array)
+    if values.ndim != 2 or len(values) != values.shape[1] or values.dtype.kind not in "fiub":
+        raise TypeError(
+            f"ccg must be correlograms or a square array of numbers, but it is a "
+            f"{type(array).__name__} of shape {values.shape}."
+        )
+    ids = list(range(len(values)) if ids is None else ids)
+    if len(ids) != len(values):
+        raise ValueError(f"ids has {len(ids)} entries for {len(values)} rows. Give one each.")
+    return values.astype(float), ids
 
 
 def plot_time_course(
@@ -76,18 +125,28 @@ def plot_time_course(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Draw one pair of :func:`~neo_corrdet.correlograms_by_epoch` as an image of label by lag.
+    """Draw one pair's correlograms as an image, with a row per label.
 
-    `reference` and `target` are ids or names. The results may be corrected and normalised, all in
-    the same way; the colours then diverge from the level of independent trains, if that is one
-    number. `style` is for matplotlib's ``imshow``.
+    Parameters
+    ----------
+    results
+        From :func:`~neo_corrdet.correlograms_by_epoch`. They may be corrected and normalised, all
+        in the same way. The colours then diverge from the level of independent trains, if that is
+        one number.
+    reference, target
+        The units' ids or names.
+    ax, style
+        As in :func:`plot_matrix`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not isinstance(results, Mapping) or not results:
         raise TypeError("results must be a dict of Correlograms, as from correlograms_by_epoch().")
     wholes = [Correlograms(unpack(x, "Each result")) for x in results.values()]
     pairs = [read_shown(whole.select([reference], [target])) for whole in wholes]
     first, label = pairs[0], value_label(pairs[0])
-    (curve,) = read_curves(first)
     for key, pair in zip(results, pairs, strict=True):
         same_bins = pair.edges.shape == first.edges.shape and np.allclose(pair.edges, first.edges)
         if not same_bins or value_label(pair) != label:
@@ -95,41 +154,46 @@ def plot_time_course(
                 f"The result for {key!r} has other bins than the first, or is corrected or "
                 "normalised in another way. Treat all alike."
             )
-    defaults: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "cmap": "viridis"}
-    centre = {"covariance": 0, "relative": 1}.get(str(first.kind))
-    if first.is_corrected:
-        centre = 0
+    rows, (curve,) = np.array([pair.values.magnitude.ravel() for pair in pairs]), read_curves(first)
+    centre = 0 if first.is_corrected else {"covariance": 0, "relative": 1}.get(str(first.kind))
+    limits: tuple = None, None
     if centre is not None:
-        defaults["cmap"] = plt.get_cmap("RdBu_r").with_extremes(bad="0.7")
-        if style.keys().isdisjoint({"vmin", "vmax"}):
-            defaults["norm"] = CenteredNorm(centre)
+        reach = np.abs(rows[np.isfinite(rows)] - centre).max(initial=0) or 1
+        limits = centre - reach, centre + reach
+    heights = len(rows) - 0.5, -0.5
+    if (style.get("origin") or mpl.rcParams["image.origin"]) == "lower":
+        heights = heights[::-1]
 
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
-    extent = curve.edges[0], curve.edges[-1], len(pairs) - 0.5, -0.5
-    rows = np.array([pair.values.magnitude.ravel() for pair in pairs])
-    image = ax.imshow(rows, extent=extent, **(defaults | style))
-    ax.figure.colorbar(image, ax=ax, label=label)
-    ax.axvline(0, color="0.2", linestyle=":", linewidth=0.8)
-    _name_ticks(ax.yaxis, list(results))
+    ax, extent = new_axes(ax), (curve.edges[0], curve.edges[-1], *heights)
+    _draw_image(ax, rows, label, centre, limits, {"extent": extent} | style, extend="neither")
+    mark_lag_zero(ax)
+    name_ticks(ax, ax.yaxis, list(results))
     ax.set(xlabel=lag_label(first, curve), ylabel="epoch")
     return ax
 
 
-def _name_ticks(axis: Axis, ids: Sequence[Any]) -> int:
-    """Name all rows or columns, or some; return the characters that those take side by side."""
-    names = dict(enumerate(map(_shortened, ids)))
-    n_ticks = len(ids) if len(ids) <= 16 else 9
-    axis.set_major_locator(MaxNLocator(n_ticks, integer=True, min_n_ticks=1))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: names.get(round(x), "")))
-    longest = max(map(len, names.values()))
-    if longest > 8:
-        axis.set_tick_params(labelsize="small")
-    return n_ticks * longest
-
-
-def _shortened(name: Any) -> str:
-    text = f"{name:.10g}" if isinstance(name, float) else str(name)
-    if len(text) > _LONGEST_NAME:
-        text = f"{text[: _LONGEST_NAME // 2 - 1]}…{text[-_LONGEST_NAME // 2 :]}"
-    return as_text(text)
+def _draw_image(
+    ax: Axes,
+    values: Floats,
+    label: str,
+    centre: float | None,
+    limits: tuple,
+    style: dict,
+    *,
+    extend: str,
+) -> None:
+    """With a colour bar. The colours diverge if there is a `centre`."""
+    name = unless_set("image.cmap", "viridis" if centre is None else "RdBu_r")
+    defaults = {
+        "cmap": mpl.colormaps.get_cmap(name).with_extremes(bad="0.7"),
+        "aspect": unless_set("image.aspect", "auto"),
+        "interpolation": unless_set("image.interpolation", "nearest"),
+    }
+    if style.keys().isdisjoint({"norm", "clim"}):
+        defaults["vmin"], defaults["vmax"] = limits
+    image = ax.imshow(values, **defaults | style)
+    bar = ax.figure.colorbar(image, ax=ax, extend=extend, label=style.get("label", label))
+    if "norm" not in style:
+        without_offset(bar.ax.yaxis, np.abs(image.get_clim()).max())
+    keep_text_inside(ax)
+    keep_text_inside(bar.ax)

@@ -2,18 +2,33 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+
+from ._style import new_axes
 
 
 def plot_transfer(transfer: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw a :func:`~neo_corrdet.synthetic.correlation_transfer` with its standard errors."""
-    if ax is None:
-        _, ax = plt.subplots(layout="constrained")
+    """Draw the output correlation against the input's, with its standard errors.
+
+    Parameters
+    ----------
+    transfer
+        From :func:`~neo_corrdet.synthetic.correlation_transfer`.
+    ax
+        Where to draw; by default, in a new figure.
+    style
+        For matplotlib's ``errorbar``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = new_axes(ax)
     if not ax.has_data():
         ax.axline((0, 0), slope=1, color="0.7", linestyle=":")
-    points = transfer.input_correlation, transfer.output_correlation, transfer.standard_error
-    style.setdefault("marker", "o")
-    ax.errorbar(*points, **style)
+    options: dict[str, Any] = {"yerr": transfer.standard_error}
+    if "marker" not in style:
+        options["fmt"] = "o" if style.keys() & {"linestyle", "ls"} else "o-"
+    ax.errorbar(transfer.input_correlation, transfer.output_correlation, **options | style)
     ax.set(xlabel="input correlation", ylabel="output correlation")
     return ax

@@ -5,6 +5,8 @@
 counts that cannot overflow.
 """
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import functools

@@ -1,5 +1,7 @@
 """Numbers that summarise a pair's correlation."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Leaky integrate-and-fire neurons, and the noise that drives them."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import neo
@@ -52,7 +54,7 @@ class Noise(NamedTuple):
     dt: float  # s
 
     @classmethod
-    def of(cls, mu: Any, sigma: Any, t_stop: Any, dt: Any, tau_m: Any) -> "Noise":
+    def of(cls, mu: Any, sigma: Any, t_stop: Any, dt: Any, tau_m: Any) -> Noise:
         step = quantity.positive(dt, "s", "dt")
         scale = quantity.positive(sigma, "mV", "sigma", or_zero=True)
         scale *= np.sqrt(quantity.positive(tau_m, "s", "tau_m") / step)
@@ -126,7 +128,7 @@ class Membrane(NamedTuple):
         v_init: Any,
         tau_m: Any,
         t_ref: Any,
-    ) -> "Membrane":
+    ) -> Membrane:
         given = {"v_threshold": v_threshold, "v_reset": v_reset, "E_L": E_L, "v_init": v_init}
         threshold, reset, rest, start = (
             quantity.scalar(x, "mV", name) for name, x in given.items()

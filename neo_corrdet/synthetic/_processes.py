@@ -1,5 +1,7 @@
 """Poisson trains with shared spikes, and their expected correlograms."""
 
+from __future__ import annotations
+
 import threading
 from typing import Any
 

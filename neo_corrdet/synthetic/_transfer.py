@@ -1,5 +1,7 @@
 """How much of their input's correlation two neurons pass on."""
 
+from __future__ import annotations
+
 import dataclasses
 import inspect
 from typing import Any

@@ -63,3 +63,9 @@ def conclusions():
     compare(
         "jitter_predictor, keep_psth", lambda: predictor(keep_psth=True, epochs=epochs), counting
     )
+    trains = trains[:100]
+    counting = counting_time("100 of those units", trains, epochs=epochs)
+    shift = functools.partial(statistics.shift_predictor, trains, **BINS, epochs=epochs)
+    shuffle = functools.partial(statistics.shuffle_test, trains, **BINS, epochs=epochs)
+    compare("shift_predictor", shift, counting)
+    compare("shuffle_test, 100 surrogates", lambda: shuffle(n_surrogates=100), counting)

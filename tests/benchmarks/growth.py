@@ -65,6 +65,10 @@ CALLS = {
     "correlograms": lambda x: nc.correlograms(x.trains, **x.all),
     "autocorrelograms": lambda x: nc.autocorrelograms(x.trains, **x.all),
     "correlograms_by_epoch": lambda x: nc.correlograms_by_epoch(x.trains, **x.all),
+    "correlograms, average": lambda x: nc.correlograms(
+        {"a": x.trains[::2], "b": x.trains[1::2]}, **x.all, average=True
+    ),
+    "lazy_correlograms": lambda x: nc.lazy_correlograms(x.trains, **x.all).compute(),
     "normalize, to_neo": lambda x: x.ccg.normalize("rate").to_neo(),
     "save, load": lambda x: (
         x.ccg.save(x.path.with_suffix(".npz")),
@@ -100,8 +104,9 @@ CALLS = {
     "shuffle_test, 20 surrogates": lambda x: st.shuffle_test(x.trains, **x.all, n_surrogates=20),
     "bands, to_dataframe": lambda x: (x.test.bands(), x.test.to_dataframe()),
     "find_connections": lambda x: st.find_connections(x.ccg),
+    "screen_connections": lambda x: st.screen_connections(x.trains, **x.all),
     "connection_baseline": lambda x: st.connection_baseline(x.ccg),
-    "the same two, by convolution": lambda x: st.find_connections(x.ccg, method="convolution"),
+    "find_connections, convolution": lambda x: st.find_connections(x.ccg, method="convolution"),
     "mip": lambda x: synthetic.mip(10 * Hz, 0.1, x.duration, n_spiketrains=x.units, seed=0),
     "sip": lambda x: synthetic.sip(10 * Hz, 1 * Hz, x.duration, n_spiketrains=x.units, seed=0),
     "correlated_noise, lif": lambda x: synthetic.lif(

@@ -49,7 +49,7 @@ def scale():
             f"peak {peak_memory(lambda n=n_calls: stream(n)) / 1e6:.0f} MB"
         )
 
-    crowd = [train(np.linspace(0, 0.4, 70_000))]  # on the fine grid, pair by pair
+    crowd = [train(np.linspace(0, 0.4, 70_000))]
     seconds, ccg = best_time(
         lambda: neo_corrdet.correlograms(crowd, bin_size=1 * ms, max_lag=1 * ms), 0
     )

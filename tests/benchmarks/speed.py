@@ -55,8 +55,8 @@ def pynapple(units):
 def peers():
     everyone = [aind, spikeinterface, phylib, pynapple]
     for n_units, rate, duration, others in [
-        (400, 8, 1200, [aind, spikeinterface]),
-        (1000, 5, 600, [aind, spikeinterface]),
+        (400, 8, 1200, [aind]),
+        (1000, 5, 600, [aind]),
         (100, 10, 600, everyone),
         (2, 50, 3600, everyone),
     ]:

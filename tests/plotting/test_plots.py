@@ -37,7 +37,7 @@ def test_one_pair_has_true_edges_units_and_direction(ccg):
     assert bars.values.argmax() == 3
     assert (band.baseline[0], band.values[0], baseline.values[0]) == (1, 9, 5)
     assert ax.get_ylabel() == "rate (Hz)"
-    assert ax.get_xlabel().endswith("reference a leads →")
+    assert ax.get_xlabel().endswith("positive: a leads b")
 
 
 def test_grid(ccg):
@@ -108,7 +108,7 @@ def test_counts_are_converted_to_the_correlograms_normalisation(ccg):
     np.testing.assert_allclose(drawn(ax, "band").values, 2 * two_pairs)
     assert {x.get_text() for x in ax.get_legend().get_texts()} == {"baseline", "band", "chance"}
     ax = plotting.plot_correlogram(rate, baseline=ccg.normalize("density"))
-    np.testing.assert_allclose(drawn(ax, "baseline").values, rate.magnitude[:, 0])
+    np.testing.assert_allclose(drawn(ax, "predictor").values, rate.magnitude[:, 0])
 
 
 def test_a_baseline_that_cannot_be_converted_is_refused(ccg):

@@ -1,5 +1,7 @@
 """Compare a detector in a NEST simulation with the same detector on its recorded spikes."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import warnings

@@ -1,6 +1,9 @@
 """What all detectors share: NEST's way of getting and setting, and recording call by call."""
 
+from __future__ import annotations
+
 import copy
+import difflib
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -151,8 +154,18 @@ class Detector:
     def __setattr__(self, name: str, value: Any) -> None:
         if name in (*TIMES, "N_channels", "n_events"):
             self.set({name: value})
-        else:
-            super().__setattr__(name, value)
+            return
+        if not name.startswith("_") and name not in dir(self):
+            known = {key.lower(): key for key in (*TIMES, "N_channels")}
+            for near in difflib.get_close_matches(name.lower(), known, 1, cutoff=0.75):
+                raise AttributeError(
+                    f"{type(self).__name__} has no parameter {name!r}. "
+                    f"Did you mean {known[near]!r}?"
+                )
+        super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._state.settings()]
 
     def __repr__(self) -> str:
         shown = [f"{name}={x}" for name, x in self._state.settings().items() if x is not None]

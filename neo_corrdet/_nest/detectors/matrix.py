@@ -1,5 +1,7 @@
 """NEST's correlomatrix_detector."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 

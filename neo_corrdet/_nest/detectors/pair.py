@@ -1,5 +1,7 @@
 """NEST's correlation_detector."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 

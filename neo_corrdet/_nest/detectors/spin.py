@@ -1,5 +1,7 @@
 """NEST's correlospinmatrix_detector."""
 
+from __future__ import annotations
+
 import dataclasses
 from concurrent.futures import Executor
 from typing import Any, Self

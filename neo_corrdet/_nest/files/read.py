@@ -1,5 +1,7 @@
 """NEST's recorded spikes as neo objects."""
 
+from __future__ import annotations
+
 import glob
 import os
 import re

@@ -1,5 +1,7 @@
 """What a test returns."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..._home import public_in
 from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.correlograms import Correlograms, unpack
+from .._table import N_ROWS, as_text
 from .closed_form import ClosedForm
 from .deviation import ALTERNATIVES, largest_deviations
 from .surrogates import Surrogates
@@ -62,10 +65,11 @@ class JitterTest:
         _expected: Floats,
         _null: ClosedForm | Surrogates,
         _alternative: str,
+        _kind: str,
     ) -> None:
         self.correlograms, self.observed, self.expected = _ccg, _ccg.counts, _expected
         self.p_values, self.p_global = _null.p_values, _null.p_global
-        self._null, self._alternative = _null, _alternative
+        self._null, self._alternative, self._kind = _null, _alternative, _kind
 
     def bands(self, alpha: float = 0.05) -> Bands:
         """Return the pointwise and the simultaneous acceptance band at the level `alpha`.
@@ -122,10 +126,13 @@ class JitterTest:
 
     def __repr__(self) -> str:
         p = self.p_global[~unpack(self.correlograms).same_unit]
+        table = self._table()
+        smallest = np.argsort(table["p_global"], kind="stable")[:N_ROWS]
         return (
-            f"<JitterTest: {self._null.description}, {self._alternative}; "
-            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05>"
-        )
+            f"<JitterTest: {self._kind}, {self._null.description}, {self._alternative}; "
+            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05, "
+            "counting both orders>"
+        ) + as_text(table, smallest, len(table["p_global"]))
 
 
 def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:
@@ -136,6 +143,11 @@ def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:
     keys = np.minimum(*serials) * (np.max(serials, initial=0) + 1) + np.maximum(*serials)
     firsts = np.sort(np.unique(keys, return_index=True)[1])
     return rows[firsts], columns[firsts]
+
+
+def null_of(test: JitterTest) -> str:
+    """What the surrogates are made by: jitter, or shuffling."""
+    return test._kind
 
 
 def simultaneous_band(

@@ -1,5 +1,7 @@
 """Predictors: what a correlogram would be without fast interactions."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 

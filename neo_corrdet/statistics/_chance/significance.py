@@ -1,5 +1,7 @@
 """The two tests: by jittering spikes, and by shuffling trials."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 
@@ -83,7 +85,7 @@ def jitter_test(
     rows, columns = np.nonzero(~recording.same_unit)
     some = slice(None, None, len(rows) // 2000 + 1)  # enough to tell
     warn_if_rough(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
-    return JitterTest(ccg, mean, null, alternative)
+    return JitterTest(ccg, mean, null, alternative, "jitter")
 
 
 def shuffle_test(
@@ -141,8 +143,7 @@ def shuffle_test(
     ccg = Correlograms(count_recording(shuffle.recording, False, run))
     mean, rng = shuffle.mean(run), np.random.default_rng(seed)
     null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
-    null.description = f"{n} shuffles of the trials"
-    return JitterTest(ccg, mean, null, alternative)
+    return JitterTest(ccg, mean, null, alternative, "shuffling")
 
 
 def _tails(alternative: str) -> Tails:

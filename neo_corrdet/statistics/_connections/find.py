@@ -1,5 +1,7 @@
 """The functions that search for connections."""
 
+from __future__ import annotations
+
 from concurrent.futures import Executor
 from typing import Any
 

@@ -12,6 +12,7 @@ from ..._home import public_in
 from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.histograms import Histograms, in_bin_sizes
+from .._table import N_ROWS, as_text
 
 
 @public_in("neo_corrdet.statistics")
@@ -120,14 +121,14 @@ class Connections(list[Connection]):
         pandas.DataFrame
             The fields of :class:`Connection`, the latency as ``latency_ms``, and ``probability``.
         """
-        return optional("pandas", "to_dataframe").DataFrame(self._table())
+        return optional("pandas", "to_dataframe").DataFrame(self._table(self))
 
-    def _table(self) -> dict[str, list]:
-        table = {name: [getattr(x, name) for x in self] for name in Connection._fields}
+    def _table(self, some: Sequence[Connection]) -> dict[str, list]:
+        table = {name: [getattr(x, name) for x in some] for name in Connection._fields}
         table["latency"] = [
             round(quantity.scalar(x, "s", "latency") * 1e3, 9) for x in table["latency"]
         ]
-        table["probability"] = [self._details.get(x[:2], [np.nan])[0] for x in self]
+        table["probability"] = [self._details.get(x[:2], [np.nan])[0] for x in some]
         return {"latency_ms" if name == "latency" else name: x for name, x in table.items()}
 
     def __repr__(self) -> str:
@@ -135,7 +136,7 @@ class Connections(list[Connection]):
         return (
             f"<Connections: {len(self)} found, {self.expected_by_chance:.2g} expected by chance; "
             f"{len(self.set_aside) - n_pairs} units and {n_pairs} pairs in set_aside>"
-        )
+        ) + as_text(self._table(self[:N_ROWS]), range(min(len(self), N_ROWS)), len(self))
 
 
 def evidence_for(connection: Connection, among: Sequence[Connection]) -> Evidence | None:
