@@ -60,7 +60,7 @@ def write_microcircuit(folder):
     (folder / "spike_recorder-9-0.dat").write_text(f"sender time_ms\n{rows}")
 
 
-def check_page(page, folder, request):
+def check_page(page, folder, request, with_claims=True):
     """A page's blocks run as one program, and print what their `# prints:` comments say."""
     blocks = CODE.findall(page.read_text("utf-8"))
     if importlib.util.find_spec("brian2") is None:  # it does not import with the newest numpy
@@ -69,7 +69,7 @@ def check_page(page, folder, request):
     (folder / "page.py").write_text(source, "utf-8")
     result = run(folder / "page.py", folder, request)
     assert not re.search(r"page\.py:\d+: UserWarning", result.stderr), result.stderr
-    for claim in re.findall(r"# prints: (.*)", source):
+    for claim in re.findall(r"# prints: (.*)", source) if with_claims else []:
         assert claim in result.stdout
 
 
@@ -78,10 +78,12 @@ def test_page(page, tmp_path, request):
     write_microcircuit(tmp_path / "microcircuit")
     if page.name == "inputs.md":
         write_recordings(tmp_path)
+    if page.name == "tutorial.md":
+        run(ROOT / "docs" / "tutorial_data.py", tmp_path, request)
     check_page(page, tmp_path, request)
 
 
-@pytest.mark.parametrize("name", ["inputs.md", "nest.md"])
+@pytest.mark.parametrize("name", ["tutorial.md", "inputs.md", "nest.md"])
 def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "kilosort-phy", tmp_path / "phy_output")
     (tmp_path / "phy_output").chmod(0o755)
@@ -91,15 +93,74 @@ def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
     shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
     shutil.copy(data / "sonata" / "spikes.h5", tmp_path)
-    check_page(ROOT / "docs" / name, tmp_path, request)
+    check_page(ROOT / "docs" / name, tmp_path, request, with_claims=name != "tutorial.md")
+
+
+def numbers(text):
+    return np.array(re.findall(r"-?\d+\.?\d*", text), float)
+
+
+def passes_on_less_than_it_gets(output):
+    curves = [numbers(x) for x in re.findall(r"\[(.*?)\]", output, re.DOTALL)]
+    assert np.shape(curves) == (3, 11)
+    for curve in curves:
+        assert curve[[0, -1]] == pytest.approx([0, 1], abs=0.02)
+        assert (np.diff(curve) > 0).all()
+        assert (curve < np.linspace(0, 1, 11))[1:-1].all()
+
+
+def finds_the_fifty(output):
+    assert "50 of 50 planted connections, in 50 reports" in output
+
+
+def is_consistent(output):
+    assert output.startswith(("Consistent", "Equal")) or "\nConsistent" in output
+
+
+def has_the_covariance_of_mip(output):
+    """c ν times the density at 0 of the difference of two jitters, which is a triangle on ±8 ms."""
+    found = np.array(re.findall(r"itself: (\S+) Hz²", output), float)
+    assert found == pytest.approx([0.02 * 5 / 0.008] * 8, rel=0.1)
+
+
+def counts_chance_and_the_shared_spikes(output):
+    """In 0.5 ms: 20 Hz times 20 Hz, and the share of 2 Hz that a triangle on ±4 ms puts there."""
+    matrix = numbers(output[output.index("[[") : output.index("]]")]).reshape(3, 3)
+    expected = 300 * (20 * 20 * 0.0005 + 2 * 0.5 / 4)
+    assert matrix[np.triu_indices(3, 1)].mean() == pytest.approx(expected, rel=0.15)
+
+
+def finds_the_four(output):
+    rows = re.findall(r"^ +(\d+) +(\d+) +(-?1) ", output, re.MULTILINE)
+    assert sorted(rows) == [(str(i), str(10 + i), "1") for i in range(4)]
+
+
+def gives_back_the_correlation(output):
+    assert numbers(output) == pytest.approx([0.2, 0.2], abs=0.015)
+
+
+def finds_only_a_with_c(output):
+    _, row = output.splitlines()
+    reference, target, _, _, lag, _ = row.split()
+    assert (reference, target, lag) == ("A", "C", "3.0")
+
+
+FINDINGS = {
+    "correlation_transfer": passes_on_less_than_it_gets,
+    "dask_cluster": finds_the_fifty,
+    "nest_cross_validation": is_consistent,
+    "populations": has_the_covariance_of_mip,
+    "quickstart": counts_chance_and_the_shared_spikes,
+    "recording": finds_the_four,
+    "sip_validation": gives_back_the_correlation,
+    "trials": finds_only_a_with_c,
+}
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda x: x.name)
 def test_example(script, tmp_path, request):
-    output = run(script, tmp_path, request).stdout
+    FINDINGS[script.stem](run(script, tmp_path, request).stdout)
     assert (tmp_path / f"{script.stem}.png").stat().st_size > 5000
-    assert "False" not in output
-    assert "Inconsistent" not in output
 
 
 def test_quickstart_on_the_microcircuit(data, tmp_path, request):

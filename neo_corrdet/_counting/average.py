@@ -36,10 +36,8 @@ def average_pairs(recording: Recording, run: Run) -> Histograms:
 def average_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:
     raster, (events, _), axis = recording.references, recording.end_to_end(), recording.axis
     roster, counts = _roster(raster), np.zeros((len(raster.ids), 1, axis.bins.n), np.int64)
-    entries, (units, firsts) = (
-        np.arange(len(roster.unit)),
-        np.unique(roster.unit, return_index=True),
-    )
+    entries = np.arange(len(roster.unit))
+    units, firsts = np.unique(roster.unit, return_index=True)
     counts[units, 0] = _own_pairs(events, roster, np.split(entries, firsts)[1:], axis.bins, run)
     if not include_self:
         counts[:, 0, axis.n_side] -= events.sizes

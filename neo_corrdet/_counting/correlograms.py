@@ -84,6 +84,21 @@ def correlograms(
     progress
         Whether to show a bar. By default one appears in a terminal or notebook once a run is long.
 
+    Returns
+    -------
+    Correlograms
+        Its ``counts`` have the shape (references, targets, lags).
+
+    See Also
+    --------
+    autocorrelograms : Only each unit with itself.
+    correlograms_by_epoch : A result per condition.
+    lazy_correlograms : For results that do not fit in memory.
+
+    References
+    ----------
+    Perkel, Gerstein & Moore (1967). Biophysical Journal 7, 419–440.
+
     Examples
     --------
     >>> a = neo.SpikeTrain([10.0], units="ms", t_stop=20)
@@ -121,8 +136,21 @@ def autocorrelograms(
 ) -> neo.AnalogSignal:
     """Count each unit's pairs with itself, as a signal of shape (lags, units).
 
-    This is the diagonal of :func:`correlograms`, which explains the arguments, without the cost
-    of the other pairs. `normalization` is a kind of :meth:`Correlograms.normalize`.
+    This is the diagonal of :func:`correlograms`, without the cost of the other pairs.
+
+    Parameters
+    ----------
+    normalization
+        A kind of :meth:`Correlograms.normalize`.
+    spiketrains, bin_size, max_lag, epochs, exclude, sampling_rate, include_self, average
+        As in :func:`correlograms`.
+    n_jobs, executor, progress
+        Likewise.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        A row per lag and a channel per unit.
     """
     run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")
@@ -160,6 +188,19 @@ def correlograms_by_epoch(
         An entry per epoch, or the name of a column of a table or of an ``IntervalSet``'s
         metadata. An epoch with a list of tags, as in NWB, counts under each. By default an epoch
         has its own label in the ``neo.Epoch``, or else its position.
+    spiketrains, targets, epochs, exclude, bin_size, max_lag, sampling_rate, include_self
+        As in :func:`correlograms`.
+    n_jobs, executor, progress
+        Likewise.
+
+    Returns
+    -------
+    dict
+        A :class:`Correlograms` for each label.
+
+    See Also
+    --------
+    neo_corrdet.plotting.plot_time_course : Draw one pair across the labels.
 
     Examples
     --------

@@ -12,10 +12,8 @@ from .run import Run
 _FFT_COST = 1.0  # per n log2(n), in visited pairs
 # An FFT is off by about 1e-15 |x| |y|. Below this product, rounding restores the exact integers.
 _FFT_EXACT = 1e13
-_SPIKE_COST, _PRODUCT_COST = (
-    40.0,
-    0.015,
-)  # of a spike among pairs, and of a cell in a matrix product
+_SPIKE_COST = 40.0  # of a spike among pairs
+_PRODUCT_COST = 0.015  # of a cell in a matrix product
 _BLOCK_CELLS = 2**20
 
 

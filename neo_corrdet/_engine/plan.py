@@ -74,18 +74,8 @@ def _sweep_cost(
     cost = references.size * per_spike + _SWEEP_SPIKE_COST * (references.size + targets.size)
     if cost > rival:  # spare the search below
         return cost
-    n_chunks = (
-        references.size
-        * (
-            1
-            / _neighbours(
-                references,
-                probes,
-                -sweep.LONGEST * bins.width // 2,
-                sweep.LONGEST * bins.width // 2,
-            )
-        ).mean()
-    )
+    half = sweep.LONGEST * bins.width // 2
+    n_chunks = references.size * (1 / _neighbours(references, probes, -half, half)).mean()
     per_target = sweep.LONGEST / 8 + references.n_channels * bins.n
     return float(cost + n_chunks * (_SWEEP_CHUNK_COST + targets.n_channels * per_target))
 

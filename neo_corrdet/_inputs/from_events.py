@@ -33,8 +33,23 @@ def spiketrains_from_events(
 ) -> list[neo.SpikeTrain]:
     """Split a table of times and senders into one sorted train per sender, in order of id.
 
-    It may be a spike_recorder's events, or a spike sorter's times and clusters. `ids` selects
-    senders and keeps silent ones as empty trains. The rest is as in :func:`read_nest`.
+    It may be a spike_recorder's events, or a spike sorter's times and clusters.
+
+    Parameters
+    ----------
+    times
+        Each spike's time, as a Quantity, in any order.
+    senders
+        Each spike's neuron.
+    ids
+        The senders to keep. Silent ones become empty trains.
+    pools, t_start, t_stop
+        As in :func:`read_nest`.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        Each has the annotation ``id``.
 
     Examples
     --------

@@ -49,10 +49,8 @@ def read_recording(
     numbers = number_trains(sides)
     listed = list(map(list_neurons, sides, numbers)) if by_neuron else [(None, None)] * len(sides)
     axis, phases, events = put_on_grid(sides, axis, [entries for _, entries in listed])
-    observation, cutter = (
-        Observation(sides, has_epochs=epochs is not None),
-        Cutter(axis.grid, phases),
-    )
+    observation = Observation(sides, has_epochs=epochs is not None)
+    cutter = Cutter(axis.grid, phases)
 
     def without_excluded(windows: Windows) -> Windows:
         windows = cutter.without(windows, Epochs(common.excluded, []))

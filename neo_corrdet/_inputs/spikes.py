@@ -110,7 +110,7 @@ class Columns(NamedTuple):
     spans: Floats  # (trains, 2)
     observed: dict[int, Floats]  # by train, if the span does not say it all
     sources: Ints  # the addresses of the user's objects
-    views: list[int]  # the trains that are
+    views: list[int]  # the positions of the trains that are views
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -119,9 +119,7 @@ class Spikes:
     n_trials: int = 1
     sampling_rate: float | None = None  # Hz, if all times are whole samples of one clock
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
-    excluded: Floats = dataclasses.field(
-        default_factory=intervals.NEVER.view
-    )  # what its file rules out
+    excluded: Floats = dataclasses.field(default_factory=intervals.union)  # by the file itself
 
     @functools.cached_property
     def trains(self) -> list[Train]:
@@ -133,9 +131,7 @@ class Spikes:
         return Columns(
             [train.times for train in trains],
             np.array([train.seconds_per_unit for train in trains], float),
-            np.column_stack([[x.t_start for x in trains], [x.t_stop for x in trains]]).astype(
-                float
-            ),
+            np.array([(x.t_start, x.t_stop) for x in trains], float).reshape(-1, 2),
             {i: train.observed for i, train in enumerate(trains) if train.observed is not None},
             np.array([id(train.source) for train in trains], np.int64),
             [i for i, train in enumerate(trains) if train.is_view],

@@ -121,6 +121,20 @@ class Correlograms:
         detector's weighted result has the weights' products in place of the counts, and their
         sums in place of the spikes. An average has the mean density of its pairs of neurons, and
         their mean of ν_reference or of ν_reference · ν_target. 0/0 is NaN, with a warning.
+
+        Parameters
+        ----------
+        kind
+            A name from the table.
+
+        Returns
+        -------
+        Correlograms
+            With the same :attr:`counts`, and the new :attr:`values`.
+
+        References
+        ----------
+        Bair, Zohary & Newsome (2001). Journal of Neuroscience 21, 1676–1697.
         """
         result = Correlograms(with_normalization(self._histograms, kind))
         _ = result.values  # so that an error comes from this call
@@ -160,27 +174,55 @@ class Correlograms:
         return part if rows.ndim or columns.ndim else part.to_neo()
 
     def pair(self, reference: Any, target: Any) -> neo.AnalogSignal:
-        """Return one pair's correlogram. A unit is given by its id, or by a name that is unique."""
+        """Return one pair's correlogram.
+
+        Parameters
+        ----------
+        reference, target
+            Each a unit's id, or a name that is unique.
+
+        Returns
+        -------
+        neo.AnalogSignal
+            The values, with a row per lag.
+        """
         return self[
             self._histograms.references.find(reference), self._histograms.targets.find(target)
         ]
 
     def select(self, references: Any = None, targets: Any = None) -> Correlograms:
-        """Return the pairs of these unit ids or names, in the order given. ``None`` keeps all."""
+        """Return the pairs of these unit ids or names, in the order given.
+
+        Parameters
+        ----------
+        references, targets
+            One id or name, or a list of them. ``None`` keeps all.
+
+        Returns
+        -------
+        Correlograms
+            A smaller result.
+        """
         rows = _find_all(self._histograms.references, references)
         return self[rows, _find_all(self._histograms.targets, targets)]
 
     def to_xarray(self) -> Any:
         """Return :attr:`values` as a DataArray with the dimensions reference, target and lag.
 
-        The units of the values and of the lags are in their ``attrs``. This needs xarray.
+        Returns
+        -------
+        xarray.DataArray
+            The units of the values and of the lags are in their ``attrs``. This needs xarray.
         """
         return labelled(self.values.magnitude.copy(), self._histograms, "to_xarray")
 
     def to_neo(self) -> neo.AnalogSignal:
         """Return a signal with a row per lag and a channel per pair, row-major.
 
-        The array annotations ``reference_id`` and ``target_id`` name each channel's pair.
+        Returns
+        -------
+        neo.AnalogSignal
+            Its array annotations ``reference_id`` and ``target_id`` name each channel's pair.
         """
         name = "correlograms"
         if self.counts.shape[:2] == (1, 1):
@@ -192,16 +234,43 @@ class Correlograms:
         """Rebuild a result from :meth:`to_neo` or from a detector's signal, also after NixIO.
 
         NEST's one-sided matrix becomes two-sided, without each spike's pairing with itself.
+
+        Parameters
+        ----------
+        signal
+            With its annotations, and neither reversed, scaled nor cut in time.
+
+        Returns
+        -------
+        Correlograms
+            The result that the signal stands for.
         """
         return cls(_all_pairs(signals.from_signal(signal)))
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write to exactly `path`, as ``.npz``. A file there is replaced whole or not at all."""
+        """Write to exactly `path`, as ``.npz``. A file there is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The file's name. No suffix is added.
+        """
         storage.save(path, self._histograms)
 
     @classmethod
     def load(cls, path: str | os.PathLike | BinaryIO) -> Correlograms:
-        """Read what :meth:`save` wrote, from a path or an open binary file."""
+        """Read what :meth:`save` wrote.
+
+        Parameters
+        ----------
+        path
+            A path, or an open binary file.
+
+        Returns
+        -------
+        Correlograms
+            The result as it was saved, by this release or an earlier one.
+        """
         return cls(storage.load(path))
 
     def __reduce__(self) -> tuple:

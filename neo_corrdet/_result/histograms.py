@@ -164,12 +164,10 @@ class Histograms(NamedTuple):
         if self.members is not None:
             serials = np.append(self.references.serial[rows], self.targets.serial[columns])
             part = part._replace(members=self.members.take(np.isin(self.members.serial, serials)))
+        if self.with_target is not None:
+            part = part._replace(with_target=self.with_target[np.ix_(rows, columns)])
         return part._replace(
-            references=self.references.take(rows),
-            targets=self.targets.take(columns),
-            with_target=None
-            if self.with_target is None
-            else self.with_target[np.ix_(rows, columns)],
+            references=self.references.take(rows), targets=self.targets.take(columns)
         )
 
     def within(self, n_side: int) -> "Histograms":

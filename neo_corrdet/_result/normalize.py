@@ -71,10 +71,8 @@ def normalized(histograms: Histograms) -> pq.Quantity:
     if not np.isfinite(histograms.duration):
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
     require_memory(pairs.shape, 16)
-    kind, (n_pairs, reference, target) = (
-        NORMALIZATIONS[histograms.normalization],
-        _rates(histograms),
-    )
+    kind = NORMALIZATIONS[histograms.normalization]
+    n_pairs, reference, target = _rates(histograms)
     values = pairs / _or_nan(histograms.bin_exposure)
     if histograms.members is not None:
         values /= _or_nan(n_pairs)

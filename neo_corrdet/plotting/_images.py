@@ -166,6 +166,8 @@ def plot_time_course(
 
     ax, extent = new_axes(ax), (curve.edges[0], curve.edges[-1], *heights)
     _draw_image(ax, rows, label, centre, limits, {"extent": extent} | style, extend="neither")
+    if centre == 1 and (bar := ax.images[-1].colorbar) and min(bar.ax.get_ylim()) < 0:
+        bar.ax.set_ylim(bottom=0)  # a density is not negative
     mark_lag_zero(ax)
     name_ticks(ax, ax.yaxis, list(results))
     ax.set(xlabel=lag_label(first, curve), ylabel="epoch")

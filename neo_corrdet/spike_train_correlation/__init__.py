@@ -80,6 +80,13 @@ def cross_correlation_histogram(
         Subtract the product of the means and divide by that of the standard deviations.
     n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    histogram : neo.AnalogSignal
+        A row per lag.
+    lags : numpy.ndarray
+        The lags, in bins.
     """
     trains = binned_spiketrain_i, binned_spiketrain_j
     options = window, border_correction, binary, kernel, cross_correlation_coefficient
@@ -108,9 +115,24 @@ def cross_correlation_histograms(
 ) -> tuple[neo.AnalogSignal, NDArray[np.int32]]:
     """Return :func:`cross_correlation_histogram` for all pairs of rows at once, and the lags.
 
-    With M rows in `targets` (by default `binned_spiketrains` again), channel ``i * M + j`` is the
-    histogram of rows i and j. The array annotations ``reference_index`` and ``target_index`` say
-    the same.
+    Parameters
+    ----------
+    binned_spiketrains
+        The references: a BinnedSpikeTrain with a row per unit.
+    targets
+        Another, with M rows. By default, the references.
+    window, border_correction, binary, kernel, cross_correlation_coefficient
+        As in :func:`cross_correlation_histogram`.
+    n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    histograms : neo.AnalogSignal
+        Channel ``i * M + j`` is the histogram of rows i and j. The array annotations
+        ``reference_index`` and ``target_index`` say the same.
+    lags : numpy.ndarray
+        The lags, in bins.
     """
     targets = binned_spiketrains if targets is None else targets
     for name, value in (("binned_spiketrains", binned_spiketrains), ("targets", targets)):
@@ -157,6 +179,22 @@ def spike_time_tiling_coefficient(
     of A's spikes. A term that is 0/0 counts as 1, and an empty train gives NaN. As in elephant, two
     SpikeTrains need the same units, `t_start` and `t_stop`. The alias is ``sttc``.
 
+    Parameters
+    ----------
+    spiketrain_i, spiketrain_j
+        The trains A and B. Their `t_start` and `t_stop` must be finite.
+    dt
+        How near two spikes must be to count as together.
+
+    Returns
+    -------
+    float
+        From -1 to 1, and 0 for independent trains.
+
+    References
+    ----------
+    Cutts & Eglen (2014). Journal of Neuroscience 34, 14288–14303.
+
     Examples
     --------
     >>> a, b = (neo.SpikeTrain([t], units="s", t_stop=3600) for t in (3000.00, 3000.03))
@@ -190,8 +228,19 @@ def spike_time_tiling_coefficients(
 ) -> NDArray[np.float64]:
     """Return :func:`spike_time_tiling_coefficient` for all pairs, as (references, targets).
 
-    Spikes and time are summed over trials and epochs, and no tile reaches beyond its own. The other
-    arguments are as in :func:`~neo_corrdet.correlograms`, and so is the order of the units.
+    Spikes and time are summed over trials and epochs, and no tile reaches beyond its own.
+
+    Parameters
+    ----------
+    dt
+        How near two spikes must be to count as together.
+    spiketrains, targets, epochs, exclude, sampling_rate, n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients, with the units in the order that ``correlograms`` gives them.
     """
     run = Run(n_jobs, executor, progress)
     return tiling_coefficients(spiketrains, targets, dt, epochs, exclude, sampling_rate, run)

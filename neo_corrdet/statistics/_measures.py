@@ -38,8 +38,23 @@ def count_correlation(
     share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
     border; the mean is that of all bins. A bin that lacks a thousandth of its length is whole, and
     so is one that lacks a sample, up to 1 %. It sees only correlation on time scales below
-    `bin_size`, and is NaN for a silent unit. The other arguments are those of
-    :func:`~neo_corrdet.correlograms`.
+    `bin_size`, and is NaN for a silent unit.
+
+    Parameters
+    ----------
+    bin_size
+        The length of the bins in which spikes are counted.
+    spiketrains, epochs, exclude, sampling_rate
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients, of shape (units, units).
+
+    See Also
+    --------
+    neo_corrdet.plotting.plot_matrix : Draw them.
     """
     options = bin_size, 0 * pq.s, epochs, exclude, sampling_rate
     recording = read_recording(
@@ -97,6 +112,22 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     stationary trains this is the count correlation in long bins, once the window covers all
     peaks. A wider window only adds noise. `ccg` must hold every unit's autocorrelogram. If it is
     corrected, the areas are those above its predictor.
+
+    Parameters
+    ----------
+    ccg
+        The correlograms of all pairs of some units.
+    window
+        The largest lag that is summed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients, of shape (references, targets).
+
+    References
+    ----------
+    Bair, Zohary & Newsome (2001). Journal of Neuroscience 21, 1676–1697.
     """
     histograms = unpack(ccg).unweighted()
     refuse_average(histograms, "integrated_correlation")
@@ -145,9 +176,19 @@ class Peaks(NamedTuple):
 def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -> Peaks:
     """Find each pair's highest peak. This describes it; :func:`jitter_test` tests it.
 
-    The `baseline` is in counts, or a result such as a :func:`shift_predictor`, which is matched by
-    id and scaled to the exposure. By default it is a corrected result's own predictor, or else what
-    independent, stationary trains would give, ν_reference · ν_target · bin_size · O(τ).
+    Parameters
+    ----------
+    ccg
+        Correlograms, in any normalisation.
+    baseline
+        Counts, or a result such as a :func:`shift_predictor`, which is matched by id and scaled to
+        the exposure. By default it is a corrected result's own predictor, or else what independent,
+        stationary trains would give, ν_reference · ν_target · bin_size · O(τ).
+
+    Returns
+    -------
+    Peaks
+        Each pair's lag, height and area.
     """
     histograms = unpack(ccg)
     counts = histograms.unweighted()._replace(normalization="counts")

@@ -31,6 +31,26 @@ def correlated_noise(
     I_i = μ + sqrt(1 - c) ξ_i + sqrt(c) ξ_shared, where each ξ is a standard normal per step times
     σ sqrt(tau_m / dt). With that scale, a free membrane has the standard deviation σ / sqrt(2)
     for any small `dt`.
+
+    Parameters
+    ----------
+    correlation
+        c, from 0 to 1.
+    mu, sigma
+        The mean μ and the size σ of the noise, as voltages.
+    t_stop, dt
+        The duration, and the time step.
+    n_channels
+        The number of channels.
+    tau_m
+        The time constant of the membrane that it will drive.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        The drive for :func:`lif`.
     """
     noise = Noise.of(mu, sigma, t_stop, dt, tau_m)
     c, n = quantity.fraction(correlation, "correlation"), quantity.count(n_channels, "n_channels")
@@ -86,6 +106,20 @@ def lif(
     current, which is divided by `g_L`. A step that finds v at or above the threshold records a
     spike and resets v, and the next t_ref / dt steps start from the reset again. `t_ref` must be
     a multiple of the sampling period dt, which should be well below `tau_m`.
+
+    Parameters
+    ----------
+    drive
+        An AnalogSignal of voltages or currents.
+    v_threshold, v_reset, E_L, v_init
+        The threshold, the reset, the resting and the first voltage.
+    tau_m, g_L, t_ref
+        The membrane's time constant, its leak conductance, and the refractory period.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        A train per channel.
     """
     if not isinstance(drive, neo.AnalogSignal):
         raise TypeError(
@@ -168,6 +202,18 @@ def input_moments(
     Each spike of input k, which has the rate ν_k, makes the membrane jump by J_k. By Campbell's
     theorem μ = tau_m Σ ν_k J_k and σ² = tau_m Σ ν_k J_k². The noise is a good stand-in where the
     inputs are independent, and their jumps many and small.
+
+    Parameters
+    ----------
+    rates, amplitudes
+        Each input's rate ν_k, and its jump J_k as a voltage.
+    tau_m
+        The membrane's time constant.
+
+    Returns
+    -------
+    mu, sigma : Quantity
+        In mV, for :func:`correlated_noise`.
 
     Examples
     --------

@@ -36,10 +36,36 @@ def sip(
 
     All trains share events at `coincidence_rate`, and have independent Poisson spikes that make
     up the `rate`. Two trains' count correlation is coincidence_rate / rate. Each copy of a shared
-    event moves uniformly within ±`jitter`. The other arguments and the result are elephant's.
+    event moves uniformly within ±`jitter`.
 
     elephant draws from numpy's global state, which is borrowed and put back; another thread that
     uses it meanwhile spoils both. A draw that elephant jitters past `t_stop` is made again.
+
+    Parameters
+    ----------
+    rate
+        Each train's whole rate.
+    coincidence_rate
+        The rate of the shared events.
+    t_start, t_stop
+        The trains' span.
+    n_spiketrains
+        The number of trains.
+    jitter
+        How far a shared spike may move, to either side.
+    coincidences, min_delay, return_coincidences
+        As in elephant.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        With `return_coincidences`, a pair of that and the coincidences' times.
+
+    References
+    ----------
+    Kuhn, Aertsen & Rotter (2003). Neural Computation 15, 67–101.
     """
     from elephant.spike_train_generation import single_interaction_process
 
@@ -80,6 +106,28 @@ def mip(
     each is Poisson at the `rate` ν, and any two have the count `correlation` c; c = 0 gives
     independent trains. Each kept spike moves uniformly within ±`jitter`. The mother process
     extends that far beyond both ends, so the rate holds right up to them.
+
+    Parameters
+    ----------
+    rate, correlation
+        ν, and c from 0 to 1.
+    t_start, t_stop
+        The trains' span.
+    n_spiketrains
+        The number of trains.
+    jitter
+        How far a shared spike may move, to either side.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        The trains.
+
+    References
+    ----------
+    Kuhn, Aertsen & Rotter (2003). Neural Computation 15, 67–101.
     """
     nu = quantity.positive(rate, "Hz", "rate", or_zero=True)
     c = quantity.fraction(correlation, "correlation")
@@ -122,6 +170,18 @@ def sip_correlogram(
     bin holds the integral over its lags τ of (T - abs(τ)) · ν1 ν2 + T λ g(τ). Here g is the
     density of the difference of two jitters: a triangle on ±2 `jitter`, or a point at 0. The
     jitter is taken to be much shorter than T, and the number of coincidences to be large.
+
+    Parameters
+    ----------
+    rate, coincidence_rate, t_stop, jitter, t_start
+        As in :func:`sip`.
+    bin_size, max_lag
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        The expected counts, with a row per lag.
     """
     rates = quantity.magnitudes(rate, "Hz", "rate").ravel()
     shared = quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
@@ -165,6 +225,18 @@ def mip_correlogram(
     """Return the expected counts of a cross-correlogram of two trains from :func:`mip`.
 
     Two trains share spikes at the rate c ν, so this is :func:`sip_correlogram` with λ = c ν.
+
+    Parameters
+    ----------
+    rate, correlation, t_stop, jitter, t_start
+        As in :func:`mip`.
+    bin_size, max_lag
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        The expected counts, with a row per lag.
     """
     quantity.positive(rate, "Hz", "rate", or_zero=True)
     shared = quantity.fraction(correlation, "correlation") * rate

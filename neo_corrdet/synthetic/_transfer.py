@@ -65,8 +65,29 @@ def correlation_transfer(
 
     Each of the input `correlations` gets `n_trials` independent trials. A trial's output is the
     Pearson correlation of the two neurons' spike counts in whole bins of `bin_size`, a multiple of
-    `dt`. Trials in which a neuron's count never varies are left out, with a warning. Further
-    keywords are :func:`lif`'s.
+    `dt`. Trials in which a neuron's count never varies are left out, with a warning.
+
+    Parameters
+    ----------
+    correlations
+        The input correlations to try.
+    mu, sigma, t_stop, dt, seed
+        As in :func:`correlated_noise`.
+    bin_size
+        The length of the bins in which spikes are counted.
+    n_trials
+        The trials per correlation.
+    neuron
+        Keywords for :func:`lif`.
+
+    Returns
+    -------
+    CorrelationTransfer
+        The output correlations, for ``plot_transfer``.
+
+    References
+    ----------
+    de la Rocha, Doiron, Shea-Brown, Josić & Reyes (2007). Nature 448, 802–806.
     """
     inputs = np.array([quantity.fraction(c, "each correlation") for c in np.ravel(correlations)])
     parameters = inspect.signature(lif).bind(None, **neuron)

@@ -99,16 +99,11 @@ def tiling():
             lambda trains=trains: ours.spike_time_tiling_coefficients(trains, n_jobs=THREADS)
         )
         print(f"tiling coefficients, {n_units} units, 10 Hz, 600 s\n  ours {seconds * 1e3:.1f} ms")
-        data = SpikeData([x / RATE * 1e3 for x in units], length=600_000)
-        if n_units == 100:
+        if n_units == 100:  # for more, spikelab takes minutes
+            data = SpikeData([x / RATE * 1e3 for x in units], length=600_000)
             other, theirs = best_time(lambda data=data: data.spike_time_tilings(delt=5))
-        else:  # one call takes minutes
-            start = time.perf_counter()
-            theirs = data.spike_time_tilings(delt=5)
-            other = time.perf_counter() - start
-        report_peer(
-            "spikelab", other, seconds, f"equal to {np.abs(matrix - theirs.matrix).max():.0e}"
-        )
+            note = f"equal to {np.abs(matrix - theirs.matrix).max():.0e}"
+            report_peer("spikelab", other, seconds, note)
 
 
 def spin():

@@ -55,10 +55,8 @@ def many_trials():
 
 
 def wide_bins():
-    pools, bins = (
-        as_trains(samples(2, 2000, 600, 10_000), 600, 10_000),
-        {"bin_size": 10 * ms, "max_lag": 500 * ms},
-    )
+    pools = as_trains(samples(2, 2000, 600, 10_000), 600, 10_000)
+    bins = {"bin_size": 10 * ms, "max_lag": 500 * ms}
     compare(
         "two pools of 2 kHz",
         lambda: nc.correlograms(pools, **bins),
@@ -68,10 +66,8 @@ def wide_bins():
 
 
 def psth():
-    trials, bins = (
-        [samples(200, 10, 2, seed=seed) for seed in range(75)],
-        BINS | {"max_lag": 100 * ms},
-    )
+    trials = [samples(200, 10, 2, seed=seed) for seed in range(75)]
+    bins = BINS | {"max_lag": 100 * ms}
     by_unit = list(zip(*trials, strict=True))
     trains = as_trains(
         [np.concatenate([x + 3 * RATE * k for k, x in enumerate(own)]) for own in by_unit], 225
@@ -92,10 +88,8 @@ def psth():
 
 def populations():
     rng = np.random.default_rng(0)
-    times, senders = (
-        np.sort(rng.integers(1, 200_000, 5_000_000)) / 10,
-        rng.integers(0, 77_000, 5_000_000),
-    )
+    times = np.sort(rng.integers(1, 200_000, 5_000_000)) / 10
+    senders = rng.integers(0, 77_000, 5_000_000)
     members = dict(enumerate(np.array_split(np.arange(77_000), 8)))
     pools = nc.spiketrains_from_events(times * ms, senders, pools=members)
     for options in (BINS, BINS | {"sampling_rate": 10_000 * Hz}):

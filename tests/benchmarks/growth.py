@@ -29,13 +29,11 @@ def job(folder, units, duration, trials, lags):
     """Trials are of unequal lengths, and share out the duration."""
     x, rng = types.SimpleNamespace(), np.random.default_rng(0)
     spikes = samples(units, 10, duration)
-    x.trains, x.units, x.duration, x.lags, x.n_trials = (
-        as_trains(spikes, duration),
-        units,
-        duration * s,
-        lags,
-        trials,
-    )
+    x.trains = as_trains(spikes, duration)
+    x.units = units
+    x.duration = duration * s
+    x.lags = lags
+    x.n_trials = trials
     starts = np.arange(trials) * duration / trials
     epochs = np.column_stack([starts, starts + rng.uniform(0.6, 0.9, trials) * duration / trials])
     x.epochs, x.bins = {"epochs": epochs * s}, {"bin_size": 1 * ms, "max_lag": lags * ms}
@@ -46,10 +44,8 @@ def job(folder, units, duration, trials, lags):
     x.binned = BinnedSpikeTrain(x.trains, bin_size=1 * ms)
     steps = [np.unique(own // 3) / 10 for own in spikes]
     x.pulses = [np.sort(np.append(own, own[::2])) * ms for own in steps]
-    x.times, x.senders = (
-        np.concatenate(spikes) / RATE * s,
-        np.repeat(range(units), list(map(len, spikes))),
-    )
+    x.times = np.concatenate(spikes) / RATE * s
+    x.senders = np.repeat(range(units), list(map(len, spikes)))
     x.path = Path(folder) / "spikes.gdf"
     np.savetxt(x.path, np.column_stack([x.senders, x.times.magnitude * 1e3]), "%d %.3f")
     x.noise = {"mu": 15 * pq.mV, "sigma": 10 * pq.mV, "t_stop": x.duration, "dt": 1 * ms}

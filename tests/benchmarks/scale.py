@@ -54,7 +54,7 @@ def scale():
         lambda: neo_corrdet.correlograms(crowd, bin_size=1 * ms, max_lag=1 * ms), 0
     )
     assert ccg.counts.max() == 70_000 * 69_999
-    print(f"{ccg.counts.max():,} pairs in one bin, as expected: {seconds:.1f} s")
+    print(f"{ccg.counts.max():,} pairs in one bin, as expected: {seconds * 1e3:.1f} ms")
 
 
 IMPORT = (

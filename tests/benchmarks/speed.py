@@ -94,10 +94,8 @@ def trials():
         sum(map(len, units)),
         COUNTS,
     )
-    segments, options = (
-        ccg.clip_spikes_to_trials([x / RATE for x in units], epochs),
-        {"max_lag": 0.05, "normalize": "none"},
-    )
+    segments = ccg.clip_spikes_to_trials([x / RATE for x in units], epochs)
+    options = {"max_lag": 0.05, "normalize": "none"}
     theirs, (_, counts) = best_time(
         lambda: ccg.ccg_trial_paired(segments, np.arange(300), **options)
     )

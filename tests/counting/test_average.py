@@ -74,10 +74,8 @@ def by_hand(pairs, trials, windows):
 @pytest.mark.parametrize("windows", [None, [[10, 90], [70, 180]]])
 def test_it_is_the_mean_over_single_pairs(read, n_trials, windows, tmp_path):
     trials = [trial(seed) for seed in range(n_trials)]
-    pools, options = (
-        read(trials, tmp_path),
-        BINS | {"average": True, "epochs": windows and windows * ms},
-    )
+    pools = read(trials, tmp_path)
+    options = BINS | {"average": True, "epochs": windows and windows * ms}
     results = correlograms(pools, **options), correlograms(pools, read(trials, tmp_path), **options)
     for (row, own), (column, other) in itertools.product(enumerate(POOLS.values()), repeat=2):
         pairs = [(i, j) for i in own for j in other if i != j]
@@ -169,10 +167,8 @@ def test_nests_matrix_on_two_halves_agrees(nest):
     nest.ResetKernel()
     neurons, recorder = nest.Create("iaf_psc_delta", 100), nest.Create("spike_recorder")
     parameters = {"N_channels": 2, "delta_tau": 1.1, "tau_max": 11.0}
-    detector, shared = (
-        nest.Create("correlomatrix_detector", parameters),
-        nest.Create("parrot_neuron"),
-    )
+    detector = nest.Create("correlomatrix_detector", parameters)
+    shared = nest.Create("parrot_neuron")
     nest.Connect(nest.Create("poisson_generator", params={"rate": 200.0}), shared)
     nest.Connect(shared, neurons, syn_spec={"weight": 1.5})
     nest.Connect(

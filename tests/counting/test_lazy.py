@@ -13,10 +13,8 @@ from tests.inputs.test_observed_time import WORLDS, Case
 
 xarray, distributed = map(pytest.importorskip, ("xarray", "distributed"))
 
-BINS, STEPS = (
-    {"bin_size": 1 * ms, "max_lag": 4 * ms},
-    np.random.default_rng(0).integers(0, 9000, (7, 500)),
-)
+BINS = {"bin_size": 1 * ms, "max_lag": 4 * ms}
+STEPS = np.random.default_rng(0).integers(0, 9000, (7, 500))
 TRAINS = {f"unit {i}": train(x / 10, 900) for i, x in enumerate(STEPS)}
 
 
@@ -76,3 +74,8 @@ def test_a_cluster_that_loses_a_worker():
 def test_the_error_for_too_large_a_result_names_it():
     with pytest.raises(MemoryError, match="lazy_correlograms"):
         correlograms([train([1.0])] * 30_000, bin_size=1 * ms, max_lag=1 * s)
+
+
+def test_xarrays_lags_are_the_decimals_that_a_user_types():
+    ccg = correlograms([[1.0] * ms, [1.3] * ms], bin_size=0.1 * ms, max_lag=1 * ms)
+    assert ccg.to_xarray().sel(reference=0, target=1, lag=0.3) == 1

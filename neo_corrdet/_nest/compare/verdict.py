@@ -116,6 +116,11 @@ def compare_with_nest(
         The weights of the connections to the detector, nested as in ``record``. By default, 1.
     n_jobs, executor, progress
         As in :func:`correlograms`.
+
+    Returns
+    -------
+    NestComparison
+        Print it for a report. It is true if NEST's result is consistent with the spikes.
     """
     simulation = Simulation(
         read_status(status),

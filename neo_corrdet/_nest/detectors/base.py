@@ -85,6 +85,11 @@ class Detector:
             for a whole pool. They may have units. By default, 1.
         n_jobs, executor, progress
             As in :func:`correlograms`.
+
+        Returns
+        -------
+        detector
+            This same one, so that calls can be chained.
         """
         run, spikes = Run(n_jobs, executor, progress), read_channels(channels)
         if len(spikes.units) != self._state.n_channels:
@@ -100,6 +105,16 @@ class Detector:
         """Return one parameter or result by NEST's name, or a dict of several or all of them.
 
         Times are Quantities, a bound that is not set is ``None``, and arrays are copies.
+
+        Parameters
+        ----------
+        key
+            A name, a list of names, or nothing for all.
+
+        Returns
+        -------
+        object or dict
+            The value of one name, or else a dict by name.
         """
         settings = self._state.settings()
         known = [*settings, *self._RESULTS]
@@ -116,6 +131,11 @@ class Detector:
         results, and so does setting the pair detector's `n_events` to ``[0, 0]``. Setting
         `start`, `stop` or `origin` keeps them. A new `resolution` clears them too.
         Parameters can also be read and set as attributes.
+
+        Parameters
+        ----------
+        parameters, changes
+            The new values by name, as in ``set(tau_max=20 * pq.ms)``.
         """
         changes = {**(parameters or {}), **changes}
         n_channels = self._take_clearing_setting(changes)
@@ -135,13 +155,34 @@ class Detector:
         self._state = self._state.cleared(self._state.parameters, self._state.n_channels)
 
     def to_neo(self, weighted: bool = False) -> neo.AnalogSignal:
-        """Return the counts, or the weighted sums, as a signal with a row per lag."""
+        """Return the counts, or the weighted sums, as a signal with a row per lag.
+
+        Parameters
+        ----------
+        weighted
+            Take the sums of the weights' products in place of the counts.
+
+        Returns
+        -------
+        neo.AnalogSignal
+            What the function of this detector's name returns.
+        """
         return copy.deepcopy(self._state.signal(weighted))
 
     def to_correlograms(self, weighted: bool = False) -> Correlograms:
         """Return the result as :class:`Correlograms`, to normalise, plot or save it.
 
         Its exposure follows from the counting window and the trains' `t_start` and `t_stop`.
+
+        Parameters
+        ----------
+        weighted
+            Take the sums of the weights' products in place of the counts.
+
+        Returns
+        -------
+        Correlograms
+            With this package's convention: a lag is the target's time minus the reference's.
         """
         return Correlograms(self._state.histograms(weighted))
 

@@ -117,9 +117,20 @@ def correlomatrix_detector(
 ) -> neo.AnalogSignal:
     """Run a :class:`CorrelomatrixDetector` on N channels, each a train or a list of them.
 
-    The signal has shape (K + 1, N · N), and its channel ``i * N + j`` is NEST's ``C[i][j]``: its
-    reference, i, fires later. It holds the weighted sums if there are `weights`, else the counts.
-    The other arguments are those of the class and of its ``record``.
+    Parameters
+    ----------
+    channels
+        For each channel, a train or a list of them, which is pooled.
+    weights, n_jobs, executor, progress
+        As in :meth:`CorrelomatrixDetector.record`.
+    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
+        As in :class:`CorrelomatrixDetector`.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        Of shape (K + 1, N · N). Its channel ``i * N + j`` is NEST's ``C[i][j]``, whose reference,
+        i, fires later. It holds the weighted sums if there are `weights`, else the counts.
     """
     times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
     run = Run(n_jobs, executor, progress)

@@ -136,9 +136,24 @@ def correlation_detector(
 ) -> neo.AnalogSignal:
     """Run a :class:`CorrelationDetector` on two sources, each a train or a list of them.
 
-    The signal has shape (2K + 1, 1), and a positive lag means that `source2` fires later. It
-    holds the weighted histogram if there are `weights`, else the counts. The other arguments
-    are those of the class and of its ``record``.
+    Parameters
+    ----------
+    source1, source2
+        The spikes at NEST's ports 0 and 1. A list of trains is pooled.
+    weights, n_jobs, executor, progress
+        As in :meth:`CorrelationDetector.record`.
+    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
+        As in :class:`CorrelationDetector`.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        Of shape (2K + 1, 1). A positive lag means that `source2` fires later. It holds the weighted
+        histogram if there are `weights`, else the counts.
+
+    See Also
+    --------
+    compare_with_nest : Check a simulation's detector against its spikes.
     """
     times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
     return run_once(PairState, [source1, source2], weights, times, Run(n_jobs, executor, progress))

@@ -184,9 +184,20 @@ def correlospinmatrix_detector(
 ) -> neo.AnalogSignal:
     """Run a :class:`CorrelospinmatrixDetector` on N channels, each a train or a list of them.
 
-    The signal has shape (2K + 1, N · N), and its channel ``i * N + j`` is NEST's ``C[i][j]``: at a
-    positive lag its reference, i, is later. The other arguments are those of the class and of its
-    ``record``.
+    Parameters
+    ----------
+    channels
+        For each channel, a train or a list of them, which is pooled.
+    weights, n_jobs, executor, progress
+        As in :meth:`CorrelospinmatrixDetector.record`.
+    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
+        As in :class:`CorrelospinmatrixDetector`.
+
+    Returns
+    -------
+    neo.AnalogSignal
+        Of shape (2K + 1, N · N). Its channel ``i * N + j`` is NEST's ``C[i][j]``: at a positive lag
+        the reference, i, is later.
     """
     times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
     run = Run(n_jobs, executor, progress)

@@ -63,6 +63,15 @@ def read_nest(
         is within its last decimal's rounding of a step goes onto that step.
     n_jobs, progress
         As in :func:`correlograms`.
+
+    Returns
+    -------
+    neo.Segment
+        Its ``spiketrains`` are the senders', or the pools'.
+
+    See Also
+    --------
+    spiketrains_from_events : The same from a recorder's events in memory.
     """
     h = None if resolution is None else quantity.positive(resolution, "s", "resolution") * 1e3
     run, ids = Run(n_jobs, None, progress), distinct_ids(senders, "senders")

@@ -176,10 +176,8 @@ def _p_values(
     for i, j in np.ndindex(p_global.shape):
         centres, spreads, is_auto = mean[i, j], variance[i, j], same_unit[i, j]
         for k in range(len(centres)):
-            far, step = (
-                distance(observed[i, j, k], centres[k], tails),
-                _step(is_auto, k, len(centres)),
-            )
+            far = distance(observed[i, j, k], centres[k], tails)
+            step = _step(is_auto, k, len(centres))
             p_values[i, j, k] = max(
                 _chance_as_far(far, centres[k], spreads[k], step, tails), _LEAST
             )
@@ -224,10 +222,8 @@ def _critical(
         largest = largest_deviation(observed[i, j], mean[i, j], tails)
         low, high, middle = -math.inf, math.inf, largest
         while high - low > 1e-3:
-            if (
-                _chance_at_any_lag(middle, mean[i, j], variance[i, j], same_unit[i, j], tails)
-                <= alpha
-            ):
+            chance = _chance_at_any_lag(middle, mean[i, j], variance[i, j], same_unit[i, j], tails)
+            if chance <= alpha:
                 high = middle
             else:
                 low = middle

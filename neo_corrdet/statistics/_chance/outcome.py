@@ -37,7 +37,7 @@ class Bands(NamedTuple):
 
 @public_in("neo_corrdet.statistics")
 class JitterTest:
-    """What :func:`jitter_test` found; the constructor is private.
+    """What :func:`jitter_test` or :func:`shuffle_test` found; the constructor is private.
 
     Attributes
     ----------
@@ -50,7 +50,10 @@ class JitterTest:
     p_values
         Per pair and lag, the chance of a count as far from the expectation.
     p_global
-        Per pair, the same for the largest (count - expected) / sqrt(max(expected, 1)) of a lag.
+        One p-value per pair, and the one to report: the chance that any of its lags deviates as far
+        as its most deviant lag does, measured as (count - expected) / sqrt(max(expected, 1)). It
+        allows for the number of lags, but not for the number of pairs. The ``q_value`` of
+        :meth:`to_dataframe` allows for both.
     """
 
     correlograms: Correlograms
@@ -78,6 +81,16 @@ class JitterTest:
         two-sided test. Those of surrogates are exact where all stay within 24 counts of the
         expectation, and else interpolated in a histogram of 48 levels. A side that is not tested
         is infinite.
+
+        Parameters
+        ----------
+        alpha
+            The chance of leaving a band under the null hypothesis.
+
+        Returns
+        -------
+        Bands
+            Both bands, in counts.
         """
         alpha = quantity.fraction(alpha, "alpha", open_ends=True)
         tails = ALTERNATIVES[self._alternative]
@@ -125,14 +138,13 @@ class JitterTest:
         }
 
     def __repr__(self) -> str:
-        p = self.p_global[~unpack(self.correlograms).same_unit]
         table = self._table()
-        smallest = np.argsort(table["p_global"], kind="stable")[:N_ROWS]
+        p = table["p_global"]
+        smallest = np.argsort(p, kind="stable")[:N_ROWS]
         return (
             f"<JitterTest: {self._kind}, {self._null.description}, {self._alternative}; "
-            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05, "
-            "counting both orders>"
-        ) + as_text(table, smallest, len(table["p_global"]))
+            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05>"
+        ) + as_text(table, smallest, len(p))
 
 
 def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:

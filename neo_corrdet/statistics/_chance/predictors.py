@@ -34,10 +34,31 @@ def shift_predictor(
 
     Times count from each trial's or epoch's start. What is locked to that start survives the
     shift, and interactions within a trial do not; so subtracting the predictor from
-    :func:`~neo_corrdet.correlograms`, whose arguments these are, leaves the interactions. That
+    :func:`~neo_corrdet.correlograms` leaves the interactions. That
     assumes trials that are alike: gains or latencies that covary across trials remain as well.
     Two trials of different lengths, or with gaps, are both cut to what they share. An epoch that
     recurs in all trials is paired with its own recurrence.
+
+    Parameters
+    ----------
+    trials
+        Trials in any form that :func:`~neo_corrdet.correlograms` takes, or one recording with
+        `epochs`.
+    targets, bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor, progress
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    Correlograms
+        The predictor, for ``ccg - predictor``.
+
+    See Also
+    --------
+    shuffle_test : Test against all orders of the trials.
+
+    References
+    ----------
+    Perkel, Gerstein & Moore (1967). Biophysical Journal 7, 419–440.
     """
     run = Run(n_jobs, executor, progress)
     recording = read_recording(trials, targets, bin_size, max_lag, epochs, exclude, sampling_rate)
@@ -73,11 +94,27 @@ def jitter_predictor(
         units moves to a uniform place in its own. On a sample clock it is taken to whole samples.
     keep_psth
         Redraw a spike from its unit's spikes in that interval over all trials instead (Smith &
-        Kohn 2008), so that the predictor also holds what is locked to the trials' starts. Its cost
-        grows with the square of the trials. An epoch that recurs has a PSTH of its own.
-    spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor,
-    progress
+        Kohn 2008), so that the predictor also holds what is locked to the trials' starts.
+        An epoch that recurs has a PSTH of its own.
+    spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
         As in :func:`~neo_corrdet.correlograms`.
+    n_jobs, executor, progress
+        Likewise.
+
+    Returns
+    -------
+    Correlograms
+        The predictor, for ``ccg - predictor``.
+
+    See Also
+    --------
+    jitter_test : Test against the same jitter.
+
+    References
+    ----------
+    Amarasingham, Harrison, Hatsopoulos & Geman (2012). Journal of Neurophysiology 107, 517–531.
+
+    Smith & Kohn (2008). Journal of Neuroscience 28, 12591–12603.
     """
     run = Run(n_jobs, executor, progress)
     options = bin_size, max_lag, epochs, exclude, sampling_rate

@@ -50,10 +50,8 @@ def _add_trials(mean: Floats, trials: Recording, length: float, run: Run) -> Non
     borders, onsets = grid.ticks_of_steps(starts) - grid.slack, grid.ticks(windows.onset)
     own = _overlay(trials.references.aligned(onsets), borders, 0, bins.width, by_unit=False)
     other = _overlay(trials.targets.aligned(onsets), borders, bins.first, bins.width, by_unit=True)
-    n_near, same_unit = (
-        int(bins.reach / (length * grid.ticks_per_step)) + 1,
-        trials.same_unit.T.copy(),
-    )
+    n_near = int(bins.reach / (length * grid.ticks_per_step)) + 1
+    same_unit = trials.same_unit.T.copy()
     n_spanned, n_other = (int(np.diff(x.reach).max(initial=0)) + 1 for x in (own, other))
     most = int(own.sizes.max()) * int(other.sizes.max())
 
@@ -65,10 +63,8 @@ def _add_trials(mean: Floats, trials: Recording, length: float, run: Run) -> Non
 
     def add(target: int, stop: Flag) -> None:
         cells = new_cells(n_rows, min(n_spanned + n_other, bins.n), most)
-        per_bin, column = (
-            np.empty(n_spanned + cells.shape[1] + 2, cells.dtype),
-            np.zeros((n_rows, bins.n)),
-        )
+        per_bin = np.empty(n_spanned + cells.shape[1] + 2, cells.dtype)
+        column = np.zeros((n_rows, bins.n))
         _add_target(
             own, other, target, same_unit[target], n_near, by_trial, per_bin, cells, stop, column
         )

@@ -56,8 +56,9 @@ def jitter_test(
         number of pairs. ``None`` draws no surrogates: p-values and bands come in closed form, at
         the cost of a few counts, and p-values can be small enough for any correction. The
         expectation stays exact. So does the variance, or for a unit with itself a bound on it; a
-        count's distribution is the binomial or negative binomial one with that mean and variance;
-        and ``p_global`` takes the lags as independent.
+        count's distribution is the binomial or negative binomial one with that mean and variance,
+        where a variance's excess over the mean is widened by a quarter; and ``p_global`` takes the
+        lags as independent.
     alternative
         ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
     seed
@@ -66,6 +67,29 @@ def jitter_test(
         Surrogate spikes then lie on samples too. Give it if a bin is only a few samples wide.
     spiketrains, targets, bin_size, max_lag, epochs, exclude, n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    JitterTest
+        The p-values of all pairs, with the expectation and the bands.
+
+    See Also
+    --------
+    shuffle_test : For trials with sharp responses.
+    neo_corrdet.plotting.plot_test : Draw one pair's result.
+
+    References
+    ----------
+    Amarasingham, Harrison, Hatsopoulos & Geman (2012). Journal of Neurophysiology 107, 517–531.
+
+    Examples
+    --------
+    >>> a, b = np.random.default_rng(0).uniform(0, 100, (2, 1000))
+    >>> units = {"a": a * pq.s, "b": np.append(b, a[::10] + 0.003) * pq.s}
+    >>> bins = {"bin_size": 1 * pq.ms, "max_lag": 20 * pq.ms}
+    >>> test = jitter_test(units, **bins, jitter_window=10 * pq.ms, n_surrogates=99, seed=0)
+    >>> float(test.p_global[0, 1])
+    0.01
     """
     run, tails = Run(n_jobs, executor, progress), _tails(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")

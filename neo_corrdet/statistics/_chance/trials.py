@@ -29,13 +29,12 @@ def shift_trials(recording: Recording) -> Recording:
             f"of {whole:.6g} s. ccg - predictor scales it up, which is wrong if the rates change "
             "within a trial. Pass epochs of one length to both."
         )
-    shifted = Recording(
+    return Recording(
         _cut(recording, recording.references, own, start, stop),
         _cut(recording, recording.targets, following, start, stop),
         windows.take(own)._replace(start=start, stop=stop),
         recording.axis,
     )
-    return shifted
 
 
 class Shuffle:
@@ -89,10 +88,8 @@ def _alike(windows: Windows, group: Ints) -> Iterator[tuple[Ints, Floats]]:
     def split(repeats: list[Ints]) -> Iterator[tuple[Ints, Floats]]:
         shared = functools.reduce(intervals.intersection, (aligned[own] for own in repeats))
         shared = shared[np.diff(shared).ravel() > intervals.ROUNDING]
-        used, whole = (
-            np.diff(shared).sum() * len(repeats),
-            np.diff(aligned[np.hstack(repeats)]).sum(),
-        )
+        used = np.diff(shared).sum() * len(repeats)
+        whole = np.diff(aligned[np.hstack(repeats)]).sum()
         if used < _ENOUGH_SHARED * whole and len(repeats) >= 2 * _FEWEST:
             yield from split(repeats[: len(repeats) // 2])
             yield from split(repeats[len(repeats) // 2 :])

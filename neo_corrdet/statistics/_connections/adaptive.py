@@ -73,10 +73,8 @@ def judge(pairs: Pairs, lags: CentralLags, run: Run) -> Verdicts:
 
     def tasks() -> Iterator[tuple[Task, Model, CentralLags]]:
         for rows, columns in pairs.places():
-            habits, n_spikes = (
-                (own.take(rows), other.take(columns)),
-                (sides[0].spikes[rows], sides[1].spikes[columns]),
-            )
+            habits = (own.take(rows), other.take(columns))
+            n_spikes = (sides[0].spikes[rows], sides[1].spikes[columns])
             tile, is_judged = pairs.tile(rows, columns), pairs.is_judged(rows, columns)
             yield Task(tile, rows, columns, habits, n_spikes, is_judged), model, lags
 
@@ -123,10 +121,8 @@ def _judge_tile(
 ) -> tuple[tuple, NDArray, NDArray, Candidates]:
     """Its place, its pairs' probabilities and marks, and its candidates."""
     counts, (own, other) = task.tile.counts(), task.habits
-    probabilities, marks = (
-        np.zeros(counts.shape[:2], np.float32),
-        np.zeros(counts.shape[:2], np.int8),
-    )
+    probabilities = np.zeros(counts.shape[:2], np.float32)
+    marks = np.zeros(counts.shape[:2], np.int8)
 
     def in_batches(pairs: NDArray) -> Iterator[tuple[Ints, Ints, NDArray, Roots]]:
         for batch in np.array_split(pairs, len(pairs) // _BATCH + 1):
@@ -139,21 +135,16 @@ def _judge_tile(
         marks[i, j] = artefacts.marks(
             some, np.minimum(task.n_spikes[0][i], task.n_spikes[1][j]), lags
         )
-        is_kept[i, j] = (glance(roots, model) > _WORTH_WEIGHING) & (
-            marks[i, j] != artefacts.DUPLICATE
-        )
+        is_duplicate = marks[i, j] == artefacts.DUPLICATE
+        is_kept[i, j] = (glance(roots, model) > _WORTH_WEIGHING) & ~is_duplicate
 
     for i, j, some, roots in in_batches(np.argwhere(is_kept)):
         without, with_synapse = weigh(roots, model)
         log_odds = (with_synapse.log_evidence - without.log_evidence).astype(float)
         probabilities[i, j] = special.expit(log_odds)
         kept = log_odds - np.log(model.odds_by_sign.sum()) > _WORTH_MEASURING
-        i, j, some, signs = (
-            i[kept],
-            j[kept],
-            some[kept],
-            np.where(with_synapse.size[kept] > 0, 1, -1),
-        )
+        i, j, some = i[kept], j[kept], some[kept]
+        signs = np.where(with_synapse.size[kept] > 0, 1, -1)
         effects, baseline = effect.measure(
             some, model.shapes.values[with_synapse.shape[kept]], signs, lags
         )

@@ -67,12 +67,10 @@ def measure(
     merged, level = (lags.merge(x)[:, lags.n_side :] for x in (counts.astype(float), baseline))
     stands_out = signs[:, None] * (merged - level) > _NOTABLE * np.sqrt(level + 1)
     stands_out[:, 0] = False
+    stands_out, pairs = np.pad(stands_out, ((0, 0), (0, 1))), np.arange(len(counts))
     for _ in range(4):  # whitening and the few forms can each leave a shape too short
-        first = first - np.take_along_axis(stands_out, np.maximum(first - 1, 0)[:, None], 1)[:, 0]
-        last = (
-            last
-            + np.take_along_axis(np.pad(stands_out, ((0, 0), (0, 1))), last[:, None] + 1, 1)[:, 0]
-        )
+        first = first - stands_out[pairs, np.maximum(first - 1, 0)]
+        last = last + stands_out[pairs, last + 1]
     bounds = _in_ms(first, last, lags)
     baseline, inside = smooth_baseline(counts, lags, *bounds), _between(lags, *bounds)
     rest, centre = counts - baseline, len(lags.fine_lags) // 2

@@ -104,9 +104,8 @@ def _accounts(
         shared = overlaps(shapes.values[shape])
         replaced = shared / _at(alone.information, shape)[:, None]
         information = np.maximum(alone.information - replaced * shared, 1e-3 * alone.information)
-        return Fits(
-            alone.overlap - replaced * _at(alone.overlap, shape)[:, None], information
-        ), replaced
+        overlap = alone.overlap - replaced * _at(alone.overlap, shape)[:, None]
+        return Fits(overlap, information), replaced
 
     def drawn(height: NDArray, shape: NDArray) -> NDArray:
         return height[:, None] * shapes.values[shape]
@@ -146,10 +145,8 @@ def _accounts(
     early_synapse = alone.heights(synapse) - _at(of_synapse, late_rival) * late_heights[1]
     height = np.choose(way, [alone.heights(synapse), late_heights[0], early_synapse])
     rival_height = np.choose(way, [0 * height, early_rival, late_heights[1]])
-    synapse, rival = (
-        np.where(way == 1, late_synapse, synapse),
-        np.where(way == 2, late_rival, rival),
-    )
+    synapse = np.where(way == 1, late_synapse, synapse)
+    rival = np.where(way == 2, late_rival, rival)
     return without, Account(
         background + np.logaddexp(ways[0], np.maximum(ways[1], ways[2])),
         drawn(height, synapse) + drawn(rival_height, rival),
@@ -187,10 +184,8 @@ def _integrate(
             shape = np.uint64(first + column)
             overlap, information = abs(overlaps[pair, shape]), informations[pair, shape]
             is_peak = overlaps[pair, shape] > 0
-            up, down = (
-                (sizes[0, shape], log_weights[0, shape]),
-                (sizes[1, shape], log_weights[1, shape]),
-            )
+            up = (sizes[0, shape], log_weights[0, shape])
+            down = (sizes[1, shape], log_weights[1, shape])
             size, log_weight = up if is_peak else down
             usual = size * levels[pair, 0]
             far = max(usual * _SPREAD, (overlap / information - usual) * _THIRD)

@@ -92,6 +92,10 @@ def find_connections(
 
     To both, sharp common input with unequal delays looks like a connection.
 
+    References
+    ----------
+    Stark & Abeles (2009). Journal of Neuroscience Methods 179, 90–100.
+
     Examples
     --------
     >>> from neo_corrdet import correlograms

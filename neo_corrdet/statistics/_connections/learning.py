@@ -163,10 +163,8 @@ def favour_own_sign(signs: NDArray, references: NDArray, log_odds: NDArray, mode
     """
     usual, gain = (model.odds_by_sign / model.odds_by_sign.sum())[signs], np.zeros(len(signs))
     for _ in range(5):
-        chances, votes = (
-            special.expit(log_odds + gain),
-            np.zeros((references.max(initial=0) + 1, 2)),
-        )
+        chances = special.expit(log_odds + gain)
+        votes = np.zeros((references.max(initial=0) + 1, 2))
         np.add.at(votes, (references, signs), chances)
         alike, others = votes[references, signs] - chances, votes.sum(axis=1)[references] - chances
         gain = np.log((alike + 0.5 * usual + 0.05) / (others + 0.6) / usual)

@@ -1,0 +1,52 @@
+"""What tab completion, help() and a cell's output show."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import neo_corrdet
+from neo_corrdet import plotting, spike_train_correlation, statistics, synthetic
+from tests.helpers import ms, s
+
+MODULES = neo_corrdet, plotting, spike_train_correlation, statistics, synthetic
+PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__]
+FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x) and "neo_corrdet" in x.__module__]
+
+
+def test_completion_offers_the_modules_and_the_parameters():
+    assert {"statistics", "plotting", "synthetic", "correlograms"} <= set(dir(neo_corrdet))
+    assert {"tau_max", "Tstart", "count_histogram"} <= set(dir(neo_corrdet.CorrelationDetector()))
+
+
+@pytest.mark.parametrize("name", ["tau_mx", "taumax", "Tau_max"])
+def test_a_near_miss_of_a_parameter_is_refused(name):
+    detector = neo_corrdet.CorrelationDetector()
+    with pytest.raises(AttributeError, match="Did you mean 'tau_max'"):
+        setattr(detector, name, 1 * ms)
+    detector.my_note = "kept"
+    assert detector.my_note == "kept"
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda x: x.__name__)
+def test_help_names_every_parameter_and_what_is_returned(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    _, parameters = text.split("Returns\n---")[0].split("Parameters\n---")
+    assert "Returns\n---" in text
+    assert [name for name in signature.parameters if name not in parameters] == []
+    assert "numpy._typing" not in str(signature)
+
+
+def test_the_fields_of_a_record_have_help():
+    assert "presynaptic" in statistics.Connection.reference.__doc__
+
+
+def test_results_show_a_table():
+    a, b = np.random.default_rng(0).uniform(0, 500, (2, 5000))
+    units = {"a": a * s, "b": np.append(b, a[::10] + 0.002) * s}
+    bins = {"bin_size": 1 * ms, "max_lag": 50 * ms}
+    test = statistics.jitter_test(units, **bins, jitter_window=10 * ms, n_surrogates=None)
+    for result in (test, statistics.screen_connections(units, **bins)):
+        _, header, row = repr(result).splitlines()
+        assert header.split()[:2] == ["reference", "target"]
+        assert row.split()[:2] == ["a", "b"]
