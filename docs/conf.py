@@ -14,3 +14,4 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_use_param = False
+napoleon_use_ivar = True

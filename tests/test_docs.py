@@ -60,7 +60,7 @@ def write_microcircuit(folder):
     (folder / "spike_recorder-9-0.dat").write_text(f"sender time_ms\n{rows}")
 
 
-def check_page(page, folder, request, with_claims=True):
+def check_page(page, folder, request, only_runs=False):
     """A page's blocks run as one program, and print what their `# prints:` comments say."""
     blocks = CODE.findall(page.read_text("utf-8"))
     if importlib.util.find_spec("brian2") is None:  # it does not import with the newest numpy
@@ -68,8 +68,10 @@ def check_page(page, folder, request, with_claims=True):
     source = "\n".join(blocks)
     (folder / "page.py").write_text(source, "utf-8")
     result = run(folder / "page.py", folder, request)
+    if only_runs:  # its claims are about another recording
+        return
     assert not re.search(r"page\.py:\d+: UserWarning", result.stderr), result.stderr
-    for claim in re.findall(r"# prints: (.*)", source) if with_claims else []:
+    for claim in re.findall(r"# prints: (.*)", source):
         assert claim in result.stdout
 
 
@@ -93,7 +95,7 @@ def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
     shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
     shutil.copy(data / "sonata" / "spikes.h5", tmp_path)
-    check_page(ROOT / "docs" / name, tmp_path, request, with_claims=name != "tutorial.md")
+    check_page(ROOT / "docs" / name, tmp_path, request, only_runs=name == "tutorial.md")
 
 
 def numbers(text):
@@ -120,7 +122,9 @@ def is_consistent(output):
 def has_the_covariance_of_mip(output):
     """c ν times the density at 0 of the difference of two jitters, which is a triangle on ±8 ms."""
     found = np.array(re.findall(r"itself: (\S+) Hz²", output), float)
-    assert found == pytest.approx([0.02 * 5 / 0.008] * 8, rel=0.1)
+    # Each rests on 2,300 pairs of spikes, which gives a standard deviation of 0.8.
+    assert found == pytest.approx([0.02 * 5 / 0.008] * 8, abs=2.5)
+    assert found.mean() == pytest.approx(0.02 * 5 / 0.008, abs=1)
 
 
 def counts_chance_and_the_shared_spikes(output):

@@ -42,7 +42,7 @@ def test_an_underscored_attribute_stays_in_its_folder():
             if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
                 if getattr(node.value, "id", None) in ("self", "cls"):
                     owners.setdefault(node.attr, set()).add(file.parent)
-                elif not node.attr.endswith("__") and node.attr != "_replace":
+                elif not node.attr.endswith("__") and node.attr not in ("_make", "_replace"):
                     uses.append((file, node.attr))
     assert "_histograms" in owners
     assert [(file, x) for file, x in uses if file.parent not in owners.get(x, {file.parent})] == []

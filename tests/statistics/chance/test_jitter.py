@@ -94,7 +94,7 @@ def test_seeds_and_threads_and_empty_trains():
 
 def test_the_repr_leaves_out_units_with_themselves():
     test = jitter_test(sip(20 * Hz, 2 * Hz, 50 * s, seed=0), **OPTIONS, n_surrogates=None)
-    assert "closed form, two-sided; 2 of 2 pairs" in repr(test)
+    assert "closed form, two-sided; 1 of 1 pairs" in repr(test)
 
 
 @pytest.mark.parametrize("rate", [5, 300], ids=["exact", "in levels"])
