@@ -8,8 +8,8 @@ import numpy as np
 from .._engine import Bins, Events, Ints, Run, count_pairs
 from .._engine.labelled import count_within_labels, sum_by_label
 from .._engine.run import in_order, threads
-from .._inputs.pools import NO_ID, Roster
-from .._inputs.recording import Raster, Recording, for_both
+from .._recording.pools import NO_ID, Roster
+from .._recording.recording import Raster, Recording, for_both
 from .._result.histograms import Histograms
 from .._result.members import Members
 from .tally import as_histograms

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._engine import Events
-from .._inputs.grid import Grid
-from .._inputs.recording import Raster, Recording
+from .._recording.grid import Grid
+from .._recording.recording import Raster, Recording
 from .._warn import listing, warn
 
 _FEWEST = 3  # two units may well have fewer spikes than this, all at the same times

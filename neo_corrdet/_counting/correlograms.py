@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from .._engine import Events, Run, count_pairs
 from .._inputs.epochs import read_labelled_epochs
-from .._inputs.reading import read_recording
-from .._inputs.recording import Recording
+from .._recording.reading import read_recording
+from .._recording.recording import Recording
 from .._result.correlograms import Correlograms
 from .._result.normalize import check_kind, warn_of_gaps, with_normalization
 from .._result.signals import to_signal

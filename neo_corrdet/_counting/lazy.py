@@ -13,8 +13,8 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import Bins, Events, Run, count_pairs
-from .._inputs.reading import read_recording
 from .._optional import optional
+from .._recording.reading import read_recording
 from .._result.correlograms import labelled
 from .._result.histograms import Histograms, Side
 from .._result.normalize import check_kind, normalized, warn_of_gaps

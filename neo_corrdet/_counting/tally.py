@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Run, count_own_pairs, count_pairs
-from .._inputs.recording import Raster, Recording
+from .._recording.recording import Raster, Recording
 from .._result.histograms import Histograms, Side, trial_exposure
 from .copies import warn_of_copies
 

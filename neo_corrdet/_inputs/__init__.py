@@ -1,1 +1,1 @@
-"""Validate neo objects and quantities once, and turn them into the engine's integer events."""
+"""Validate the arguments once, and turn any source of spikes into `Spikes`."""

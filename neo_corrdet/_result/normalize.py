@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._engine import Floats
 from .._engine.limits import require_memory
-from .._inputs.windows import ENOUGH_COVERED
+from .._recording.windows import ENOUGH_COVERED
 from .._warn import listing, warn
 from .histograms import Histograms, Side
 

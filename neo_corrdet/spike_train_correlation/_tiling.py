@@ -9,8 +9,8 @@ from .._counting.tally import side_of
 from .._engine import Floats, Run
 from .._engine.tiles import count_tiled, tiled_time
 from .._inputs import quantity
-from .._inputs.reading import read_recording
-from .._inputs.recording import Raster, Recording
+from .._recording.reading import read_recording
+from .._recording.recording import Raster, Recording
 from .._result.normalize import warn_if_not_covered
 
 

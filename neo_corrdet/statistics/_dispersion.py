@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._engine import Floats, Ints
-from .._inputs.recording import Recording
+from .._recording.recording import Recording
 from .._warn import warn
 
 _POISSON_MEDIAN = 0.455  # of a squared standard normal

@@ -12,8 +12,8 @@ from .._engine import Events, Ints, Run
 from .._engine.binned import products_at_lag_zero
 from .._home import public_in
 from .._inputs import quantity
-from .._inputs.reading import read_recording
-from .._inputs.recording import Recording
+from .._recording.reading import read_recording
+from .._recording.recording import Recording
 from .._result.baseline import read_baseline
 from .._result.correlograms import Correlograms, refuse_average, unpack
 from .._result.histograms import in_bin_sizes

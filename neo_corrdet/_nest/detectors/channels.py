@@ -10,10 +10,10 @@ import quantities as pq
 from ..._engine import Events
 from ..._engine.ticks import sort_channels
 from ..._inputs import quantity
-from ..._inputs.grid import Grid
-from ..._inputs.observation import Observation
 from ..._inputs.sources import read_spikes
 from ..._inputs.spikes import Spikes, Train
+from ..._recording.grid import Grid
+from ..._recording.observation import Observation
 from ..._warn import warn
 from .weights import read_weights
 

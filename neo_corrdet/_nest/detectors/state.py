@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ..._engine import MAX_TICK, Events, Floats, Ints, Run, lag_bins
 from ..._inputs import intervals, quantity
-from ..._inputs.observation import Observation
 from ..._inputs.spikes import Spikes
+from ..._recording.observation import Observation
 from ..._result.histograms import Histograms, Side, in_bin_sizes
 from ..._warn import listing, warn
 from .exposure import exposure

@@ -8,7 +8,7 @@ from ..._engine import MAX_TICK, Events, Floats, Ints, Run, count_pairs
 from ..._engine.jit import kernel
 from ..._engine.ticks import sort_channels
 from ..._inputs import quantity
-from ..._inputs.recording import Raster, Recording, for_both
+from ..._recording.recording import Raster, Recording, for_both
 
 
 def interval_steps(jitter_window: Any, recording: Recording) -> float:

@@ -18,7 +18,7 @@ from ..._engine import Bins, Events, Floats, Ints, Run, lag_bins
 from ..._engine.binned import correlate_bins
 from ..._engine.jit import kernel
 from ..._engine.run import in_row_blocks
-from ..._inputs.recording import for_both
+from ..._recording.recording import for_both
 from .chances import Tables, tabulate
 from .jitter import Jitter, Numbered
 

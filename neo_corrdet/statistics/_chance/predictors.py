@@ -9,7 +9,7 @@ import quantities as pq
 
 from ..._counting.tally import as_histograms
 from ..._engine import Run, count_pairs
-from ..._inputs.reading import read_recording
+from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
 from .jitter import Jitter
 from .moments import Moments

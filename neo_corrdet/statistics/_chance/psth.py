@@ -15,7 +15,7 @@ from ..._engine.limits import require_memory
 from ..._engine.run import Flag, in_order, threads
 from ..._engine.sweep import Phased, in_phase_order, new_cells, sweep
 from ..._inputs.intervals import hulls
-from ..._inputs.recording import Raster, Recording
+from ..._recording.recording import Raster, Recording
 from .jitter import interval_steps
 
 

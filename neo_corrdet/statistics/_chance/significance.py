@@ -11,7 +11,7 @@ import quantities as pq
 from ..._counting.tally import count_recording
 from ..._engine import Run
 from ..._inputs import quantity
-from ..._inputs.reading import read_recording
+from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
 from .._dispersion import warn_if_epochs_overlap, warn_if_rough
 from .closed_form import ClosedForm

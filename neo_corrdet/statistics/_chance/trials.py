@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
 from ..._inputs import intervals
-from ..._inputs.recording import Raster, Recording, for_both
-from ..._inputs.windows import ENOUGH_COVERED, Windows
+from ..._recording.recording import Raster, Recording, for_both
+from ..._recording.windows import ENOUGH_COVERED, Windows
 from ..._warn import warn
 
 _ENOUGH_SHARED = 0.9  # of their time; trials that share less are shuffled in two groups

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._engine import Run
 from ..._engine.limits import require_memory
 from ..._inputs import quantity
-from ..._inputs.reading import read_recording
+from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms, refuse_average, unpack
 from ..._result.histograms import Histograms
 from ..._warn import warn

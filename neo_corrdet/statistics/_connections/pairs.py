@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._counting.tally import without_counts
 from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs
-from ..._inputs.recording import Recording
+from ..._recording.recording import Recording
 from ..._result.histograms import Histograms
 
 _TILE = 256  # units

@@ -5,7 +5,7 @@ import pytest
 
 from neo_corrdet import correlograms
 from neo_corrdet._engine import Run
-from neo_corrdet._inputs.reading import read_recording
+from neo_corrdet._recording.reading import read_recording
 from neo_corrdet.statistics import jitter_test
 from neo_corrdet.statistics._chance.jitter import Jitter
 from neo_corrdet.statistics._chance.moments import Moments

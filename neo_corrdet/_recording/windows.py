@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import MAX_TICK, Floats, Ints
-from . import intervals
-from .epochs import Epochs
+from .._inputs import intervals
+from .._inputs.epochs import Epochs
+from .._inputs.intervals import ROUNDING
 from .grid import Grid
-from .intervals import ROUNDING
 
 ENOUGH_COVERED = 0.99  # a unit that was observed for less of the time gets a warning
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._engine import Floats
+from .._inputs import intervals
+from .._inputs.epochs import Epochs
 from .._warn import warn
-from . import intervals
-from .epochs import Epochs
 from .observation import Observation
 from .windows import Windows
 

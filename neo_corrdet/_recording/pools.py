@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine import Floats, Ints
-from .senders import distinct, positions
-from .spikes import Spikes, Train
+from .._inputs.senders import distinct, positions
+from .._inputs.spikes import Spikes, Train
 
 NO_ID = np.iinfo(np.int64).min
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._engine import Events, Floats, Ints
 from .._engine.ticks import sort_channels
+from .._inputs.intervals import ROUNDING
+from .._inputs.spikes import Spikes
 from .grid import LagAxis
-from .intervals import ROUNDING
-from .spikes import Spikes
 
 _SAMPLE = 4096  # spikes, or a few of each train if that is more, from which phases are found
 _PRINTED = 0.51e-6  # seconds by which a border moves when it is written in whole microseconds

@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from .._engine import Floats, Ints
-from . import intervals
-from .spikes import Spikes
+from .._inputs import intervals
+from .._inputs.spikes import Spikes
 
 
 class Observation:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
-from . import intervals
+from .._inputs import intervals
 from .grid import LagAxis
 from .observation import Observation
 from .pools import Roster

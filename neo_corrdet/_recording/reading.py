@@ -7,17 +7,17 @@ import quantities as pq
 
 from .._engine import Events, Floats, Ints
 from .._engine.limits import SMALLER, require_memory
+from .._inputs.epochs import Epochs, read_epochs
+from .._inputs.sortings import warn_of_other_starts
+from .._inputs.sources import in_common, read_spikes
+from .._inputs.spikes import Spikes, number_trains
 from .._warn import warn
 from .clock import put_on_grid
-from .epochs import Epochs, read_epochs
 from .grid import LagAxis
 from .misfits import warn_of_misfits
 from .observation import Observation
 from .pools import Roster, list_neurons
 from .recording import FEWER_EPOCHS, Raster, Recording
-from .sortings import warn_of_other_starts
-from .sources import in_common, read_spikes
-from .spikes import Spikes, number_trains
 from .windows import ENOUGH_COVERED, Cutter, Windows
 
 
