@@ -85,7 +85,7 @@ def test_page(page, tmp_path, request):
     check_page(page, tmp_path, request)
 
 
-@pytest.mark.parametrize("name", ["tutorial.md", "inputs.md", "nest.md"])
+@pytest.mark.parametrize("name", ["tutorial.md", "inputs.md", "nest.md", "populations.md"])
 def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "kilosort-phy", tmp_path / "phy_output")
     (tmp_path / "phy_output").chmod(0o755)

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._engine import Events
 from .._recording.grid import Grid
+from .._recording.pools import FEWEST_SPIKES
 from .._recording.recording import Raster, Recording
 from .._warn import listing, warn
-
-_FEWEST = 3  # two units may well have fewer spikes than this, all at the same times
 
 
 def warn_of_copies(recording: Recording) -> None:
@@ -33,15 +32,15 @@ def warn_of_copies(recording: Recording) -> None:
 def _sharing_trains(recording: Recording) -> Iterator[tuple[int, int]]:
     """Pairs of different units that were given one and the same train."""
     references, targets = recording.references, recording.targets
-    sides = [references.trains] if targets is references else [references.trains, targets.trains]
-    if np.diff(np.sort(np.concatenate(sides))).all():
+    numbers = np.concatenate([raster.trains for raster in recording.rasters])
+    if np.diff(np.sort(numbers)).all():
         return
     columns = dict(zip(targets.trains.tolist(), targets.owners.tolist(), strict=True))
     n_spikes, n_target_spikes = references.n_spikes, targets.n_spikes
     trains = zip(references.trains.tolist(), references.owners.tolist(), strict=True)
     for row, column in {(row, columns[key]) for key, row in trains if key in columns}:
         are_two = references.serials[row] != targets.serials[column]
-        if are_two and min(n_spikes[row], n_target_spikes[column]) >= _FEWEST:
+        if are_two and min(n_spikes[row], n_target_spikes[column]) >= FEWEST_SPIKES:
             yield row, column
 
 
@@ -54,7 +53,7 @@ def _parts_of_one_unit(recording: Recording) -> Iterator[tuple[int, int]]:
             own, other = references.of_unit(row), targets.of_unit(columns[key])
             if own.size > other.size:
                 own, other = other, own
-            if own.size >= _FEWEST and _lie_within(own, other, recording.axis.grid):
+            if own.size >= FEWEST_SPIKES and _lie_within(own, other, recording.axis.grid):
                 yield row, columns[key]
 
 
@@ -62,7 +61,7 @@ def _lie_within(few: Events, many: Events, grid: Grid) -> bool:
     """Judged by some spikes of the fullest window, unless `many` has a spike on most steps."""
     window = np.argmax(few.sizes)
     own, other = (x.times[x.begin[window] : x.end[window]] for x in (few, many))
-    if len(own) < _FEWEST or not 0 < len(other) * grid.ticks_per_step * 20 < np.ptp(own):
+    if len(own) < FEWEST_SPIKES or not 0 < len(other) * grid.ticks_per_step * 20 < np.ptp(own):
         return False
     some = own[:: len(own) // 64 + 1]
     nearest = other.take(np.searchsorted(other, some - grid.slack), mode="clip")
@@ -88,7 +87,7 @@ def _candidates(raster: Raster) -> dict[tuple[int, int], list[int]]:
     """
     groups: dict[tuple[int, int], list[int]] = {}
     n_spikes, events = raster.n_spikes, raster.events
-    units = np.flatnonzero(n_spikes >= _FEWEST)
+    units = np.flatnonzero(n_spikes >= FEWEST_SPIKES)
     if not len(units):
         return groups
     sizes = events.sizes.reshape(raster.covered.shape)

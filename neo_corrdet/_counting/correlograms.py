@@ -68,8 +68,7 @@ def correlograms(
         Their spikes are left out, no pair spans one, and they add nothing to the duration.
     sampling_rate
         Move times to the nearest sample first; the clock's phase is found from the spikes. Times
-        that were rounded after sampling or stored as float32 need it, and so does normalising with
-        bins that are no whole number of samples. A sorting brings its own.
+        that were rounded after sampling or stored as float32 need it. A sorting brings its own.
     include_self
         Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
         A target is a reference's unit if it is the same object.
@@ -112,8 +111,16 @@ def correlograms(
             "average=True pairs only distinct neurons, so include_self has no meaning. For each "
             "neuron with itself, use autocorrelograms(average=True)."
         )
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, targets, *options, by_neuron=average)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        by_neuron=average,
+    )
     if average:
         return Correlograms(average_pairs(recording, run))
     return Correlograms(count_recording(recording, include_self, run))
@@ -154,8 +161,17 @@ def autocorrelograms(
     """
     run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, None, *options, bytes_per_bin=0, by_neuron=average)
+    recording = read_recording(
+        spiketrains,
+        None,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=0,
+        by_neuron=average,
+    )
     autos = (average_autos if average else count_autos)(recording, include_self, run)
     signal = to_signal(with_normalization(autos, normalization), "autocorrelograms")
     warn_of_gaps(autos, normalization)
@@ -214,10 +230,17 @@ def correlograms_by_epoch(
     """
     run, epochs = Run(n_jobs, executor, progress), read_labelled_epochs(epochs, labels)
     numbers = {label: number for number, label in enumerate(dict.fromkeys(epochs.labels))}
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
     fix = f"That is for {len(numbers)} labels. Use fewer labels or units, or fewer bins."
     recording = read_recording(
-        spiketrains, targets, *options, bytes_per_bin=8 * len(numbers), fix=fix
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=8 * len(numbers),
+        fix=fix,
     )
     shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
     if not include_self:
@@ -230,9 +253,9 @@ def correlograms_by_epoch(
     counts = _count_groups(recording, borders, run).reshape(shape)
     results = {}
     for label, number in numbers.items():
-        part = recording.in_windows(np.arange(borders[number], borders[number + 1]))
+        part = recording.in_windows(np.arange(borders[number], borders[number + 1])).checked()
         if not include_self:
-            counts[number, :, :, part.axis.n_side] -= part.self_pairs()
+            part.remove_self_pairs(counts[number])
         results[label] = Correlograms(as_histograms(counts[number], part, include_self))
     return results
 

@@ -12,7 +12,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Bins, Events, Run, count_pairs
+from .._engine import Bins, Events, Run, count_pairs, remove_self_pairs
 from .._optional import optional
 from .._recording.reading import read_recording
 from .._result.correlograms import labelled
@@ -71,8 +71,16 @@ def lazy_correlograms(
     """
     dask_array = optional("dask.array", "lazy_correlograms")
     check_kind(normalization, "normalization")
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=0)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=0,
+    )
     frame = without_counts(recording._replace(observation=None), include_self)
     frame = frame._replace(normalization=normalization)
     corner = frame.take(np.arange(1), np.arange(1))
@@ -108,5 +116,5 @@ def _count_block(corner: Histograms, bins: Bins, rows: _Some, columns: _Some) ->
     counts = count_pairs(rows.events, columns.events, bins, Run(1, None, False)).counts
     block = corner._replace(counts=counts, references=rows.side, targets=columns.side)
     if not block.include_self:
-        counts[:, :, block.n_side] -= block.same_unit * rows.side.spikes[:, None]
+        remove_self_pairs(counts, block.same_unit, rows.side.spikes)
     return normalized(block).magnitude

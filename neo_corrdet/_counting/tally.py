@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import Run, count_own_pairs, count_pairs
-from .._recording.recording import Raster, Recording
+from .._engine import Run, count_own_pairs, count_pairs, remove_self_pairs
+from .._recording.recording import Raster, Recording, for_both
 from .._result.histograms import Histograms, Side, trial_exposure
 from .copies import warn_of_copies
 
@@ -13,7 +13,7 @@ def count_recording(recording: Recording, include_self: bool, run: Run) -> Histo
     counts = count_pairs(*recording.end_to_end(), recording.axis.bins, run).counts
     if not include_self:
         warn_of_copies(recording)
-        counts[:, :, recording.axis.n_side] -= recording.self_pairs()
+        recording.remove_self_pairs(counts)
     return as_histograms(counts, recording, include_self)
 
 
@@ -21,7 +21,7 @@ def count_autos(recording: Recording, include_self: bool, run: Run) -> Histogram
     events, _ = recording.end_to_end()
     counts = count_own_pairs(events, recording.axis.bins, run).counts
     if not include_self:
-        counts[:, 0, recording.axis.n_side] -= events.sizes
+        remove_self_pairs(counts, True, events.sizes)
     return as_histograms(counts, recording, include_self, only_autos=True)
 
 
@@ -31,14 +31,14 @@ def as_histograms(
     axis = recording.axis
     return Histograms(
         counts,
-        side_of(recording.references),
-        side_of(recording.targets),
+        *for_both(side_of, recording.references, recording.targets),
         axis.bin_size,
         trial_exposure(recording.windows.duration, axis.bin_seconds, axis.n_side),
         bool(include_self),
         axis.widths(),
         with_target=None if only_autos else recording.spikes_with_target(),
         only_autos=only_autos,
+        doubts=recording.doubts,
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .jit import kernel
+from .jit import helper, kernel
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -47,6 +47,11 @@ def lag_bins(n_side: int) -> Ints:
 def edge_bins(n_side: int) -> Floats:
     """Those bins' edges."""
     return np.arange(-n_side, n_side + 2, dtype=np.float64) - 0.5
+
+
+def remove_self_pairs(counts: NDArray, same_unit: NDArray | bool, n_spikes: NDArray) -> None:
+    """Take each spike's pairing with itself out of two-sided (references, targets, lags) counts."""
+    counts[:, :, counts.shape[2] // 2] -= same_unit * n_spikes[:, None]
 
 
 class Extent(NamedTuple):
@@ -156,12 +161,17 @@ def _search(times: Ints, begin: Ints, end: Ints, wanted: Ints) -> Ints:
     """One bisection per channel."""
     found = np.empty(len(begin), np.int64)
     for channel in range(len(begin)):
-        low, high = begin[channel], end[channel]
-        while low < high:
-            middle = (low + high) >> 1
-            if times[middle] < wanted[channel]:
-                low = middle + 1
-            else:
-                high = middle
-        found[channel] = low
+        found[channel] = first_from(times, begin[channel], end[channel], wanted[channel])
     return found
+
+
+@helper
+def first_from(times: Ints, low: int, high: int, wanted: float) -> int:
+    """The first index from `low` on whose time is at least `wanted`, or else `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if times[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low

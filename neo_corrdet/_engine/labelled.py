@@ -7,15 +7,14 @@ from .jit import kernel
 
 
 @kernel
-def sum_by_label(events: tuple, n_labels: int) -> tuple[Ints, Ints]:
-    """Each label's spikes, and the sum of their times, which may wrap around."""
-    times, begin, end, labels = events
-    sizes, sums = np.zeros(n_labels, np.int64), np.zeros(n_labels, np.int64)
+def count_by_label(events: tuple, n_labels: int) -> Ints:
+    """Each label's spikes."""
+    _, begin, end, labels = events
+    sizes = np.zeros(n_labels, np.int64)
     for channel in range(len(begin)):
         for i in range(np.uint64(begin[channel]), np.uint64(end[channel])):
             sizes[np.uint64(labels[i])] += 1
-            sums[np.uint64(labels[i])] += times[i]
-    return sizes, sums
+    return sizes
 
 
 @kernel

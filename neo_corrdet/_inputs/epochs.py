@@ -8,7 +8,7 @@ import quantities as pq
 from neo.core.objectlist import ObjectList
 
 from .._engine import Floats
-from .._warn import listing
+from .._warn import listing, warn
 from . import intervals, quantity
 from .foreign import class_names, column_names, is_table
 
@@ -19,20 +19,42 @@ class Epochs(NamedTuple):
     includes_ends: bool = False  # as pynapple's intervals do
 
 
-def read_epochs(epochs: Any, name: str = "epochs") -> Epochs | None:
-    """Each has its own label, or else its position. `name` is the argument's."""
+def read_epochs(epochs: Any) -> Epochs | None:
+    """Each has its own label, or else its position."""
     if epochs is None or isinstance(epochs, Epochs):
         return epochs
+    read = _read(epochs, "epochs")
+    intervals.check(read.bounds, "epochs")
+    return read
+
+
+def read_exclusions(exclude: Any, name: str) -> Epochs | None:
+    """One that has no stop, as NWB allows, lasts to the end. `name` is the argument's."""
+    if exclude is None:
+        return None
+    read = _read(exclude, name)
+    starts, stops = read.bounds.T
+    is_open = np.isnan(stops)
+    bounds = np.column_stack([starts, np.where(is_open, np.inf, stops)])
+    intervals.check(bounds, name)
+    if is_open.any():
+        warn(
+            f"An interval of {name} has no stop (NaN), so all from {starts[is_open].min():g} s on "
+            "is left out. If it ended earlier, pass it with its stop as exclude=, and an NWB "
+            "file's units as units.to_dataframe()."
+        )
+    return read._replace(bounds=bounds)
+
+
+def _read(epochs: Any, name: str) -> Epochs:
     parts = epochs if isinstance(epochs, list | tuple | ObjectList) else [epochs]
     if all(issubclass(getattr(type(x), "proxy_for", type(x)), neo.Epoch) for x in parts):
         loaded = [x if isinstance(x, neo.Epoch) else x.load() for x in parts]
         bounds = np.concatenate([np.empty((0, 2)), *(_bounds_of_epoch(x, name) for x in loaded)])
         own = [x for epoch in loaded for x in epoch.labels.tolist() or [""] * epoch.size]
-        labels = [label or i for i, label in enumerate(own)]
-    else:
-        bounds = _bounds(epochs, name)
-        labels = list(range(len(bounds)))
-    return Epochs(intervals.checked(bounds, name), labels, _is_interval_set(epochs))
+        return Epochs(bounds, [label or i for i, label in enumerate(own)])
+    bounds = _bounds(epochs, name)
+    return Epochs(bounds, list(range(len(bounds))), _is_interval_set(epochs))
 
 
 def read_labelled_epochs(epochs: Any, labels: Any) -> Epochs:

@@ -16,9 +16,11 @@ from .._warn import listing, warn
 from . import quantity
 from .senders import distinct, rows_by_pool
 
+_NEARLY_ALL = 0.9  # of the spikes; two neurons that were picked on purpose may leave out most
+
 
 class Rows(NamedTuple):
-    senders: Ints
+    senders: NDArray  # whole numbers, or text
     times: Floats
 
 
@@ -40,7 +42,7 @@ def spiketrains_from_events(
     times
         Each spike's time, as a Quantity, in any order.
     senders
-        Each spike's neuron.
+        Each spike's neuron: a whole number, or a text label.
     ids
         The senders to keep. Silent ones become empty trains.
     pools, t_start, t_stop
@@ -59,7 +61,8 @@ def spiketrains_from_events(
     [(3, [1.0]), (7, [0.5, 2.5])]
     """
     quantity.magnitudes(times, "s", "times")
-    values, found = times.magnitude, _whole_numbers(senders, "senders")
+    values = times.magnitude
+    found = _read_ids(senders, "senders")
     if values.ndim == 2 and values.shape[1] == 1:  # as Kilosort writes them
         values = values.ravel()
     if values.shape != found.shape:
@@ -77,10 +80,11 @@ def spiketrains_from_events(
         values = values.astype(np.int64)  # a negative sample that an unsigned type has wrapped
     # Floats keep their unit and type, on which their tolerance to a time grid depends.
     rows = Rows(found, values if values.dtype.kind == "f" else values.astype(float))
-    return split(rows, times.units, distinct_ids(ids, "ids"), pools, t_start, t_stop, Run())
+    return split(rows, times.units, ids=ids, pools=pools, t_start=t_start, t_stop=t_stop, run=Run())
 
 
-def _whole_numbers(values: Any, name: str) -> Ints:
+def _read_ids(values: Any, name: str) -> NDArray:
+    """As int64, or as text."""
     if hasattr(values, "tolist") and not isinstance(values, np.ndarray):  # a NodeCollection
         values = values.tolist()
     if isinstance(values, range):
@@ -90,33 +94,57 @@ def _whole_numbers(values: Any, name: str) -> Ints:
     array = np.atleast_1d(values)
     if array.ndim == 2 and array.shape[1] == 1:  # as Kilosort writes them
         array = array.ravel()
+    if array.ndim == 1 and array.dtype.kind in "USTO":
+        items = np.array(values, object).ravel()  # as they were: numpy makes "nan" of a gap
+        if all(isinstance(x, str | bytes) for x in items):
+            return np.array([x.decode() if isinstance(x, bytes) else x for x in items], str)
     is_whole = array.dtype.kind in "iu" or (
         array.dtype.kind == "f" and np.isfinite(array).all() and not (array % 1).any()
     )
     if array.ndim > 1 or not is_whole:
-        raise ValueError(f"{name} must be a flat list of ids, which are whole numbers.")
+        raise ValueError(
+            f"{name} must be a flat list of ids, which are whole numbers, or else all text. Leave "
+            "out any rows that have none."
+        )
     return array.astype(np.int64, copy=False)
 
 
-def distinct_ids(values: Any, name: str) -> Ints | None:
-    return None if values is None else distinct(_whole_numbers(values, name))
+def _chosen(values: Any, name: str, senders: NDArray) -> NDArray:
+    """Sorted ids that are to be looked up among the senders."""
+    ids = _read_ids(values, name)
+    if len(ids) and len(senders) and ids.dtype.kind != senders.dtype.kind:
+        raise ValueError(
+            f"{name} has ids such as {ids[0].item()!r}, but the spikes have such as "
+            f"{senders[0].item()!r}. Give both as whole numbers, or both as text."
+        )
+    return distinct(ids if len(ids) else senders[:0])
 
 
 def split(
-    rows: Rows, unit: pq.Quantity, ids: Ints | None, pools: Any, t_start: Any, t_stop: Any, run: Run
+    rows: Rows,
+    unit: pq.Quantity,
+    *,
+    ids: Any,
+    pools: Any,
+    t_start: Any,
+    t_stop: Any,
+    run: Run,
+    name_of_ids: str = "ids",
 ) -> list[neo.SpikeTrain]:
     """The times are in `unit`. With `ids`, only those senders are kept."""
-    if pools is None and ids is None:
+    if ids is not None:
+        ids = _chosen(ids, name_of_ids, rows.senders)
+    elif pools is None:
         ids = distinct(rows.senders)
     rows, empty = _within_span(rows, unit, t_start, t_stop)
     if pools is None:
-        return _by_sender(rows, np.asarray(ids), empty)
+        return _by_sender(rows, ids, empty)
     if not isinstance(pools, Mapping):
         raise TypeError(
             f"pools must be a dict from names to ids, but it is a {type(pools).__name__}. "
             "Write, for example, pools={'ex': range(1, 801), 'in': range(801, 1001)}."
         )
-    members = {name: distinct(_whole_numbers(x, f"pools[{name!r}]")) for name, x in pools.items()}
+    members = {name: _chosen(x, f"pools[{name!r}]", rows.senders) for name, x in pools.items()}
     if ids is not None:
         members = {name: np.intersect1d(own, ids) for name, own in members.items()}
     return _by_pool(rows, members, empty, run)
@@ -146,7 +174,7 @@ def _within_span(
 
 
 def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTrain]:
-    order, begin, end, _ = rows_by_pool(rows.senders, ids, np.ones_like(ids))
+    order, begin, end, _ = rows_by_pool(rows.senders, ids, np.ones(len(ids), np.int64))
     times = rows.times[order]
     del order
     descents = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, begin, assume_unique=True)
@@ -162,13 +190,16 @@ def _by_pool(
     rows: Rows, members: dict[Any, Ints], empty: neo.SpikeTrain, run: Run
 ) -> list[neo.SpikeTrain]:
     sizes = np.array([len(ids) for ids in members.values()], np.int64)
-    everyone = np.concatenate([np.empty(0, np.int64), *members.values()])
+    everyone = np.concatenate([rows.senders[:0], *members.values()])
     pools = rows_by_pool(rows.senders, everyone, sizes)
     if len(rows.senders) and not pools.size:
+        first, last = distinct(rows.senders)[[0, -1]]
         warn(
-            f"No spike is from a sender in the pools. The senders are {rows.senders.min()} to "
-            f"{rows.senders.max()}; give each pool all its ids, as in range(first, last + 1)."
+            f"No spike is from a sender in the pools. The senders are {first} to {last}; give "
+            "each pool all its ids, as in range(first, last + 1)."
         )
+    else:
+        _warn_of_first_and_last(rows.senders, members, everyone)
 
     def train(name: Any, first: int, stop: int) -> neo.SpikeTrain:
         own = pools.times[first:stop]
@@ -180,6 +211,21 @@ def _by_pool(
 
     with threads(run.n_workers) as (workers, _):
         return list(workers.map(train, members, pools.begin, pools.end))
+
+
+def _warn_of_first_and_last(senders: NDArray, members: dict[Any, Ints], everyone: NDArray) -> None:
+    """Of a pool of two ids that were probably meant as a range."""
+    for name, ids in members.items():
+        if len(ids) == 2 and ids.dtype.kind == "i":
+            first, last = ids
+            between = senders[(senders >= first) & (senders <= last)]
+            n_left_out = np.count_nonzero(~np.isin(between, everyone))
+            if n_left_out > _NEARLY_ALL * len(between):
+                warn(
+                    f"pools[{name!r}] holds only the two ids {first} and {last}, and "
+                    f"{n_left_out:,} spikes of the senders between them are in no pool. For all of "
+                    f"those, write range({first}, {last + 1})."
+                )
 
 
 def _train_like(empty: neo.SpikeTrain, times: NDArray, key: Any) -> neo.SpikeTrain:

@@ -11,7 +11,7 @@ NEVER = np.empty((0, 2))
 ROUNDING = 2e-9  # seconds; borders as close as this are one
 
 
-def checked(intervals: Floats, name: str) -> Floats:
+def check(intervals: Floats, name: str) -> None:
     starts, stops = intervals.T
     valid = np.isfinite(starts) & (stops >= starts)
     if not valid.all():
@@ -21,7 +21,6 @@ def checked(intervals: Floats, name: str) -> Floats:
             f"number {row} runs from {starts[row]:g} to {stops[row]:g} s. Correct it, or pass "
             "only the others."
         )
-    return intervals
 
 
 def union(*sets: ArrayLike, gap: float = 0.0) -> Floats:
@@ -75,9 +74,16 @@ def meeting(first: Floats, second: Floats) -> tuple[Ints, Ints]:
     order = np.argsort(second[:, 0], kind="stable")
     begin = np.searchsorted(np.maximum.accumulate(second[order, 1]), first[:, 0] - ROUNDING)
     end = np.searchsorted(second[order, 0], first[:, 1] + ROUNDING, side="right")
-    sizes = np.maximum(end - begin, 0)
-    require_memory((int(sizes.sum()),), 128, "Pass fewer epochs at a time.", "windows")
-    rows = np.repeat(np.arange(len(first)), sizes)
-    others = order[np.arange(len(rows)) + np.repeat(begin + sizes - np.cumsum(sizes), sizes)]
+    end = np.maximum(end, begin)
+    require_memory((int((end - begin).sum()),), 128, "Pass fewer epochs at a time.", "windows")
+    rows, places = ranges(begin, end)
+    others = order[places]
     meets = second[others, 1] >= first[rows, 0] - ROUNDING
     return rows[meets], others[meets]
+
+
+def ranges(begin: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """All indices from each `begin` up to its `end`, back to back: which range, and the index."""
+    sizes = end - begin
+    rows = np.repeat(np.arange(len(sizes)), sizes)
+    return rows, np.arange(len(rows)) + np.repeat(end - np.cumsum(sizes), sizes)

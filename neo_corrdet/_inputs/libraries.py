@@ -7,7 +7,7 @@ import quantities as pq
 
 from .._warn import listing, warn
 from . import intervals, quantity
-from .epochs import read_epochs
+from .epochs import read_exclusions
 from .foreign import class_names, column_names
 from .spikes import Spikes, Train, Unit
 
@@ -34,11 +34,18 @@ def from_ts_group(group: Any, place: str) -> Spikes:
 
 
 def _is_peri_event(group: Any) -> bool:
-    """Whether its members are one unit's spikes around each event."""
+    """Whether its members are one unit's spikes around each event.
+
+    Those have the events' times in a column, and their own times count from each event. So they
+    begin before 0, or end before the last event.
+    """
     support = group.time_support.values
-    columns = [np.asarray(group.get_info(x)) for x in _EVENT_COLUMNS if x in group.metadata_columns]
-    has_events = any(x.dtype.kind == "f" and (np.diff(x) >= 0).all() for x in columns)
-    return has_events and len(support) == 1 and support[0, 0] <= 0 <= support[0, 1]
+    for name in _EVENT_COLUMNS:
+        if name in group.metadata_columns and len(support):
+            events = np.asarray(group.get_info(name))
+            if events.dtype.kind == "f" and (np.diff(events) >= 0).all():
+                return bool(support[0, 0] < 0 or support[-1, 1] < events[-1])
+    return False
 
 
 def from_nwb_file(file: Any, place: str) -> Spikes:
@@ -68,7 +75,8 @@ def from_units_table(table: Any, place: str) -> Spikes:
         )
         if "obs_intervals" in columns:
             bounds = np.asarray(columns["obs_intervals"][row], float).reshape(-1, 2)
-            observed = intervals.union(intervals.checked(bounds, f"The obs_intervals of {train}"))
+            intervals.check(bounds, f"The obs_intervals of {train}")
+            observed = intervals.union(bounds)
             seconds = train.times * train.seconds_per_unit
             kept = intervals.contain(observed, seconds) | ~np.isfinite(seconds)
             if not kept.all():
@@ -82,5 +90,5 @@ def from_units_table(table: Any, place: str) -> Spikes:
             "to_dataframe(), and pass that with exclude=nwbfile.invalid_times."
         )
     file = None if is_frame else table.get_ancestor("NWBFile")
-    invalid = read_epochs(getattr(file, "invalid_times", None), "invalid_times")
+    invalid = read_exclusions(getattr(file, "invalid_times", None), "invalid_times")
     return Spikes(units, excluded=intervals.union(*([] if invalid is None else [invalid.bounds])))

@@ -40,7 +40,9 @@ def rows_by_pool(senders: Ints, members: Ints, sizes: Ints) -> Events:
 
 
 def _suit_a_table(ids: Ints) -> bool:
-    return ids.min(initial=0) >= 0 and ids.max(initial=0) < len(ids) + 2**22
+    return (
+        ids.dtype.kind == "i" and ids.min(initial=0) >= 0 and ids.max(initial=0) < len(ids) + 2**22
+    )
 
 
 @kernel

@@ -1,11 +1,12 @@
 """spikeinterface's sortings, at the times that spikeinterface gives their spikes."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._engine import Floats
+from .._engine import Floats, Ints
 from .._warn import listing, warn
 from .spikes import Spikes, Train, Unit
 
@@ -22,37 +23,49 @@ def from_analyzer(analyzer: Any, place: str) -> Spikes:
 
 
 def _from_clock(sorting: Any, analyzer: Any, place: str) -> Spikes:
-    rate, n_trials = float(sorting.get_sampling_frequency()), sorting.get_num_segments()
-    clock = sorting  # what turns samples into times
-    if not sorting.has_recording() and analyzer is not None:
-        has_recording = analyzer.has_recording() or analyzer.has_temporary_recording()
-        clock = analyzer.recording if has_recording else sorting
+    recording = _recording_of(sorting, analyzer)
+    clock = sorting if sorting.has_recording() or recording is None else recording
+    # A recording may have a calibrated rate, where the sorter wrote the nominal one.
+    rate = float((sorting if recording is None else recording).get_sampling_frequency())
     units = [Unit(key, []) for key in np.asarray(sorting.get_unit_ids()).tolist()]
+    n_trials = sorting.get_num_segments()
     is_regular = True
     for trial in range(n_trials):
+        start = _start_time(clock, trial)
         stamps = _time_vector(clock, trial)
-        is_regular &= stamps is None
-        if stamps is not None:
-            observed = _between_pauses(stamps, 1 / rate)
-        else:
+        has_own_times = recording is None  # as a sorting from an NWB file has
+        if stamps is not None and _runs_backwards(stamps, place):
+            stamps = None
+            has_own_times = False
+        if stamps is None:
             sized = sorting if sorting.has_recording() else analyzer
             length = math.nan if sized is None else sized.get_num_samples(trial) / rate
-            observed = _start_time(clock, trial) + np.array([[0, length]])
+            observed = np.array([[start, start + length]])
+        else:
+            is_regular = False
+            observed = _between_pauses(stamps, 1 / rate)
         for unit in units:
-            key = unit.id
-            times = _spike_times(sorting, clock, key, trial, stamps)
-            train = Train(times, f"{place}[{key!r}]", trial=trial, key=key, is_view=True)
+            if has_own_times:
+                times = sorting.get_unit_spike_train(unit.id, trial, return_times=True)
+            else:
+                samples = sorting.get_unit_spike_train(unit.id, trial).astype(np.int64)
+                times = start + samples / rate if stamps is None else _at(stamps, samples, rate)
+            name = f"{place}[{unit.id!r}]"
+            train = Train(np.asarray(times, float), name, trial=trial, key=unit.id, is_view=True)
             unit.trains.append(train.observed_during(observed))
     return Spikes(units, n_trials, sampling_rate=rate if is_regular else None)
 
 
-def _spike_times(sorting: Any, clock: Any, key: Any, trial: int, stamps: Any) -> Floats:
-    rate = sorting.get_sampling_frequency()
-    if clock is sorting and not sorting.has_recording():  # NWB's have their times themselves
-        return np.asarray(sorting.get_unit_spike_train(key, trial, return_times=True), float)
-    samples = sorting.get_unit_spike_train(key, trial).astype(np.int64)
-    if stamps is None:
-        return _start_time(clock, trial) + samples / rate
+def _recording_of(sorting: Any, analyzer: Any) -> Any:
+    """The one that turns samples into times, or None."""
+    if sorting.has_recording():
+        return sorting._recording  # there is no public way to ask
+    if analyzer is not None and (analyzer.has_recording() or analyzer.has_temporary_recording()):
+        return analyzer.recording
+    return None
+
+
+def _at(stamps: Floats, samples: Ints, rate: float) -> Floats:
     inside = np.clip(samples, 0, len(stamps) - 1)  # a sorter may put a spike just beyond an end
     return stamps[inside] + (samples - inside) / rate
 
@@ -80,9 +93,25 @@ def _start_time(clock: Any, trial: int) -> float:
     return _segments(clock)[trial]._t_start or 0.0
 
 
+def _steps(stamps: Floats) -> Iterator[Floats]:
+    return (np.diff(stamps[i : i + _BLOCK + 1]) for i in range(0, len(stamps), _BLOCK))
+
+
+def _runs_backwards(stamps: Floats, place: str) -> bool:
+    """If so, it warns, because spikes that are far apart would have the same times."""
+    if all(steps.min(initial=0) > -_PAUSE for steps in _steps(stamps)):
+        return False
+    warn(
+        f"The time vector of {place} runs backwards, as when sessions are joined. It is ignored, "
+        "and a spike's time is its sample over the sampling rate. Give epochs in those times, or "
+        "set a rising time vector with recording.set_times()."
+    )
+    return True
+
+
 def _between_pauses(stamps: Floats, period: float) -> Floats:
-    steps = (np.diff(stamps[i : i + _BLOCK + 1]) for i in range(0, len(stamps), _BLOCK))
-    lasts = np.flatnonzero(np.concatenate([step > period + _PAUSE for step in steps]))
+    is_pause = np.concatenate([steps > period + _PAUSE for steps in _steps(stamps)])
+    lasts = np.flatnonzero(is_pause)
     return np.column_stack([stamps[np.append(0, lasts + 1)], stamps[np.append(lasts, -1)] + period])
 
 

@@ -77,6 +77,11 @@ def _from_elephant_trials(trials: Any, place: str) -> Spikes:
 
 def _from_mapping(mapping: Mapping, place: str) -> Spikes:
     """Each value is a train, or any other source, all of whose trains are pooled."""
+    if "senders" in mapping and "times" in mapping and not is_train(mapping["senders"]):
+        raise TypeError(
+            f"{place} is a table of events, as NEST's spike_recorder gives, and has no trains yet. "
+            'Pass spiketrains_from_events(events["times"] * pq.ms, events["senders"]).'
+        )
     units, parts = [], []
     for key, value in mapping.items():
         inner = f"{place}[{key!r}]"

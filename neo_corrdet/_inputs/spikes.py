@@ -61,6 +61,16 @@ class Train(NamedTuple):
         return next((x for x in map(self.label, ID_KEYS) if x is not None), None)
 
     @property
+    def neuron_id(self) -> Any:
+        """As `own_id`, but no channel or name, which neurons may share; or else its `key`."""
+        return next((x for x in map(self.label, ID_KEYS[:3]) if x is not None), self.key)
+
+    @property
+    def address(self) -> int:
+        """Equal for one object that was passed twice."""
+        return id(self if self.source is None else self.source)
+
+    @property
     def senders(self) -> NDArray | None:
         """Each spike's neuron, if a reader has merged a pool into this train."""
         return getattr(self.source, "array_annotations", {}).get("sender")
@@ -133,9 +143,14 @@ class Spikes:
             np.array([train.seconds_per_unit for train in trains], float),
             np.array([(x.t_start, x.t_stop) for x in trains], float).reshape(-1, 2),
             {i: train.observed for i, train in enumerate(trains) if train.observed is not None},
-            np.array([id(train.source) for train in trains], np.int64),
+            np.array([train.address for train in trains], np.int64),
             [i for i, train in enumerate(trains) if train.is_view],
         )
+
+    @functools.cached_property
+    def sizes(self) -> Ints:
+        """For each of the `trains`, its spikes."""
+        return np.fromiter(map(len, self.columns.times), np.int64)
 
     @functools.cached_property
     def cells(self) -> Ints:
@@ -163,26 +178,3 @@ class Spikes:
 
     def in_order(self, positions: list[int]) -> "Spikes":
         return dataclasses.replace(self, units=[self.units[i] for i in positions])
-
-
-def number_trains(sides: list[Spikes]) -> list[Ints]:
-    """For each side's trains, numbers that are equal for a train that is passed twice."""
-    first_alike: dict[tuple, int] = {}
-
-    def number_of_view(train: Train) -> int:
-        sample = train.times[:: len(train.times) // 16 + 1]
-        return first_alike.setdefault((train.key, len(train.times), sample.tobytes()), id(train))
-
-    # An object's address is its number. A view's object, such as group[3], has the view's.
-    views = [[side.trains[i] for i in side.columns.views] for side in sides]
-    by_source = {
-        id(x.source): number_of_view(x) for own in views for x in own if x.source is not None
-    }
-    result = []
-    for side, own in zip(sides, views, strict=True):
-        numbers = side.columns.sources.copy()
-        if by_source:
-            numbers[:] = [by_source.get(number, number) for number in numbers.tolist()]
-        numbers[side.columns.views] = list(map(number_of_view, own))
-        result.append(numbers * side.n_trials + side.cells % side.n_trials)
-    return result

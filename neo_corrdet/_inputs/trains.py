@@ -86,14 +86,28 @@ def not_a_train(item: Any, place: str) -> TypeError:
         "Multiply bare times by their unit, as in times * pq.s or times * pq.ms, and pass several "
         "trains as a list or a dict. For spike_times from NWB, pass their whole table."
     )
-    if isinstance(item, neo.Block):
+    kinds = class_names(item)
+    if "elephant.BinnedSpikeTrain" in kinds:
+        fix = (
+            "Binning has lost the spikes' times. Pass the SpikeTrains that it was made from, or "
+            "use spike_train_correlation.cross_correlation_histograms() on the bins."
+        )
+    elif "neo_corrdet.Correlograms" in kinds:
+        fix = "This function needs the spikes. Pass the trains that were given to correlograms()."
+    elif type(item) is np.ndarray and item.dtype.kind in "fiu":
+        fix = (
+            "Multiply bare times by their unit, as in times * pq.s or times * pq.ms; divide sample "
+            "numbers by the sampling rate first. If it has the spikes of several units, split it "
+            "with spiketrains_from_events(times * pq.s, units)."
+        )
+    elif isinstance(item, neo.Block):
         fix = "Pass one Block, or one list with the Segments of all."
     elif isinstance(item, str | os.PathLike):
         fix = (
             "If it is a path, read the file first: NEST's with read_nest(path), NWB with "
             "pynwb.NWBHDF5IO(path).read(), and phy's folder with spikeinterface's read_phy(path)."
         )
-    elif is_table(item) or "pynapple.TsGroup" in class_names(item):
+    elif is_table(item) or "pynapple.TsGroup" in kinds:
         fix = "Pass it on its own, or as a value of a dict to pool its units."
     elif isinstance(item, neo.Group | neo.Segment | SpikeTrainList | dict) or (
         isinstance(item, list | tuple) and any(map(is_train, item))

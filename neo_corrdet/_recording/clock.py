@@ -1,81 +1,163 @@
-"""Put a recording's spikes on its grid, and find the phase of its sample clock."""
+"""Put a recording's spikes on its grid, and check that its bins suit the clock of the spikes.
 
-from collections.abc import Sequence
+If bins hold unequal numbers of a clock's samples, the counts are right but ripple. A chance level
+must ripple with them, so it needs the clock. Where that cannot be had, it gets a warning.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from .._engine import Events, Floats, Ints
-from .._engine.ticks import sort_channels
+from .._inputs import quantity
 from .._inputs.intervals import ROUNDING
 from .._inputs.spikes import Spikes
+from .._warn import warn
 from .grid import LagAxis
+from .period import MOST, exact_period, find_period
 
 _SAMPLE = 4096  # spikes, or a few of each train if that is more, from which phases are found
 _PRINTED = 0.51e-6  # seconds by which a border moves when it is written in whole microseconds
+_FEWEST_INTERVALS = 8  # fewer can all be whole samples by chance
+_CLEAR_PHASE = 12  # standard deviations of Rayleigh's statistic; chance never gets there
+_MANY_SAMPLES = 1000  # in a bin; then one more or less is lost in the noise
+_NEARLY_WHOLE = 0.01  # samples; rounded times blur a bin's edges by more than this
+_DAY = 86_400.0  # seconds
 
 
 class Clocked(NamedTuple):
     axis: LagAxis  # the one that the events are on
     phases: Floats  # by trial, the time of a sample, from which its ticks count
-    events: list[Events]  # for each side, a sorted channel for each unit in each trial
+    events: list[Events]  # for each side, a channel per train, not yet sorted
 
 
-def put_on_grid(sides: list[Spikes], axis: LagAxis, weights: Sequence[Floats | None]) -> Clocked:
-    """Times that are exact, but on several clocks within a trial, stay where they are.
+class Sample(NamedTuple):
+    """The first few spikes of each train."""
 
-    Two probes, or a pause, give such times. No one set of samples could hold them.
+    times: Floats  # in samples
+    trials: Ints
+    follows: np.ndarray  # whether the spike before it is of the same train
+
+
+def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
+    """On the samples of the axis' clock, if it has one, and else on its fine grid.
+
+    Times that are exact, but on several clocks within a trial, stay where they are. Two probes, or
+    a pause, give such times. No one set of samples could hold them.
     """
-    grid, phases, are_exact, rounding = axis.grid, np.zeros(sides[0].n_trials), False, 0.0
-    if grid.is_a_clock:
-        phases, are_exact, rounding = _find_phases(sides, grid.step)
-    placed = [grid.events(side, phases[side.cells % side.n_trials]) for side in sides]
-    if grid.is_a_clock:
-        moved = max(moved for _, moved in placed)
-        if are_exact and moved > rounding:
-            return put_on_grid(sides, axis.without_clock(), weights)
-        axis = axis._replace(grid=grid._replace(leeway=min(moved + _PRINTED / grid.step, 0.5)))
-    return Clocked(axis, phases, list(map(_by_cell, (x for x, _ in placed), sides, weights)))
+    grid, n_trials = axis.grid, sides[0].n_trials
+    if not grid.is_a_clock:
+        return Clocked(axis, np.zeros(n_trials), [grid.events(side)[0] for side in sides])
+
+    sample = _sample(sides, grid.step)
+    rounding = ROUNDING / grid.step + 4 * np.finfo(float).eps * np.abs(sample.times).max(initial=0)
+    phases = _find_phases(sample, n_trials, rounding) * grid.step
+    placed = [grid.events(side, phases[side.cells % n_trials]) for side in sides]
+    moved = max(samples for _, samples in placed)
+    if moved > rounding and _has_whole_intervals(sample, rounding):
+        doubt = None if axis.period is None else _several_clocks(axis, grid.step)
+        return put_on_grid(sides, axis.without_clock()._replace(doubt=doubt))
+    leeway = min(moved + _PRINTED / grid.step, 0.5)
+    axis = axis._replace(grid=grid._replace(leeway=leeway))
+    return Clocked(axis, phases, [events for events, _ in placed])
 
 
-def _by_cell(by_train: Events, spikes: Spikes, weights: Floats | None) -> Events:
-    sizes = np.zeros(len(spikes.units) * spikes.n_trials, np.int64)
-    np.add.at(sizes, spikes.cells, by_train.sizes)
-    events = Events.from_sizes(by_train.times, sizes, weights)
-    sort_channels(events)
-    return events
+def put_on_own_clock(sides: list[Spikes], axis: LagAxis) -> Clocked:
+    """As `put_on_grid`, but on the clock that the spikes show, if the bins need one. None moves."""
+    fullest = max(sides, key=lambda side: side.sizes.max(initial=0))
+    period = find_period(fullest)
+    if period is not None:
+        _warn_of_sample_numbers(period.seconds, axis, fullest)
+    if period is None or axis.grid.is_a_clock:
+        return put_on_grid(sides, axis)
+
+    per_bin = axis.bin_seconds / period.seconds
+    tolerance = quantity.STEP_TOLERANCE if period.is_exact else _NEARLY_WHOLE
+    if per_bin > _MANY_SAMPLES or abs(per_bin - max(round(per_bin), 1)) <= tolerance:
+        return put_on_grid(sides, axis)
+    seconds = exact_period(period.seconds, fullest)
+    if not period.is_exact:
+        return put_on_grid(sides, axis._replace(doubt=_rounded_clock(axis, seconds)))
+    clocked = put_on_grid(sides, axis.on_clock(1 / seconds))
+    grid = clocked.axis.grid
+    if grid.is_a_clock and grid.leeway * grid.step <= _PRINTED + 2 * ROUNDING:
+        return clocked
+    return put_on_grid(sides, axis._replace(doubt=_several_clocks(axis, period.seconds)))
 
 
-def _find_phases(sides: list[Spikes], period: float) -> tuple[Floats, bool, float]:
-    """Each trial's phase in seconds, or 0 if the times show none.
+def _several_clocks(axis: LagAxis, period: float) -> str:
+    whole = max(round(axis.bin_seconds / period), 1) * period
+    return (
+        f"{_ripple(axis, period)} That cannot be allowed for, because not all spikes are on the "
+        "samples of one clock, as with two probes or after a pause. Use a bin_size of whole "
+        f"samples, such as {quantity.ms(whole)}, or count each probe or stretch on its own."
+    )
 
-    Also whether nearly all intervals are whole samples but for rounding, and that in samples.
+
+def _rounded_clock(axis: LagAxis, period: float) -> str:
+    return (
+        f"{_ripple(axis, period)} The times were rounded after sampling, so pass the clock's "
+        f"exact rate, as in sampling_rate={1 / period:.7g} * pq.Hz."
+    )
+
+
+def _ripple(axis: LagAxis, period: float) -> str:
+    return (
+        f"The spikes lie on a grid of {1 / period:.7g} Hz, so a bin of {axis.bin_size} is "
+        f"{axis.bin_seconds / period:.7g} samples. Some bins then hold more lags than others, and "
+        "chance alone makes peaks."
+    )
+
+
+def _warn_of_sample_numbers(period: float, axis: LagAxis, spikes: Spikes) -> None:
+    if quantity.nearest_whole(period) != 1 or axis.bin_seconds >= 1:
+        return
+    fullest = np.argmax(spikes.sizes)
+    latest = spikes.columns.times[fullest].max() * spikes.columns.seconds_per_unit[fullest]
+    if latest > _DAY:
+        warn(
+            f"The spike times are whole seconds, up to {latest:.3g} s. If they are sample numbers, "
+            "divide them by the sampling rate, as in samples / 30_000 * pq.s."
+        )
+
+
+def _sample(sides: list[Spikes], period: float) -> Sample:
+    parts = []
+    for side in sides:
+        most = max(_SAMPLE // max(len(side.cells), 1), 4)
+        firsts = [times[:most] for times in side.columns.times]
+        trains = np.repeat(np.arange(len(firsts)), np.minimum(side.sizes, most))
+        times = np.concatenate([np.empty(0), *firsts], dtype=np.float64)
+        times *= (side.columns.seconds_per_unit / period)[trains]
+        is_finite = np.isfinite(times)
+        trains = trains[is_finite]
+        follows = np.diff(trains, prepend=-1) == 0
+        parts.append(Sample(times[is_finite], side.cells[trains] % side.n_trials, follows))
+    return Sample._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _has_whole_intervals(sample: Sample, rounding: float) -> bool:
+    """Whether the times are exact, whatever their phases. `rounding` is in samples."""
+    intervals = np.diff(sample.times)[sample.follows[1:]]
+    is_whole = np.abs(intervals - np.rint(intervals)) <= rounding
+    return len(intervals) >= _FEWEST_INTERVALS and is_whole.mean() >= MOST
+
+
+def _find_phases(sample: Sample, n_trials: int, rounding: float) -> Floats:
+    """Each trial's phase in samples, or 0 if the times show none.
+
+    Each time is an arrow, turned by its fraction of a sample. On a clock all point the same way.
     """
-    parts, n_trials = [_sample(side, period) for side in sides], sides[0].n_trials
-    samples, trials, is_first = map(np.concatenate, zip(*parts, strict=True))
-    rounding = ROUNDING / period + 4 * np.finfo(float).eps * np.abs(samples).max(initial=0)
-    steps = np.diff(samples)[~is_first[1:]]
-    is_whole = np.abs(steps - np.rint(steps)) <= rounding
-    are_exact = len(steps) >= 8 and is_whole.mean() >= 0.9
+    arrows = np.exp(2j * np.pi * (sample.times % 1))
+    sums = np.zeros(n_trials, complex)
+    np.add.at(sums, sample.trials, arrows)
+    sizes = np.bincount(sample.trials, minlength=n_trials)
 
-    turns = np.exp(2j * np.pi * (samples % 1))
-    sums, sizes = np.zeros(n_trials, complex), np.bincount(trials, minlength=n_trials)
-    np.add.at(sums, trials, turns)
     # Rayleigh's statistic: 1 for times that are on no clock, and their number if they are on one.
     powers = np.abs(sums[sizes > 0]) ** 2 / sizes[sizes > 0]
-    all_agree = powers.sum() > len(samples) * (1 - 1e-6)
-    if not all_agree and (powers - 1).sum() < 12 * np.sqrt(len(powers)):
-        return np.zeros(n_trials), are_exact, rounding
+    all_agree = powers.sum() > len(arrows) * (1 - 1e-6)
+    is_clear = (powers - 1).sum() >= _CLEAR_PHASE * np.sqrt(len(powers))
+    if not (all_agree or is_clear):
+        return np.zeros(n_trials)
     phases = np.angle(sums) / (2 * np.pi)
-    return np.where(np.abs(phases) > rounding / 2, phases * period, 0), are_exact, rounding
-
-
-def _sample(spikes: Spikes, period: float) -> tuple[Floats, Ints, np.ndarray]:
-    """Some spikes' times in samples, their trials, and whether each is its train's first."""
-    most = max(_SAMPLE // max(len(spikes.cells), 1), 4)
-    parts = [times[:most] for times in spikes.columns.times]
-    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    scales = spikes.columns.seconds_per_unit / period
-    samples = np.concatenate([np.empty(0), *parts], dtype=np.float64) * scales[owners]
-    owners, samples = owners[np.isfinite(samples)], samples[np.isfinite(samples)]
-    return samples, spikes.cells[owners] % spikes.n_trials, np.diff(owners, prepend=-1) > 0
+    return np.where(np.abs(phases) > rounding / 2, phases, 0)

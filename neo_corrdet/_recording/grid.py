@@ -16,6 +16,7 @@ _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
 # A lag that is truly on a bin edge therefore comes out at most two ticks below it.
 _FINE_SLACK = 2
+_LONGEST_LAG = 2**57  # ticks; what MAX_TICK leaves room for
 _FROM_THE_START = "Count with sampling_rate, or compute the times from the recording's start"
 
 
@@ -90,7 +91,7 @@ class Grid(NamedTuple):
         if len(by_type) > 1:
             epsilon = np.array([by_type[array.dtype] for array in arrays])
         values = np.concatenate([np.empty(0), *arrays], dtype=np.float64)
-        events = Events.from_sizes(values.view(np.int64), list(map(len, arrays)))
+        events = Events.from_sizes(values.view(np.int64), spikes.sizes)
         fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
         floor = quantity.STEP_TOLERANCE if self.upward else 0.0
         shifts, stretch = np.zeros(len(arrays)) + phases / self.step, self.ticks_per_step
@@ -154,33 +155,39 @@ class LagAxis(NamedTuple):
     bin_size: pq.Quantity
     bin_seconds: float
     period: float | None = None  # seconds between samples, if a bin is no whole number of them
+    doubt: str | None = None  # a warning, if the bins' true widths are unequal and not known
 
     @classmethod
     def of(cls, bin_size: Any, max_lag: Any, sampling_rate: Any = None) -> "LagAxis":
         width = quantity.positive(bin_size, "s", "bin_size")
         reach = quantity.positive(max_lag, "s", "max_lag", or_zero=True)
         n_side = quantity.multiple(reach, width, "max_lag", "bin_size")
+        shown = quantity.in_ms(width)
+        if bin_size.dimensionality.string in ("s", "ms", "us"):  # what files can name
+            shown = pq.Quantity(float(quantity.as_typed(bin_size).item()), bin_size.dimensionality)
         grid = Grid.fine(width)
-        n_ticks, period = grid.width, None
+        axis = cls(grid, Bins.centred(grid.width, n_side, grid.slack), shown, width)
         if sampling_rate is not None:
             rate = quantity.positive(sampling_rate, "Hz", "sampling_rate")
-            grid = Grid(1 / rate, coarse=0.5 / rate)
             if width * rate < 1 - quantity.STEP_TOLERANCE:
                 warn(
                     f"At a sampling_rate of {rate:g} Hz, spikes move to samples that are "
                     f"{quantity.ms(1 / rate)} apart, which is more than a bin. Check its unit."
                 )
-            if n_samples := quantity.nearest_whole(width * rate):
-                n_ticks = n_samples
-            else:
-                grid = grid._replace(ticks_per_step=n_ticks / (width * rate), slack=_FINE_SLACK)
-                period = 1 / rate
-        if (n_side + 1) * n_ticks > 2**57:
+            axis = axis.on_clock(rate)
+        if (n_side + 1) * axis.bins.width > _LONGEST_LAG:
             raise ValueError(f"Lags of ±{reach + width / 2:.3g} s are too long. Check the units.")
-        shown = quantity.in_ms(width)
-        if bin_size.dimensionality.string in ("s", "ms", "us"):  # what files can name
-            shown = pq.Quantity(float(quantity.as_typed(bin_size).item()), bin_size.dimensionality)
-        return cls(grid, Bins.centred(n_ticks, n_side, grid.slack), shown, width, period)
+        return axis
+
+    def on_clock(self, rate: float) -> "LagAxis":
+        """From the fine grid to samples at this rate in Hz."""
+        grid = Grid(1 / rate, coarse=0.5 / rate)
+        samples_per_bin = self.bin_seconds * rate
+        if whole := quantity.nearest_whole(samples_per_bin):
+            return self._replace(grid=grid, bins=Bins.centred(whole, self.n_side))
+        # The bins' edges lie between samples, so the fine grid's ticks stay.
+        grid = grid._replace(ticks_per_step=self.bins.width / samples_per_bin, slack=_FINE_SLACK)
+        return self._replace(grid=grid, period=1 / rate)
 
     def without_clock(self) -> "LagAxis":
         """On a fine grid, for times that must not be moved to samples."""
@@ -198,9 +205,19 @@ class LagAxis(NamedTuple):
             return edges
         return np.ceil(edges / self.grid.ticks_per_step).astype(np.int64)
 
+    def shares_of_steps(self) -> Floats:
+        """Each bin's true width over that of the steps between its `edges_in_steps`; mostly 1."""
+        widths, n_steps = self.widths(), np.diff(self.edges_in_steps())
+        if widths is None or not self.grid.is_a_clock:
+            return np.ones(self.bins.n)
+        return np.round(widths * self.bin_seconds / self.grid.step / np.maximum(n_steps, 1), 9)
+
     def widths(self) -> Floats | None:
         """Each bin's true width in bin sizes, if bins hold different numbers of samples."""
         if self.period is None:
             return None
-        samples = np.ceil(self.bins.edges * (self.grid.tick / self.period))
-        return np.diff(samples) * self.period / self.bin_seconds
+        ticks_per_sample = self.period / self.grid.tick
+        # A lag within a tick of an edge falls to either side of it, as its two times were rounded.
+        nearest = np.ceil((self.bins.edges - 1) / ticks_per_sample)
+        share_below = np.clip(self.bins.edges - nearest * ticks_per_sample, 0, 1)
+        return np.diff(nearest + share_below.round(3)) * self.period / self.bin_seconds

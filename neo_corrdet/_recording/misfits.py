@@ -21,8 +21,8 @@ def warn_of_misfits(
     extent = np.array([observation.extents[:, 0].min(), observation.extents[:, 1].max()])
     if epochs is not None:
         _warn_of_missed(epochs, windows, extent)
-        if observation.has_open_ends and windows.n:
-            _warn_of_silent(epochs, extent, n_spikes)
+        if observation.has_open_ends and windows.n and n_spikes:
+            _warn_of_silent(epochs, extent)
     if exclude is not None and len(exclude.bounds) and n_spikes:
         rows, _ = intervals.meeting(exclude.bounds, np.vstack([extent, windows.bounds]))
         if not len(rows):
@@ -49,16 +49,13 @@ def _warn_of_missed(epochs: Epochs, windows: Windows, extent: Floats) -> None:
         )
 
 
-def _warn_of_silent(epochs: Epochs, extent: Floats, n_spikes: int) -> None:
+def _warn_of_silent(epochs: Epochs, extent: Floats) -> None:
     """Trains without a span are observed in any epoch, so only their spikes show a wrong unit."""
-    n_outside = len(epochs.bounds) - len(intervals.meeting(epochs.bounds, extent[None])[0])
-    reach = np.abs(epochs.bounds).max(initial=0)
-    far_beyond = n_spikes >= 20 and 300 * np.abs(extent).max() < reach < np.inf
-    if n_spikes and (2 * n_outside > len(epochs.bounds) or far_beyond):
-        what = f"The epochs reach to {reach:g} s, and lie mostly"
-        if n_outside:
-            what = f"{n_outside} of {len(epochs.bounds)} epochs lie"
-        if n_outside == len(epochs.bounds):
+    n_epochs = len(epochs.bounds)
+    inside, _ = intervals.meeting(epochs.bounds, extent[None])
+    if 2 * len(inside) < n_epochs:
+        what = f"{n_epochs - len(inside)} of {n_epochs} epochs lie"
+        if not len(inside):
             what = f"No epoch overlaps the spikes: {what}"
         warn(
             f"{what} outside the spikes' times ({extent[0]:g} to {extent[1]:g} s). The trains have "

@@ -1,12 +1,24 @@
 """When each unit was observed. Every statistic takes that from here."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from .._engine import Floats, Ints
 from .._inputs import intervals
 from .._inputs.spikes import Spikes
+
+_MOST_BORDERS = 256  # enough to say which spikes had a partner to be seen, at a bounded cost
+
+
+class _Trains(NamedTuple):
+    """The trains of all sides in turn. The targets' units are numbered after the references'."""
+
+    unit: Ints
+    trial: Ints
+    spans: Floats  # (trains, 2); NaN where an end is not known
+    pieces: dict[int, Floats]  # by train, its intervals, if its span does not say it all
 
 
 class Observation:
@@ -18,54 +30,43 @@ class Observation:
     """
 
     def __init__(self, sides: list[Spikes], *, has_epochs: bool = False) -> None:
-        n_trials, first_units = sides[0].n_trials, np.cumsum([0, *(len(x.units) for x in sides)])
-        cells = np.concatenate([x.cells + first_units[i] * n_trials for i, x in enumerate(sides)])
-        spans, first_trains = np.vstack([x.columns.spans for x in sides]), [0, len(sides[0].cells)]
-        observed = {
-            first + i: own
-            for first, side in zip(first_trains, sides, strict=False)
-            for i, own in side.columns.observed.items()
-        }
-        is_open = np.isnan(spans[:, 0]) | np.isnan(spans[:, 1])
-        is_open[list(observed)] = False
+        n_trials = sides[0].n_trials
+        n_units = sum(len(side.units) for side in sides)
+        trains = _all_trains(sides)
 
+        # By trial: how far the data reach, and how far a train with an open end may reach.
+        own_extents = np.vstack([_extents(side) for side in sides])
+        self.extents = intervals.hulls(own_extents, trains.trial, n_trials)
+        self._limits = _limits_in_epochs(self.extents, trains) if has_epochs else self.extents
+
+        is_open = np.isnan(trains.spans[:, 0]) | np.isnan(trains.spans[:, 1])
+        is_open[list(trains.pieces)] = False
         self.has_open_ends = bool(is_open.any())
-        self.extents = intervals.hulls(
-            np.vstack(list(map(_extents, sides))), cells % n_trials, n_trials
-        )
-        self._limits = self.extents
-        if has_epochs:
-            has_start = np.isin(range(n_trials), cells[~np.isnan(spans[:, 0])] % n_trials)
-            self._limits = _limits_in_epochs(self.extents, has_start)
-        spans[is_open] = np.where(np.isnan(spans[is_open]), intervals.ALWAYS, spans[is_open])
-        hulls = intervals.hulls(spans, cells, first_units[-1] * n_trials)
-        self._spans = hulls.reshape(-1, n_trials, 2)
+        known = trains.spans[is_open]
+        trains.spans[is_open] = np.where(np.isnan(known), intervals.ALWAYS, known)
 
-        # By trial and unit, the intervals of those for whom a span does not say it all.
-        self._with_gaps: list[dict[int, Floats]] = [{} for _ in range(n_trials)]
-        earliest_stop, latest_start = intervals.hulls(spans[:, ::-1], cells, len(hulls)).T
-        is_split = earliest_stop < latest_start
-        is_split[cells[list(observed)]] = True
-        parts: dict[int, list[Floats]] = {}
-        for i in np.flatnonzero(is_split[cells]):
-            parts.setdefault(int(cells[i]), []).append(observed.get(int(i), spans[i]))
-        for cell, sets in parts.items():
-            unit, trial = divmod(cell, n_trials)
-            self._with_gaps[trial][unit] = _union(sets)
+        # By unit and trial: the first start and the last stop. Few also have gaps between those.
+        cells = trains.unit * n_trials + trains.trial
+        spans = intervals.hulls(trains.spans, cells, n_units * n_trials)
+        self._spans = spans.reshape(n_units, n_trials, 2)
+        self._with_gaps = _with_gaps(trains, n_units, n_trials)
 
     def by_any(self) -> list[Floats]:
         """For each trial, when some unit was observed."""
         starts, stops = self._spans.T
-        is_one_piece, result = starts.max(axis=1) <= stops.min(axis=1), []
+        all_overlap = starts.max(axis=1) <= stops.min(axis=1)
         firsts = np.maximum(starts.min(axis=1), self._limits[:, 0])
-        hulls = np.column_stack([firsts, np.minimum(stops.max(axis=1), self._limits[:, 1])])
+        lasts = np.minimum(stops.max(axis=1), self._limits[:, 1])
+        hulls = np.column_stack([firsts, lasts])
+        result = []
         for trial, with_gaps in enumerate(self._with_gaps):
-            if is_one_piece[trial] and not with_gaps and firsts[trial] <= hulls[trial, 1]:
+            if all_overlap[trial] and not with_gaps and firsts[trial] <= lasts[trial]:
                 result.append(hulls[trial : trial + 1])  # the usual case, and quick for many trials
                 continue
             spans = np.delete(self._spans[:, trial], list(with_gaps), axis=0)
             observed = _union([spans[spans[:, 0] <= spans[:, 1]], *with_gaps.values()])
-            result.append(self._limited(observed, trial))
+            first, last = self._limits[trial]
+            result.append(np.clip(observed, first, last) if first <= last else intervals.NEVER)
         return result
 
     def by_all(self) -> list[Floats]:
@@ -87,7 +88,9 @@ class Observation:
         seconds = np.minimum(last[:, trials], stops) - np.maximum(first[:, trials], starts)
         np.maximum(seconds, 0, out=seconds)
         for trial, with_gaps in enumerate(self._with_gaps):
-            own = np.flatnonzero(trials == trial) if with_gaps else trials[:0]
+            if not with_gaps:
+                continue
+            own = np.flatnonzero(trials == trial)
             for unit, observed in with_gaps.items():
                 if np.isfinite(observed).all():
                     seconds[unit, own] = intervals.overlap(observed, starts[own], stops[own])
@@ -98,27 +101,61 @@ class Observation:
         """The times at which some unit's observation begins or ends, or a few hundred of them."""
         sets = [x.ravel() for with_gaps in self._with_gaps for x in with_gaps.values()]
         times = np.unique(np.concatenate([self._spans.ravel(), *sets]))
-        return times[np.isfinite(times)][:: len(times) // 256 + 1]
+        return times[np.isfinite(times)][:: len(times) // _MOST_BORDERS + 1]
 
-    def _limited(self, observed: Floats, trial: int) -> Floats:
-        first, last = self._limits[trial]
-        return np.clip(observed, first, last) if first <= last else observed[:0]
+
+def _all_trains(sides: list[Spikes]) -> _Trains:
+    units, trials, pieces = [], [], {}
+    n_units = n_trains = 0
+    for side in sides:
+        unit, trial = np.divmod(side.cells, side.n_trials)
+        units.append(n_units + unit)
+        trials.append(trial)
+        pieces.update({n_trains + i: own for i, own in side.columns.observed.items()})
+        n_units += len(side.units)
+        n_trains += len(side.cells)
+    spans = np.vstack([side.columns.spans for side in sides])
+    return _Trains(np.concatenate(units), np.concatenate(trials), spans, pieces)
+
+
+def _with_gaps(trains: _Trains, n_units: int, n_trials: int) -> list[dict[int, Floats]]:
+    """By trial, the intervals of the units that may have gaps in it.
+
+    Those have a train with gaps, or are a pool in which one train starts after another has ended.
+    """
+    cells = trains.unit * n_trials + trains.trial
+    latest_start = np.full(n_units * n_trials, -np.inf)
+    np.fmax.at(latest_start, cells, trains.spans[:, 0])
+    has_gaps = np.zeros(len(latest_start), bool)
+    has_gaps[cells[trains.spans[:, 1] < latest_start[cells]]] = True
+    has_gaps[cells[list(trains.pieces)]] = True
+
+    sets: list[dict[int, list[Floats]]] = [{} for _ in range(n_trials)]
+    for i in np.flatnonzero(has_gaps[cells]).tolist():
+        own = trains.pieces.get(i, trains.spans[i])
+        sets[trains.trial[i]].setdefault(int(trains.unit[i]), []).append(own)
+    return [{unit: _union(own) for unit, own in by_unit.items()} for by_unit in sets]
 
 
 def _extents(spikes: Spikes) -> Floats:
     """For each train, its span; or, where that is open, as far as its spikes reach."""
-    times, scales, spans, *_ = spikes.columns
-    bounds = np.tile(spans, 2)
-    for i in np.flatnonzero(np.isnan(spans).any(axis=1)):
-        if len(times[i]):
-            bounds[i, 2:] = float(times[i].min()) * scales[i], float(times[i].max()) * scales[i]
+    columns = spikes.columns
+    bounds = np.tile(columns.spans, 2)
+    for i in np.flatnonzero(np.isnan(columns.spans).any(axis=1) & (spikes.sizes > 0)):
+        bounds[i, 2:] = columns.times[i].min(), columns.times[i].max()
+        bounds[i, 2:] *= columns.seconds_per_unit[i]
     return np.column_stack([np.fmin.reduce(bounds, axis=1), np.fmax.reduce(bounds, axis=1)])
 
 
-def _limits_in_epochs(extents: Floats, has_start: np.ndarray) -> Floats:
-    """How far open ends reach. Trials that follow each other on one clock share out the time."""
+def _limits_in_epochs(extents: Floats, trains: _Trains) -> Floats:
+    """How far open ends reach. Trials that follow each other on one clock share out the time.
+
+    One ends where the next is known to start, or else halfway between their spikes.
+    """
     limits = np.tile(intervals.ALWAYS, (len(extents), 1))
-    if len(extents) > 1 and np.isfinite(extents).all() and (np.diff(extents.ravel()) > 0).all():
+    are_in_a_row = np.isfinite(extents).all() and (np.diff(extents.ravel()) > 0).all()
+    if len(extents) > 1 and are_in_a_row:
+        has_start = np.isin(range(len(extents)), trains.trial[~np.isnan(trains.spans[:, 0])])
         middles = (extents[:-1, 1] + extents[1:, 0]) / 2
         limits[:-1, 1] = limits[1:, 0] = np.where(has_start[1:], extents[1:, 0], middles)
     return limits

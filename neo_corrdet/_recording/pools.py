@@ -1,67 +1,148 @@
 """The neurons of each pool, for averages over them."""
 
+import dataclasses
+import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._engine import Floats, Ints
 from .._inputs.senders import distinct, positions
-from .._inputs.spikes import Spikes, Train
+from .._inputs.spikes import Spikes, Train, Unit
+from .._warn import listing, warn
+from .identity import NO_ID, Candidates, IdNumbers, fingerprints, number_alike
 
-NO_ID = np.iinfo(np.int64).min
+FEWEST_SPIKES = 3  # two neurons may well have fewer than this, all at the same times
 
 
 class Roster(NamedTuple):
     """An entry for each neuron of each unit, silent ones too."""
 
     unit: Ints
-    id: Ints  # NO_ID unless it is a whole number
-    train: Ints  # the number of its first train, or -1 if it has none to itself
+    id: Ints
+    neuron: Ints  # equal for one neuron in several pools, on either side
 
 
-def list_neurons(spikes: Spikes, train_numbers: Ints) -> tuple[Roster, Floats]:
-    """Also each spike's entry, train by train, to travel with it as its weight."""
-    rows: list[tuple[int, int, int]] = []  # unit, id and train
-    merged: list[tuple[int, Ints, Ints]] = []  # a unit, its ids, and their entries
-    entries: list = [None] * len(spikes.trains)
-    n_entries, first_train, singles = 0, 0, []
+class _Listing(NamedTuple):
+    """One side's neurons, before it is known which are the same."""
+
+    candidates: Candidates  # an entry's group is its unit
+    entries: Ints  # of each spike, train by train
+
+
+def list_neurons(sides: list[Spikes]) -> tuple[list[Roster], list[Floats]]:
+    """Each side's roster; and each spike's entry in it, to travel with it as its weight."""
+    id_numbers = IdNumbers()
+    listings = [_list_side(side, id_numbers) for side in sides]
+    sizes = [len(own.candidates.id) for own in listings]
+
+    @functools.cache
+    def fingerprint() -> Floats:
+        entries = [own.entries for own in listings]
+        return np.concatenate(list(map(fingerprints, sides, entries, sizes)))
+
+    everyone = Candidates(*np.hstack([own.candidates for own in listings]))
+    everyone.group[sizes[0] :] += len(sides[0].units)  # the targets' pools are other groups
+    _, neurons = np.unique(number_alike(everyone, fingerprint), return_inverse=True)
+    if (everyone.id == NO_ID).any():
+        _warn_of_copies(sides, listings, everyone, neurons, fingerprint())
+    rosters = [
+        Roster(own.candidates.group, own.candidates.id, numbers)
+        for own, numbers in zip(listings, np.split(neurons, [sizes[0]]), strict=False)
+    ]
+    return rosters, [own.entries.astype(float) for own in listings]
+
+
+def as_single_neurons(spikes: Spikes) -> tuple[Spikes, Ints]:
+    """With a unit for each neuron that has trains of its own; and each one's pool."""
+    units, pools = [], []
     for position, unit in enumerate(spikes.units):
-        by_neuron: dict[int, list[int]] = {}
-        for i, neuron in enumerate(unit.neuron_of_trains, first_train):
-            by_neuron.setdefault(neuron, []).append(i)
-        first_train += len(unit.trains)
-        for own in by_neuron.values():
-            trains = [spikes.trains[i] for i in own]
+        for own in _by_neuron(unit):
+            units.append(Unit(None, [unit.trains[i] for i in own]))
+            pools.append(position)
+    return dataclasses.replace(spikes, units=units), np.array(pools, np.int64)
+
+
+def _by_neuron(unit: Unit) -> Iterator[list[int]]:
+    """The positions of each neuron's trains, one per trial. A merged pool counts as one here."""
+    trains: dict[int, list[int]] = {}
+    for i, neuron in enumerate(unit.neuron_of_trains):
+        trains.setdefault(neuron, []).append(i)
+    return iter(trains.values())
+
+
+def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> _Listing:
+    sources: list[int] = []
+    ids: list[int] = []
+    units: list[int] = []
+    entries: list[Ints] = []
+    for position, unit in enumerate(spikes.units):
+        by_train = {}
+        for own in _by_neuron(unit):
+            trains = [unit.trains[i] for i in own]
+            source = hash(tuple((train.address, train.trial) for train in trains)) >> 2
             if any(train.is_merged for train in trains):
-                ids = _members(trains)
+                members = _members(trains, id_numbers)
                 for i, train in zip(own, trains, strict=True):
-                    entries[i] = n_entries + positions(_senders(train), ids)
-                merged.append((position, ids, n_entries + np.arange(len(ids))))
-                n_entries += len(ids)
+                    by_train[i] = len(ids) + positions(_senders(train, id_numbers), members)
+                ids += members.tolist()
+                sources += range(source, source + len(members))
             else:
-                key = trains[0].annotations.get("id")
-                rows.append((position, key if type(key) is int else NO_ID, train_numbers[own[0]]))
                 for i, train in zip(own, trains, strict=True):
-                    entries[i] = np.full(len(train.times), n_entries)
-                singles.append(n_entries)
-                n_entries += 1
-    table = np.full((n_entries, 3), -1)
-    table[singles] = np.reshape(rows, (-1, 3))
-    for position, ids, places in merged:
-        table[places, 0], table[places, 1] = position, ids
-    return Roster(*table.T.copy()), np.concatenate([np.empty(0), *entries], dtype=float)
+                    by_train[i] = np.full(len(train.times), len(ids))
+                ids.append(id_numbers[trains[0].neuron_id])
+                sources.append(source)
+        units += [position] * (len(ids) - len(units))
+        entries += [by_train[i] for i in range(len(unit.trains))]
+    candidates = Candidates(*np.array([sources, ids, units], np.int64))
+    return _Listing(candidates, np.concatenate([np.empty(0, np.int64), *entries]))
 
 
-def _members(trains: list[Train]) -> Ints:
+def _members(trains: list[Train], id_numbers: IdNumbers) -> Ints:
     """The ids that a reader was given for this pool, and any others that fire in it."""
-    given = [np.ravel(train.annotations.get("members", [])).astype(np.int64) for train in trains]
-    return distinct(np.concatenate([*given, *(distinct(_senders(train)) for train in trains)]))
+    given = [_as_numbers(train.annotations.get("members", []), id_numbers) for train in trains]
+    firing = [distinct(_senders(train, id_numbers)) for train in trains]
+    return distinct(np.concatenate(given + firing))
 
 
-def _senders(train: Train) -> Ints:
+def _senders(train: Train, id_numbers: IdNumbers) -> Ints:
     if train.senders is None and len(train.times):
         raise ValueError(
             f"{train} stands for a pool, but has no sender for each spike. Read every trial with "
             "pools=, or pass the pool as a list with a train per neuron."
         )
-    return np.asarray(() if train.senders is None else train.senders, np.int64)
+    return _as_numbers([] if train.senders is None else train.senders, id_numbers)
+
+
+def _as_numbers(ids: np.ndarray | list, id_numbers: IdNumbers) -> Ints:
+    ids = np.ravel(ids)
+    if ids.dtype.kind in "iuf":
+        return ids.astype(np.int64, copy=False)
+    labels, places = np.unique(ids, return_inverse=True)
+    return np.array([id_numbers[label] for label in labels.tolist()], np.int64)[places]
+
+
+def _warn_of_copies(
+    sides: list[Spikes],
+    listings: list[_Listing],
+    everyone: Candidates,
+    neurons: Ints,
+    prints: Floats,
+) -> None:
+    """Of two neurons with the same spikes, where no id says whether they are one."""
+    n_spikes = [np.bincount(x.entries, minlength=len(x.candidates.id)) for x in listings]
+    firing = np.flatnonzero(np.concatenate(n_spikes) >= FEWEST_SPIKES)
+    order = firing[np.lexsort((prints[firing], np.concatenate(n_spikes)[firing]))]
+    first, second = order[:-1], order[1:]
+    are_copies = (prints[first] == prints[second]) & (neurons[first] != neurons[second])
+    are_copies &= (everyone.id[first] == NO_ID) | (everyone.id[second] == NO_ID)
+    if are_copies.any():
+        names = [name for side in sides for name in side.ids.tolist()]
+        groups = np.unique(everyone.group[[first[are_copies], second[are_copies]]])
+        warn(
+            f"Some neurons of the pools {listing([names[i] for i in groups])} have the same "
+            "spikes, as copies do, and no id. They count as different neurons, so each spike pairs "
+            "with itself in a peak at lag 0. Pass the very same objects, or give each neuron an id "
+            "with train.annotate(id=...)."
+        )

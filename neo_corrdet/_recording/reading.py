@@ -7,16 +7,18 @@ import quantities as pq
 
 from .._engine import Events, Floats, Ints
 from .._engine.limits import SMALLER, require_memory
-from .._inputs.epochs import Epochs, read_epochs
+from .._engine.ticks import sort_channels
+from .._inputs.epochs import Epochs, read_epochs, read_exclusions
 from .._inputs.sortings import warn_of_other_starts
 from .._inputs.sources import in_common, read_spikes
-from .._inputs.spikes import Spikes, number_trains
+from .._inputs.spikes import Spikes
 from .._warn import warn
-from .clock import put_on_grid
+from .clock import put_on_grid, put_on_own_clock
 from .grid import LagAxis
+from .identity import number_trains
 from .misfits import warn_of_misfits
 from .observation import Observation
-from .pools import Roster, list_neurons
+from .pools import as_single_neurons, list_neurons
 from .recording import FEWER_EPOCHS, Raster, Recording
 from .windows import ENOUGH_COVERED, Cutter, Windows
 
@@ -24,62 +26,71 @@ from .windows import ENOUGH_COVERED, Cutter, Windows
 def read_recording(
     spiketrains: Any,
     targets: Any,
+    *,
     bin_size: Any,
     max_lag: Any,
     epochs: Any,
     exclude: Any,
     sampling_rate: Any,
-    *,
     bytes_per_bin: int = 8,
     fix: str = SMALLER,
     shared_time_only: bool = False,
     by_neuron: bool = False,
+    has_lags: bool = True,
 ) -> Recording:
-    """The arguments are those of `correlograms`.
+    """The first seven arguments are those of `correlograms`.
 
     The job is refused at once, with this `fix`, if `bytes_per_bin` for all pairs cannot fit.
+    Without `has_lags`, the bins are no correlogram's, and so need not suit the spikes' clock.
     """
-    epochs, exclude = read_epochs(epochs), read_epochs(exclude, "exclude")
+    epochs = read_epochs(epochs)
+    exclude = read_exclusions(exclude, "exclude")
     sides, common = _read_sides(spiketrains, targets)
     if sampling_rate is None and common.sampling_rate is not None:
         sampling_rate = pq.Quantity(common.sampling_rate, pq.Hz)
-    axis, sizes = LagAxis.of(bin_size, max_lag, sampling_rate), [len(x.units) for x in sides]
-    require_memory((sizes[0], sizes[-1], axis.bins.n), bytes_per_bin, fix)
-    require_memory((sum(sizes), axis.bins.n), 32)
-    numbers = number_trains(sides)
-    listed = list(map(list_neurons, sides, numbers)) if by_neuron else [(None, None)] * len(sides)
-    axis, phases, events = put_on_grid(sides, axis, [entries for _, entries in listed])
+    axis = LagAxis.of(bin_size, max_lag, sampling_rate)
+    n_units = [len(side.units) for side in sides]
+    require_memory((n_units[0], n_units[-1], axis.bins.n), bytes_per_bin, fix)
+    require_memory((sum(n_units), axis.bins.n), 32)
+    axis, phases, by_train = (put_on_own_clock if has_lags else put_on_grid)(sides, axis)
+
     observation = Observation(sides, has_epochs=epochs is not None)
-    cutter = Cutter(axis.grid, phases)
-
-    def without_excluded(windows: Windows) -> Windows:
-        windows = cutter.without(windows, Epochs(common.excluded, []))
-        return windows if exclude is None else cutter.without(windows, exclude)
-
+    cutter = Cutter(axis.grid, phases, data_ends=observation.extents[:, 1])
+    exclusions = [Epochs(common.excluded, []), exclude]
     windows = cutter.within(cutter.whole(observation.by_any()), epochs)
-    warn_of_misfits(epochs, exclude, windows, observation, sum(x.size for x in events))
-    windows = without_excluded(windows)
+    warn_of_misfits(epochs, exclude, windows, observation, sum(x.size for x in by_train))
+    windows = cutter.without(windows, exclusions)
     if shared_time_only:
         shared = cutter.within(cutter.whole(observation.by_all(), with_strays=False), epochs)
-        whole, windows = windows.duration.sum(), without_excluded(shared)
-        if windows.duration.sum() < ENOUGH_COVERED * whole:
-            warn(
-                f"The trains' spans differ. Only the time they share, {windows.duration.sum():g} s "
-                f"of {whole:g} s, is used."
-            )
-    require_memory((sum(sizes), windows.n), 96, FEWER_EPOCHS, "units by epochs")
-    covered = observation.seconds(windows.trial, windows.start, windows.stop)
-    rasters: list[Raster] = []
-    known: dict | None = None if len(sides) == 1 else {}
-    for side, by_cell, own, seconds, (roster, _) in zip(
-        sides, events, numbers, np.split(covered, sizes[:-1]), listed, strict=True
-    ):
-        channels = np.arange(len(side.units))[:, None] * side.n_trials + windows.trial
-        raster = _raster(side, by_cell.channels(channels.ravel()), seconds, own, known, roster)
-        rasters.append(raster.between(windows.first_tick, windows.stop_tick))
-    return Recording(
-        rasters[0], rasters[-1], windows.moved(-phases[windows.trial]), axis, observation
-    )
+        shared = cutter.without(shared, exclusions)
+        _warn_if_little_is_shared(shared, windows)
+        windows = shared
+    require_memory((sum(n_units), windows.n), 96, FEWER_EPOCHS, "units by epochs")
+    covered = np.split(observation.seconds(windows.trial, windows.start, windows.stop), n_units[:1])
+
+    rosters: list = [None] * len(sides)
+    if by_neuron:
+        rosters, entries = list_neurons(sides)
+        by_train = [x._replace(weights=own) for x, own in zip(by_train, entries, strict=True)]
+        covered = [_least_covered(x, windows, own) for x, own in zip(sides, covered, strict=False)]
+    trains = number_trains(sides)
+    serials = _number_units(sides, trains)
+    rasters = [
+        Raster(
+            events=_by_window(by_train[i], side, windows),
+            covered=covered[i],
+            ids=side.ids,
+            names=side.names,
+            serials=serials[i],
+            trains=trains[i],
+            owners=side.cells // side.n_trials,
+            is_pool=side.is_pool,
+            roster=rosters[i],
+        )
+        for i, side in enumerate(sides)
+    ]
+    windows = windows.moved(-phases[windows.trial])
+    return Recording(rasters[0], rasters[-1], windows, axis, observation).checked()
 
 
 def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
@@ -96,19 +107,48 @@ def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
     return list(sides.values()), Spikes([], **in_common(sides))
 
 
-def _raster(
-    spikes: Spikes,
-    events: Events,
-    covered: Floats,
-    trains: Ints,
-    known: dict | None,
-    roster: Roster | None,
-) -> Raster:
-    """`known` numbers the units of both sides: a target is a reference's if its trains are."""
-    serials, owners = np.arange(len(spikes.units)), spikes.cells // spikes.n_trials
-    if known is not None:
-        by_unit = np.split(trains, np.searchsorted(owners, serials[1:]))
-        serials = np.array([known.setdefault(np.sort(x).tobytes(), len(known)) for x in by_unit])
-    return Raster(
-        events, covered, spikes.ids, spikes.names, serials, trains, owners, spikes.is_pool, roster
-    )
+def _warn_if_little_is_shared(shared: Windows, whole: Windows) -> None:
+    if shared.duration.sum() < ENOUGH_COVERED * whole.duration.sum():
+        warn(
+            f"The trains' spans differ. Only the time they share, {shared.duration.sum():g} s "
+            f"of {whole.duration.sum():g} s, is used."
+        )
+
+
+def _least_covered(pools: Spikes, windows: Windows, covered: Floats) -> Floats:
+    """An average needs all of a pool's neurons, so each pool gets the seconds of its worst."""
+    neurons, pool_of = as_single_neurons(pools)
+    if len(neurons.units) == len(pools.units):
+        return covered
+    require_memory((len(pool_of), windows.n), 48, FEWER_EPOCHS, "neurons by epochs")
+    observation = Observation([neurons])
+    seconds = observation.seconds(windows.trial, windows.start, windows.stop)
+    least = covered.copy()
+    np.minimum.at(least, pool_of, seconds)
+    return least
+
+
+def _number_units(sides: list[Spikes], trains: list[Ints]) -> list[Ints]:
+    """Each side's serials. A target is a reference's unit if it has the same trains."""
+    if len(sides) == 1:
+        return [np.arange(len(sides[0].units))]
+    known: dict[bytes, int] = {}
+    serials = []
+    for side, numbers in zip(sides, trains, strict=True):
+        firsts = np.searchsorted(side.cells // side.n_trials, np.arange(1, len(side.units)))
+        keys = [np.sort(own).tobytes() for own in np.split(numbers, firsts)]
+        serials.append(np.array([known.setdefault(key, len(known)) for key in keys]))
+    return serials
+
+
+def _by_window(by_train: Events, spikes: Spikes, windows: Windows) -> Events:
+    """A sorted channel for each unit in each window."""
+    n_units = len(spikes.units)
+    sizes = np.zeros(n_units * spikes.n_trials, np.int64)
+    np.add.at(sizes, spikes.cells, by_train.sizes)
+    by_trial = Events.from_sizes(by_train.times, sizes, by_train.weights)
+    sort_channels(by_trial)
+    channels = np.arange(n_units)[:, None] * spikes.n_trials + windows.trial
+    first_ticks = np.tile(windows.first_tick, n_units)
+    stop_ticks = np.tile(windows.stop_tick, n_units)
+    return by_trial.channels(channels.ravel()).between(first_ticks, stop_ticks)

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import MAX_TICK, Events, Floats, Ints
+from .._engine import MAX_TICK, Events, Floats, Ints, remove_self_pairs
 from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
 from .._inputs import intervals
+from .._warn import warn
 from .grid import LagAxis
 from .observation import Observation
 from .pools import Roster
+from .silence import doubt_of_time
 from .windows import ENOUGH_COVERED, Windows
 
 Result = TypeVar("Result")
@@ -77,14 +79,31 @@ class Recording(NamedTuple):
     windows: Windows
     axis: LagAxis
     observation: Observation | None = None  # None once the windows have been aligned
+    doubts: tuple[str, ...] = ()  # warnings for whatever uses a chance level
+
+    @property
+    def rasters(self) -> list[Raster]:
+        """The references, and the targets if they are others."""
+        if self.targets is self.references:
+            return [self.references]
+        return [self.references, self.targets]
+
+    def checked(self) -> "Recording":
+        """With the doubts that its spikes raise about the observed time and the clock."""
+        sides = [raster.events for raster in self.rasters]
+        of_time = doubt_of_time(sides, self.windows, self.axis.grid.tick)
+        return self._replace(doubts=tuple(filter(None, [of_time, self.axis.doubt])))
+
+    def warn_of_doubts(self) -> None:
+        for doubt in self.doubts:
+            warn(doubt)
 
     @property
     def same_unit(self) -> NDArray[np.bool_]:
         return self.references.serials[:, None] == self.targets.serials
 
-    def self_pairs(self) -> Ints:
-        """For each reference and target, the spikes that are on both sides."""
-        return np.where(self.same_unit, self.references.n_spikes[:, None], 0)
+    def remove_self_pairs(self, counts: NDArray) -> None:
+        remove_self_pairs(counts, self.same_unit, self.references.n_spikes)
 
     def spikes_with_target(self) -> Ints | None:
         """For each pair, the reference's spikes while the target was observed; None if about all.
@@ -113,9 +132,7 @@ class Recording(NamedTuple):
         reach = self.axis.bins.reach if reach is None else reach
         if self.windows.n == 1:
             return self.references.events, self.targets.events
-        sides = [self.references.events]
-        if self.targets is not self.references:
-            sides.append(self.targets.events)
+        sides = [raster.events for raster in self.rasters]
         require_memory((sum(x.size for x in sides),), 16, FEWER_EPOCHS, "spikes in epochs")
         shifts = _shifts_apart(sides, self.windows.n, reach)
 

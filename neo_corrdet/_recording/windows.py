@@ -78,6 +78,7 @@ class Cutter(NamedTuple):
 
     grid: Grid
     phases: Floats  # by trial, the time of a sample
+    data_ends: Floats  # by trial, the last t_stop or spike
 
     def whole(self, observed: list[Floats], *, with_strays: bool = True) -> Windows:
         """A window per observed interval. Strays are spikes before or after a trial's span."""
@@ -88,48 +89,54 @@ class Cutter(NamedTuple):
         if with_strays:
             first_tick[np.diff(trial, prepend=-1) > 0] = -MAX_TICK
             stop_tick[np.diff(trial, append=len(observed)) > 0] = MAX_TICK
-        pieces = np.arange(len(trial))
-        return Windows(trial, 0 * trial, pieces, start, stop, start, first_tick, stop_tick)
+        return Windows(
+            trial,
+            epoch=np.zeros_like(trial),
+            repeat=np.arange(len(trial)),
+            start=start,
+            stop=stop,
+            onset=start,
+            first_tick=first_tick,
+            stop_tick=stop_tick,
+        )
 
     def within(self, whole: Windows, epochs: Epochs | None) -> Windows:
         """What each epoch shares with the `whole` windows, with the repeats told apart."""
         if epochs is None:
             epochs = Epochs(intervals.ALWAYS[None], [0])
-        windows, epoch = self._cut(whole, epochs.bounds, True, epochs.includes_ends)
-        _, n_pieces = np.unique(epoch, return_counts=True)
-        # Observed intervals are the trials if there are no others, and they outnumber the epochs.
-        pieces_are_trials = len(self.phases) == 1 and (n_pieces > len(n_pieces)).all()
-        trials = windows.repeat if pieces_are_trials else windows.trial
-        _, first, repeat = np.unique(
-            trials * len(epochs.bounds) + epoch, return_index=True, return_inverse=True
+        windows, epoch = self._cut(
+            whole, epochs.bounds, includes_start=True, includes_stop=epochs.includes_ends
         )
-        onset = epochs.bounds[epoch, 0]
-        recurs = np.bincount(epoch[first], minlength=len(epochs.bounds))[epoch] > 1
-        # An epoch in several trials, or one without a start, has the trials' starts to lock to.
-        onset = np.where(recurs | np.isinf(onset), windows.start[first][repeat], onset)
-        windows = windows._replace(epoch=epoch, repeat=repeat, onset=onset)
-        return windows.take(np.argsort(repeat, kind="stable"))
+        with_the_data = np.maximum(self.data_ends[windows.trial], windows.start)
+        stop = np.where(np.isinf(windows.stop), with_the_data, windows.stop)
+        windows = windows._replace(epoch=epoch, stop=stop)
+        windows = windows._replace(repeat=_number_repeats(windows, n_trials=len(self.phases)))
+        windows = windows._replace(onset=_onsets(windows, epochs.bounds[:, 0]))
+        return windows.take(np.argsort(windows.repeat, kind="stable"))
 
-    def without(self, windows: Windows, excluded: Epochs) -> Windows:
-        if not len(excluded.bounds):
-            return windows
-        starts, stops = excluded.bounds.T
-        bounds = excluded.bounds[(stops > starts) | excluded.includes_ends]
-        kept = intervals.gaps(intervals.union(bounds, gap=ROUNDING))
-        windows, _ = self._cut(
-            windows, kept[kept[:, 0] < np.inf], not excluded.includes_ends, False
-        )
+    def without(self, windows: Windows, exclusions: list[Epochs | None]) -> Windows:
+        for excluded in exclusions:
+            if excluded is None or not len(excluded.bounds):
+                continue
+            starts, stops = excluded.bounds.T
+            bounds = excluded.bounds[(stops > starts) | excluded.includes_ends]
+            kept = intervals.gaps(intervals.union(bounds, gap=ROUNDING))
+            kept = kept[kept[:, 0] < np.inf]
+            windows, _ = self._cut(
+                windows, kept, includes_start=not excluded.includes_ends, includes_stop=False
+            )
         return windows
 
     def _cut(
-        self, windows: Windows, bounds: Floats, includes_start: bool, includes_stop: bool
+        self, windows: Windows, bounds: Floats, *, includes_start: bool, includes_stop: bool
     ) -> tuple[Windows, Ints]:
         """What each window shares with each of these intervals, and which interval that is."""
         rows, which = intervals.meeting(windows.bounds, bounds)
         if not includes_stop:
             is_later = bounds[which, 1] > windows.start[rows] + ROUNDING
             rows, which = rows[is_later], which[is_later]
-        outer, (start, stop) = windows.take(rows), bounds[which].T
+        outer = windows.take(rows)
+        start, stop = bounds[which].T
         first = self.grid.tick_from if includes_start else self.grid.tick_after
         last = self.grid.tick_after if includes_stop else self.grid.tick_from
         inner = outer._replace(
@@ -139,3 +146,28 @@ class Cutter(NamedTuple):
             stop_tick=np.minimum(last(stop - self.phases[outer.trial]), outer.stop_tick),
         )
         return inner, which
+
+
+def _number_repeats(windows: Windows, n_trials: int) -> Ints:
+    """A repeat is one epoch in one trial. So far, `repeat` numbers the observed intervals.
+
+    A single recording that was observed only in many intervals, such as one that was restricted to
+    its trials, has those as its trials: if each epoch holds more of them than there are epochs.
+    """
+    epochs, n_intervals = np.unique(windows.epoch, return_counts=True)
+    intervals_are_trials = n_trials == 1 and (n_intervals > len(epochs)).all()
+    trial = windows.repeat if intervals_are_trials else windows.trial
+    keys = trial * (epochs.max(initial=0) + 1) + windows.epoch
+    _, repeat = np.unique(keys, return_inverse=True)
+    return repeat
+
+
+def _onsets(windows: Windows, epoch_starts: Floats) -> Floats:
+    """An epoch's start; but its repeat's, if the epoch is in several trials or has no start."""
+    _, first_windows = np.unique(windows.repeat, return_index=True)
+    n_repeats = np.bincount(windows.epoch[first_windows], minlength=len(epoch_starts))
+    is_own = (n_repeats == 1) & np.isfinite(epoch_starts)
+    repeat_starts = windows.start[first_windows]
+    return np.where(
+        is_own[windows.epoch], epoch_starts[windows.epoch], repeat_starts[windows.repeat]
+    )

@@ -8,12 +8,15 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._inputs import quantity
+from .._warn import listing, warn
 from . import signals
-from .combine import aligned, at_exposure, comparable, positions_in
+from .combine import aligned, at_exposure, comparable
 from .correlograms import Correlograms, unpack
 from .histograms import Histograms
 from .normalize import KINDS, normalized
 from .shown import Shown, read_shown
+
+_POISSON_RANGE = 4  # standard deviations by which a surrogate may have more spikes, or fewer
 
 
 def read_baseline(baseline: Any, shown: Shown, name: str = "baseline") -> NDArray:
@@ -105,9 +108,29 @@ def _own_pairs(other: Histograms, mine: Histograms, name: str) -> Histograms:
         if other.only_autos != mine.only_autos or not same_ids:
             raise ValueError(f"{name} must have the same autocorrelograms, in the same order.")
         return other
+    if _has_lost_its_ids(other, mine, name):
+        return other
+    return aligned(other, mine, name, may_have_more=True)
+
+
+def _has_lost_its_ids(other: Histograms, mine: Histograms, name: str) -> bool:
+    """Whether its ids are mere positions, as surrogates' often are, and its spikes are as many."""
     sides = (other.references, mine.references), (other.targets, mine.targets)
-    if all(set(own.id.tolist()) <= set(theirs.id.tolist()) for theirs, own in sides):
-        rows = positions_in(other.references, mine.references, name, "references")
-        return other.take(rows, positions_in(other.targets, mine.targets, name, "targets"))
-    has_no_ids = all(theirs.id.tolist() == list(range(len(own.id))) for theirs, own in sides)
-    return other if has_no_ids else aligned(other, mine, name)  # surrogates often lose their ids
+    if any(theirs.id.tolist() != list(range(len(own.id))) for theirs, own in sides):
+        return False
+    if all(set(own.id.tolist()) == set(theirs.id.tolist()) for theirs, own in sides):
+        return False
+    own = np.append(mine.references.spikes, mine.targets.spikes)
+    theirs = np.append(other.references.spikes, other.targets.spikes).astype(float)
+    if np.array_equal(own, theirs):
+        return True
+    if 0 < other.duration < np.inf:
+        theirs *= mine.duration / other.duration
+    if (np.abs(theirs - own) > _POISSON_RANGE * np.sqrt(own + theirs)).any():
+        return False
+    warn(
+        f"{name} has the ids 0, 1, ..., and about as many spikes as the units "
+        f"{listing(mine.references.id.tolist())}, so it is matched by position. To be sure, give "
+        "its trains those ids."
+    )
+    return True

@@ -25,6 +25,7 @@ def added(first: Histograms, second: Histograms) -> Histograms:
         references=_added_sides(first.references, second.references),
         targets=_added_sides(first.targets, second.targets),
         exposure=first.exposure + second.exposure,
+        doubts=tuple(dict.fromkeys(first.doubts + second.doubts)),
     )
     if first.members is not None:
         total = total._replace(members=_added_members(first, second))
@@ -123,12 +124,15 @@ def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
     return other.corrected * scale
 
 
-def aligned(other: Histograms, mine: Histograms, name: str) -> Histograms:
-    """`other` with the order of units and the weights' unit of `mine`."""
+def aligned(
+    other: Histograms, mine: Histograms, name: str, *, may_have_more: bool = False
+) -> Histograms:
+    """`other` with the units, matched by id, and the weights' unit of `mine`."""
     other = comparable(other, mine, name)
-    rows = _same_units(other.references, mine.references, name, "references")
-    columns = _same_units(other.targets, mine.targets, name, "targets")
-    if all(np.array_equal(index, np.arange(len(index))) for index in (rows, columns)):
+    rows = _positions(other.references, mine.references, name, "references", may_have_more)
+    columns = _positions(other.targets, mine.targets, name, "targets", may_have_more)
+    n_rows, n_columns, _ = other.counts.shape
+    if np.array_equal(rows, range(n_rows)) and np.array_equal(columns, range(n_columns)):
         return other
     return other.take(rows, columns)
 
@@ -170,21 +174,16 @@ def _weights(histograms: Histograms) -> str:
     return f"weights in {histograms.weight_unit.dimensionality}"
 
 
-def _same_units(theirs: Side, mine: Side, name: str, role: str) -> NDArray:
+def _positions(theirs: Side, mine: Side, name: str, role: str, may_have_more: bool) -> NDArray:
+    """Where each of my units is among theirs."""
     own_ids, their_ids = mine.id.tolist(), theirs.id.tolist()
-    if set(own_ids) != set(their_ids):
-        lacks = [x for x in own_ids if x not in their_ids]
-        extra = [x for x in their_ids if x not in own_ids]
+    lacks = _not_among(own_ids, set(their_ids))
+    extra = _not_among(their_ids, set(own_ids))
+    if lacks or (extra and not may_have_more):
         raise ValueError(
             f"{name} has other {role}: it lacks the ids [{listing(lacks)}] and adds "
             f"[{listing(extra)}]. Take the shared ones from both, with select()."
         )
-    return positions_in(theirs, mine, name, role)
-
-
-def positions_in(theirs: Side, mine: Side, name: str, role: str) -> NDArray:
-    """Where each of my units is among theirs, which have all my ids."""
-    own_ids, their_ids = mine.id.tolist(), theirs.id.tolist()
     places = {key: place for place, key in enumerate(their_ids)}
     if own_ids == their_ids:
         index = np.arange(len(own_ids))
@@ -202,3 +201,7 @@ def positions_in(theirs: Side, mine: Side, name: str, role: str) -> NDArray:
             "Count both with the names as ids: {train.name: train for train in trains}."
         )
     return index
+
+
+def _not_among(ids: list, others: set) -> list:
+    return [x for x in ids if x not in others]

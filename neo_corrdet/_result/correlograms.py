@@ -275,9 +275,11 @@ class Correlograms:
 
     def __reduce__(self) -> tuple:
         """A pickle holds the file format and a public name, so that later releases open it."""
-        file = io.BytesIO()
+        file = _PickledFile()
         storage.write(file, self._histograms)
-        return type(self).load, (file,)
+        ours = ("_histograms", "values")
+        users = {name: value for name, value in vars(self).items() if name not in ours}
+        return type(self).load, (file,), users or None
 
     def __repr__(self) -> str:
         n_references, n_targets, n_lags = self.counts.shape
@@ -295,6 +297,13 @@ class Correlograms:
             f"{kind}, {round(self.counts.sum()):,} {self._histograms.counted} in "
             f"{self._histograms.duration:g} s>"
         )
+
+
+class _PickledFile(io.BytesIO):
+    """It comes back as a plain BytesIO, which by itself pickles only from protocol 2 on."""
+
+    def __reduce_ex__(self, _: Any) -> tuple:
+        return io.BytesIO, (self.getvalue(),)
 
 
 def labelled(values: Any, histograms: Histograms, function: str) -> Any:

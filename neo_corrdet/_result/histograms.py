@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Floats, Ints, lag_bins
+from .._engine import Floats, Ints, lag_bins, remove_self_pairs
 from .._inputs import quantity
 from .._warn import listing
 from .members import Members, PairSums
@@ -67,6 +67,7 @@ class Histograms(NamedTuple):
     with_target: Ints | None = None
     members: Members | None = None  # then the values are means over those neurons' pairs
     only_autos: bool = False  # then counts are (units, 1, lags), of each unit with itself
+    doubts: tuple[str, ...] = ()  # warnings for whatever uses a chance level
 
     @property
     def n_side(self) -> int:
@@ -127,7 +128,7 @@ class Histograms(NamedTuple):
         if not self.include_self:
             return self
         counts = self.counts.copy()
-        counts[:, :, self.n_side] -= np.where(self.same_unit, self.references.spikes[:, None], 0)
+        remove_self_pairs(counts, self.same_unit, self.references.spikes)
         return self._replace(counts=counts, include_self=False)
 
     def unweighted(self) -> "Histograms":

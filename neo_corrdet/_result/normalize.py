@@ -132,7 +132,14 @@ def warn_of_gaps(histograms: Histograms, kind: str) -> None:
         causes.append(f"{n_bins} bins that lie between two samples")
     if causes:
         warn(f"The {kind!r} values are NaN (0/0) for {' and for '.join(causes)}.")
-    warn_if_not_covered(references, targets, histograms.duration, f"{kind!r} values")
+    warn_of_chance_level(histograms, f"{kind!r} values")
+
+
+def warn_of_chance_level(histograms: Histograms, what: str) -> None:
+    """Of all that may make it wrong. `what` names the numbers that rest on it."""
+    warn_if_not_covered(histograms.references, histograms.targets, histograms.duration, what)
+    for doubt in histograms.doubts:
+        warn(doubt)
 
 
 def warn_if_not_covered(references: Side, targets: Side, duration: float, what: str) -> None:

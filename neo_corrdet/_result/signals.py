@@ -46,6 +46,7 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
         exposure=pq.Quantity(histograms.exposure.copy(), pq.s),
         **_not_shown(histograms),
         **storage.member_arrays(histograms),
+        **storage.doubts_as_text(histograms),
         **annotations,
     )
 
@@ -156,6 +157,7 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
         normalization=str(notes["normalization"]),
         members=storage.read_members(notes) if notes["neo_corrdet_format"] == 3 else None,
         only_autos=only_autos,
+        doubts=storage.read_doubts(notes),
     )
     if "spikes_with_target" in {*notes, *signal.array_annotations}:
         with_target = _per_channel(signal, "spikes_with_target").reshape(shape[:2]).copy()

@@ -63,6 +63,15 @@ def read_members(arrays: Mapping[str, Any]) -> Members:
     )
 
 
+def doubts_as_text(histograms: Histograms) -> dict[str, str]:
+    """A line each, for a file's header or a signal's annotations; nothing if there are none."""
+    return {"doubts": "\n".join(histograms.doubts)} if histograms.doubts else {}
+
+
+def read_doubts(notes: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(str(notes.get("doubts", "")).splitlines())
+
+
 def with_counted(histograms: Histograms, notes: Mapping[str, Any]) -> Histograms:
     """With what a file's header or a signal's annotations say was counted.
 
@@ -86,6 +95,7 @@ def write(file: BinaryIO, histograms: Histograms) -> None:
         "include_self": histograms.include_self,
         "weighted": histograms.sums is not None,
         "weight_unit": histograms.weight_unit.dimensionality.string,
+        **doubts_as_text(histograms),
     }
     arrays: dict[str, Any] = {
         "counts": histograms.counts,
@@ -170,6 +180,7 @@ def _read(file: BinaryIO) -> Histograms:
         members=read_members(arrays) if header["version"] == 3 else None,
         with_target=arrays.get("spikes_with_target"),
         normalization=header["normalization"],
+        doubts=read_doubts(header),
     )
     _check(histograms, header["version"])
     return with_counted(histograms, header)

@@ -16,7 +16,7 @@ from .._engine import Floats, lag_bins
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
 from .._result.histograms import Histograms
-from .._result.normalize import chance
+from .._result.normalize import chance, warn_of_chance_level
 from .._result.shown import read_shown
 from ._curves import lag_label, mark_lag_zero, read_curves, value_label
 from ._style import keep_text_inside, name_ticks, new_axes, unless_set, without_offset
@@ -94,6 +94,8 @@ def _scores(histograms: Histograms, window: Any) -> tuple[Floats, str]:
     chosen = (lags >= first - quantity.STEP_TOLERANCE) & (lags <= last + quantity.STEP_TOLERANCE)
     if not chosen.any():
         raise ValueError("window holds no bin's centre. Give its first and its last lag.")
+    if histograms.predictor is None:
+        warn_of_chance_level(histograms, "scores")
     observed = histograms.counts[:, :, chosen].sum(axis=2)
     expected = chance(histograms, chosen).sum(axis=2)
     usable = (expected > 0) & (~histograms.same_unit | histograms.references.is_pool[:, None])

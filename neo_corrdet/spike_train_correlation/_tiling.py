@@ -19,8 +19,18 @@ def tiling_coefficients(
 ) -> Floats:
     seconds = quantity.positive(dt, "s", "dt")
     tile = pq.Quantity(2 * seconds, pq.s)  # as a bin, which gives a grid with its ends on it
-    recording = read_recording(spiketrains, targets, tile, 0 * pq.s, epochs, exclude, sampling_rate)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=tile,
+        max_lag=0 * pq.s,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        has_lags=False,
+    )
     recording.windows.require_finite()
+    recording.warn_of_doubts()
     sides = side_of(recording.references), side_of(recording.targets)
     warn_if_not_covered(*sides, recording.windows.duration.sum(), "tiling coefficients")
 

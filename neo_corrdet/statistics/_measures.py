@@ -56,15 +56,20 @@ def count_correlation(
     --------
     neo_corrdet.plotting.plot_matrix : Draw them.
     """
-    options = bin_size, 0 * pq.s, epochs, exclude, sampling_rate
     recording = read_recording(
         spiketrains,
         None,
-        *options,
+        bin_size=bin_size,
+        max_lag=0 * pq.s,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
         bytes_per_bin=48,
         fix="Pass fewer units.",
         shared_time_only=True,
+        has_lags=False,
     )
+    recording.warn_of_doubts()
     binned, n_bins = _binned(recording)
     totals = binned.sizes.astype(float)
     covariance = products_at_lag_zero(binned, n_bins, Run()) - np.outer(totals, totals) / n_bins
@@ -143,7 +148,9 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
         )
     inner = histograms.within(n_side).without_self_pairs()._replace(normalization="covariance")
     warn_of_gaps(inner, "covariance")
-    area = normalized(inner).magnitude @ (inner.relative_widths * inner.bin_seconds)
+    has_lags = inner.relative_widths > 0  # a bin between two samples has none
+    widths = inner.relative_widths[has_lags] * inner.bin_seconds
+    area = normalized(inner).magnitude[:, :, has_lags] @ widths
     area += np.where(same, inner.references.spikes[:, None] / (inner.duration or np.nan), 0)
     rows = area[np.arange(len(area)), same.argmax(axis=1)]
     columns = area[same.argmax(axis=0), np.arange(area.shape[1])]

@@ -80,8 +80,7 @@ def test_it_is_the_mean_over_single_pairs(read, n_trials, windows, tmp_path):
     for (row, own), (column, other) in itertools.product(enumerate(POOLS.values()), repeat=2):
         pairs = [(i, j) for i in own for j in other if i != j]
         for kind, values in by_hand(pairs, trials, windows or [[0, 200]]).items():
-            # Read twice, a silent train in a list cannot be told from another silent one.
-            for ccg in results[: 1 if read is as_lists and kind != "counts" else 2]:
+            for ccg in results:
                 np.testing.assert_allclose(
                     ccg.normalize(kind).values.magnitude[row, column], values, atol=1e-8
                 )

@@ -6,6 +6,7 @@ Every input here stands for the same two units, whose one pair lies at a lag of 
 import neo
 import numpy as np
 import pytest
+from elephant.conversion import BinnedSpikeTrain
 from elephant.trials import TrialsFromLists
 
 from neo_corrdet import (
@@ -84,6 +85,14 @@ ONE, TWO = {"id": 1}, {"id": 2}
 # The advice, a call that gets it, and that call once the advice is followed.
 ADVICE = [
     (r"times \* pq.s", lambda: count([A, B]), lambda: count([A * s, B * s])),
+    (r"from_events\(times \* pq.s, units", lambda: count(TIMES), split),
+    (
+        r'events\["times"\] \* pq.ms',
+        lambda: count({"senders": SENDERS, "times": 1000 * TIMES}),
+        lambda: split(1000 * TIMES * ms, SENDERS),
+    ),
+    ("it was made from", lambda: count(BinnedSpikeTrain(both(), 1 * ms)), lambda: count(both())),
+    ("needs the spikes", lambda: statistics.count_correlation(count(), 1 * s), count),
     ("a list or a dict", lambda: count(np.ones((2, 3)) * s), lambda: count({0: A * s, 1: B * s})),
     (
         r"to_numpy\(\) \* pq.s",

@@ -1,9 +1,11 @@
 """Objects that are nearly what a function expects."""
 
+import functools
+
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms, correlograms_by_epoch, statistics
+from neo_corrdet import correlograms, correlograms_by_epoch, spiketrains_from_events, statistics
 from tests.helpers import Hz, brute_force_matrix, ms, s, train
 from tests.inputs.test_sources import BINS, IDS, SAMPLES, SECONDS, nwb_file, ts_group
 
@@ -83,3 +85,60 @@ def test_count_correlation_says_what_it_drops_and_what_is_nan():
         assert np.isnan(statistics.count_correlation(trains, 1 * s)[1]).all()
     with pytest.warns(UserWarning, match="Only 2 s of 3.6 s fill whole bins"):
         statistics.count_correlation(trains["loud"], 1 * s, epochs=[[0, 1.8], [2, 3.8]] * s)
+
+
+@pytest.mark.parametrize("bounds", [[[0.1, 0.4]], [[-0.2, -0.1]], [[-0.2, -0.01], [0.01, 0.4]]])
+def test_peri_event_output_stays_trials_when_it_is_restricted(bounds):
+    nap, events = pytest.importorskip("pynapple"), np.array([0.5, 1.5, 2.5])
+    aligned = nap.compute_perievent(ts_group(), nap.Ts(events), (-0.25, 0.5))
+    support = nap.IntervalSet(np.array(bounds))
+    ccg = correlograms({key: x.restrict(support) for key, x in aligned.items()}, **BINS)
+    windows = np.add.outer(events, bounds).reshape(-1, 2) * 30_000
+    parts = [[x[(x >= first) & (x <= last)] for x in SAMPLES] for first, last in windows]
+    assert np.array_equal(ccg.counts, sum(brute_force_matrix(x, 30, 10) for x in parts))
+
+
+def test_a_column_called_events_makes_no_trials():
+    group = ts_group()
+    group.set_info(events=np.array([0.0, 1.0, 2.0]))
+    assert np.array_equal(correlograms(group, **BINS).counts, EXPECTED)
+
+
+def test_an_invalid_time_without_a_stop_lasts_to_the_end():
+    file = nwb_file()
+    for times in SECONDS.values():
+        file.add_unit(spike_times=times)
+    file.add_invalid_time_interval(3.0, np.nan)
+    expected = brute_force_matrix([x[x < 90_000] for x in SAMPLES], 30, 10)
+    for source, exclude in ((file, None), (file.units[:], file.invalid_times)):
+        with pytest.warns(UserWarning, match="no stop.*all from 3 s on is left out"):
+            assert np.array_equal(correlograms(source, **BINS, exclude=exclude).counts, expected)
+
+
+@pytest.mark.parametrize("form", [list, np.array, lambda x: np.array(x, "S"), "Series", "category"])
+def test_text_labels_are_ids(form):
+    if isinstance(form, str):
+        dtype = None if form == "Series" else form
+        form = functools.partial(pytest.importorskip("pandas").Series, dtype=dtype)
+    times, labels = [10, 12, 100, 102, 103] * ms, form(["E6", "A10", "E6", "A10", "B"])
+    trains = spiketrains_from_events(times, labels)
+    assert [x.annotations["id"] for x in trains] == ["A10", "B", "E6"]
+    assert correlograms(trains, **BINS).pair("E6", "A10")[12] == 2
+    assert list(map(len, spiketrains_from_events(times, labels, ids=["E6", "Z"]))) == [2, 0]
+    pools = spiketrains_from_events(times, labels, pools={"x": ["E6", "A10", "Z"], "y": ["A10"]})
+    lags = correlograms(pools, **BINS, average=True).counts[0, 1]
+    assert np.flatnonzero(lags).tolist() == [12]  # A10 does not pair with itself
+
+
+def test_text_and_numbers_are_not_mixed():
+    with pytest.raises(ValueError, match="both as whole numbers, or both as text"):
+        spiketrains_from_events([1, 2] * ms, ["1", "2"], ids=[1])
+    with pytest.raises(ValueError, match="or else all text"):
+        spiketrains_from_events([1, 2] * ms, ["a", np.nan])
+
+
+def test_a_first_and_a_last_id_are_no_range():
+    times, senders = np.arange(100) * ms, np.arange(100)
+    with pytest.warns(UserWarning, match=r"only the two ids 0 and 79.*range\(0, 80\)"):
+        spiketrains_from_events(times, senders, pools={"E": (0, 79), "I": range(80, 100)})
+    assert len(spiketrains_from_events(times, senders, pools={"pair": (3, 7)})[0]) == 2

@@ -156,7 +156,7 @@ def test_a_signal_that_was_reversed_or_scaled_is_refused(name, edit):
         Correlograms.from_neo(edit((RESULTS | NEED_VERSION_2)[name]().to_neo()))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_what_a_release_saved_opens_whole(tmp_path, version):
     pytest.importorskip("nixio")
     shutil.unpack_archive(Path(__file__).with_name("released") / f"version_{version}.zip", tmp_path)
@@ -166,7 +166,10 @@ def test_what_a_release_saved_opens_whole(tmp_path, version):
     with np.load(tmp_path / "expected.npz") as expected:
         for signal in signals:
             from_file = Correlograms.load(tmp_path / f"{signal.name}.npz")
-            for ccg in (from_file, Correlograms.from_neo(signal)):
+            results = [from_file, Correlograms.from_neo(signal)]
+            if version >= 3:
+                results.append(pickle.loads((tmp_path / f"{signal.name}.pickle").read_bytes()))
+            for ccg in results:
                 assert ("steps in" in repr(ccg)) == signal.name.startswith("spin")
                 for key, value in contents(ccg).items():
                     wanted = expected[f"{signal.name}/{key}"]
@@ -217,3 +220,13 @@ def test_a_pickle_names_nothing_private():
 
     ccg = NEED_VERSION_2["corrected"]()
     assert_same(ccg, OnlyPublic(io.BytesIO(pickle.dumps(ccg))).load())
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_users_attributes_survive(protocol):
+    ccg = RESULTS["rate"]()
+    ccg.session = {"mouse": 7}
+    for twin in (pickle.loads(pickle.dumps(ccg, protocol)), copy.deepcopy(ccg)):
+        assert_same(ccg, twin)
+        assert twin.session == {"mouse": 7}
+        assert twin.session is not ccg.session

@@ -54,6 +54,7 @@ def test_long_recordings():
 
 @pytest.mark.parametrize("unit", [s, ms, pq.us, pq.CompoundUnit("1/30000*s")])
 @pytest.mark.parametrize("days", [0, 1, 20])
+@pytest.mark.filterwarnings("ignore:No unit has a spike from 0.0")
 def test_a_lag_of_exactly_dt_is_within(unit, days):
     per_sample = float((s / 30_000).rescale(unit))
     samples = days * 86_400 * 30_000 + np.cumsum(np.random.default_rng(0).integers(999, 9999, 500))

@@ -10,8 +10,9 @@ import quantities as pq
 
 from ..._engine import MAX_TICK, Events, Floats, Ints, Run, Totals
 from ..._engine.coincident import OwnSums, own_sums
-from ..._inputs import quantity
+from ..._inputs import intervals, quantity
 from ..._inputs.spikes import Spikes
+from ..._recording.silence import is_suspect, long_gaps, silence_message
 from ..._result.histograms import Histograms
 from ..._warn import warn
 from .channels import steps_by_channel
@@ -26,6 +27,7 @@ class HistogramState(State):
     own_counts: OwnSums
     own_sums: OwnSums
     weight_unit: pq.Quantity | None = None  # None until the first spike or weight
+    quietest: tuple[float, float] = (0.0, 0.0)  # seconds; the longest silence that has ended
 
     @property
     def sums(self) -> Floats:
@@ -76,7 +78,41 @@ class HistogramState(State):
             state = dataclasses.replace(self.counted(events, run), latest=last, weight_unit=unit)
         elif self.weight_unit is None and unit.dimensionality:
             state = dataclasses.replace(self, weight_unit=unit)
-        return state.after_observing(spikes, p.counted)
+        state = state.after_observing(spikes, p.counted)
+        if events.size:
+            quietest = state._longest([self.quietest, *self._gaps_up_to(events)])
+            state = dataclasses.replace(state, quietest=quietest)
+        return state
+
+    def _gaps_up_to(self, events: Events) -> Floats:
+        """The long ones from the last spike that was recorded to the last of these."""
+        h = self.parameters.h
+        first, last = events.extent()
+        gaps = long_gaps([events], h, np.array([-first * h]), (last + 1 - first) * h) + first * h
+        gaps[0, 0] = self.latest * h
+        return gaps[:-1]
+
+    def _longest(self, gaps: list) -> tuple[float, float]:
+        """The gap with the most time that was both observed and counted."""
+        start, stop = gaps[np.argmax(self._counted_seconds(gaps))]
+        return start, stop
+
+    def _counted_seconds(self, gaps: list) -> Floats:
+        p = self.parameters
+        starts, stops = np.clip(gaps, *p.counted.seconds(p.h)).T
+        return intervals.overlap(self.seen[np.isfinite(self.seen).all(axis=1)], starts, stops)
+
+    def _doubts(self, duration: float) -> tuple[str, ...]:
+        """A detector never warns of a silence, but normalising its result does."""
+        gap = self._longest([self.quietest, (self.latest * self.parameters.h, np.inf)])
+        seconds = self._counted_seconds([gap]).item()
+        n_spikes = int(self.n_events.sum())
+        if not is_suspect(seconds, duration, n_spikes):
+            return ()
+        start, stop = np.clip(gap, self.seen.min(), self.seen.max())
+        where = f"from {start:g} to {stop:g} s"
+        fix = "Give the trains the t_start= and t_stop= of the recording, or set Tstart and Tstop."
+        return (silence_message(where, seconds, duration, n_spikes, fix),)
 
     def counted(self, events: Events, run: Run) -> Self:
         """The state after counting `events`, which all exist for the device."""
@@ -108,6 +144,7 @@ class HistogramState(State):
         side = self.side(self.n_events, weight, exposure[p.n_side])
         bin_size = quantity.in_ms(p.width * p.h)
         result = Histograms(self.totals.counts, side, side, bin_size, exposure, include_self)
+        result = result._replace(doubts=self._doubts(result.duration))
         if not weighted:
             return result
         unit = pq.dimensionless if self.weight_unit is None else self.weight_unit

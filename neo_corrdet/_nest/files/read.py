@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..._engine import Run
 from ..._inputs import quantity
-from ..._inputs.from_events import Rows, distinct_ids, split
+from ..._inputs.from_events import Rows, split
 from ..._inputs.senders import distinct
 from ..._warn import listing, warn
 from .spikefile import read_rows
@@ -74,7 +74,7 @@ def read_nest(
     spiketrains_from_events : The same from a recorder's events in memory.
     """
     h = None if resolution is None else quantity.positive(resolution, "s", "resolution") * 1e3
-    run, ids = Run(n_jobs, None, progress), distinct_ids(senders, "senders")
+    run = Run(n_jobs, None, progress)
     files = _read_files(paths, h, run)
     recorders = _recorders(files) if pools is None or len(files) > 1 else {}
     segment = neo.Segment(name="NEST spikes", file_origin=listing(list(files)))
@@ -82,7 +82,16 @@ def read_nest(
     if others:
         rows = Rows(*map(np.concatenate, zip(rows, *others, strict=True)))
     del files, others  # to free their memory
-    trains = split(rows, pq.ms, ids, pools, t_start, t_stop, run)
+    trains = split(
+        rows,
+        pq.ms,
+        ids=senders,
+        pools=pools,
+        t_start=t_start,
+        t_stop=t_stop,
+        run=run,
+        name_of_ids="senders",
+    )
     for train in trains:
         train.segment = segment
         if pools is None and train.annotations["id"] in recorders:

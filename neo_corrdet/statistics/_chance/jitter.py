@@ -40,7 +40,9 @@ class Jitter:
 
     def __init__(self, recording: Recording, jitter_window: Any) -> None:
         recording.windows.require_finite()
-        self.axis, self.self_pairs = recording.axis, recording.self_pairs()
+        self.recording = recording
+        self.axis = recording.axis
+        self.same_unit = recording.same_unit & (recording.references.n_spikes > 0)[:, None]
         self.edges, grid = self.axis.edges_in_steps(), self.axis.grid
         exact = interval_steps(jitter_window, recording)
         self.length = length = round(exact)
@@ -77,12 +79,12 @@ class Jitter:
         if targets is not references:
             self._share_moves(references, targets)
         counts = count_pairs(references, targets, self.axis.bins, run).counts
-        counts[:, :, self.axis.n_side] -= self.self_pairs
+        self.recording.remove_self_pairs(counts)
         return counts
 
     def _share_moves(self, references: Events, targets: Events) -> None:
         """A unit that is on both sides is one train, and moves as one."""
-        pairs = np.argwhere(self.self_pairs)
+        pairs = np.argwhere(self.same_unit)
         copies = [(references, i, targets, j) for i, j in pairs]
         for source, i, sink, j in copies + [(targets, j, references, i) for i, j in pairs]:
             sink.times[sink.begin[j] : sink.end[j]] = source.times[source.begin[i] : source.end[i]]

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine import Bins, Events, Floats, Ints, Run, lag_bins
+from ..._engine import Bins, Events, Floats, Ints, Run, lag_bins, remove_self_pairs
 from ..._engine.binned import correlate_bins
 from ..._engine.jit import kernel
 from ..._engine.run import in_row_blocks
@@ -27,7 +27,7 @@ _GAPS = (0, 1, 2)  # intervals between the spikes of a couple
 
 class Moments:
     def __init__(self, jitter: Jitter, run: Run) -> None:
-        self.jitter, self.run, self.same_unit = jitter, run, jitter.self_pairs > 0
+        self.jitter, self.run, self.same_unit = jitter, run, jitter.same_unit
         self.shape = (*self.same_unit.shape, jitter.axis.bins.n)
         self.offsets = lag_bins(jitter.n_near) * jitter.length
         self.short = np.flatnonzero(jitter.rests < jitter.length)
@@ -39,7 +39,13 @@ class Moments:
         mean = np.zeros(self.shape)
         for add, chances in self._pairs():
             add(mean, chances)
-        return mean
+        return self._in_true_widths(mean)
+
+    def _in_true_widths(self, values: Floats) -> Floats:
+        shares = self.jitter.axis.shares_of_steps()
+        if (shares != 1).any():
+            values *= shares
+        return values
 
     def mean_and_variance(self) -> tuple[Floats, Floats]:
         """The variance is exact for two units. For a unit with itself, it is a bound."""
@@ -57,13 +63,13 @@ class Moments:
         bound = 2 * own - of_pairs + np.minimum(2 * share * mean[self.same_unit], of_pairs)
         bound[:, centre] = 2 * own[:, centre]  # which has each pair in both orders
         variance[self.same_unit] = bound
-        return mean, variance
+        return self._in_true_widths(mean), self._in_true_widths(variance)
 
     def _pairs(self) -> Iterator[tuple[Callable[[Floats, Tables], None], Tables]]:
         """For each kind of pair: a function that adds a table per such pair, and the chances."""
         (references, targets), length = self.whole, self.jitter.length
         counts = self._count(references, targets)
-        counts[:, :, self.jitter.n_near] -= self.same_unit * _totals(references)[:, None]
+        remove_self_pairs(counts, self.same_unit, _totals(references))
         chances = tabulate(self.jitter.edges, length, length, (self.offsets, length))
         yield functools.partial(self._add_by_distance, counts), chances
 

@@ -61,7 +61,16 @@ def shift_predictor(
     Perkel, Gerstein & Moore (1967). Biophysical Journal 7, 419–440.
     """
     run = Run(n_jobs, executor, progress)
-    recording = read_recording(trials, targets, bin_size, max_lag, epochs, exclude, sampling_rate)
+    recording = read_recording(
+        trials,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+    )
+    recording.warn_of_doubts()
     shifted = shift_trials(recording)
     counts = count_pairs(*shifted.end_to_end(), recording.axis.bins, run).counts
     return Correlograms(as_histograms(counts, shifted, include_self=False))
@@ -117,8 +126,17 @@ def jitter_predictor(
     Smith & Kohn (2008). Journal of Neuroscience 28, 12591–12603.
     """
     run = Run(n_jobs, executor, progress)
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=24)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=24,
+    )
+    recording.warn_of_doubts()
     if keep_psth:
         mean = psth_jitter_mean(recording, jitter_window, run)
     else:

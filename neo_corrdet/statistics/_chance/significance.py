@@ -64,7 +64,7 @@ def jitter_test(
     seed
         An int or a Generator.
     sampling_rate
-        Surrogate spikes then lie on samples too. Give it if a bin is only a few samples wide.
+        Surrogate spikes then lie on samples too. Give it if a window is only a few samples long.
     spiketrains, targets, bin_size, max_lag, epochs, exclude, n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
 
@@ -93,9 +93,18 @@ def jitter_test(
     """
     run, tails = Run(n_jobs, executor, progress), _tails(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
     memory = 48 if n is None else bytes_per_bin(n)
-    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=memory)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=memory,
+    )
+    recording.warn_of_doubts()
     jitter = Jitter(recording, jitter_window)
     warn_if_epochs_overlap(recording)
     ccg, moments = Correlograms(count_recording(recording, False, run)), Moments(jitter, run)
@@ -160,8 +169,17 @@ def shuffle_test(
     """
     run, tails = Run(n_jobs, executor, progress), _tails(alternative)
     n = quantity.count(n_surrogates, "n_surrogates")
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(trials, targets, *options, bytes_per_bin=bytes_per_bin(n))
+    recording = read_recording(
+        trials,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=bytes_per_bin(n),
+    )
+    recording.warn_of_doubts()
     shuffle = Shuffle(recording)
     warn_if_epochs_overlap(recording)
     ccg = Correlograms(count_recording(shuffle.recording, False, run))

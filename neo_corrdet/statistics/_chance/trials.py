@@ -34,6 +34,7 @@ def shift_trials(recording: Recording) -> Recording:
         _cut(recording, recording.targets, following, start, stop),
         windows.take(own)._replace(start=start, stop=stop),
         recording.axis,
+        doubts=recording.doubts,
     )
 
 
@@ -54,7 +55,7 @@ class Shuffle:
         cut = functools.partial(_cut, recording, which=which, start=start, stop=stop)
         rasters = for_both(cut, recording.references, recording.targets)
         aligned = windows.take(which)._replace(start=start, stop=stop)
-        self.recording = Recording(*rasters, aligned, recording.axis)
+        self.recording = Recording(*rasters, aligned, recording.axis, doubts=recording.doubts)
         # Each group's windows in that recording, as (repeats, shared intervals).
         numbers = np.split(np.arange(len(which)), np.cumsum([x.size for x, _ in groups])[:-1])
         self._groups = [own.reshape(x.shape) for own, (x, _) in zip(numbers, groups, strict=True)]
@@ -65,7 +66,7 @@ class Shuffle:
         shuffled = recording._replace(targets=recording.targets.in_windows(order))
         counts = count_pairs(*shuffled.end_to_end(), recording.axis.bins, run).counts
         unmoved = np.flatnonzero(order == np.arange(len(order)))
-        counts[:, :, recording.axis.n_side] -= recording.in_windows(unmoved).self_pairs()
+        recording.in_windows(unmoved).remove_self_pairs(counts)
         return counts
 
     def mean(self, run: Run) -> Floats:
@@ -76,7 +77,7 @@ class Shuffle:
             part = self.recording.in_windows(windows)
             overlaid = for_both(Raster.overlaid, part.references, part.targets)
             counts = count_pairs(*overlaid, axis.bins, run).counts
-            counts[:, :, axis.n_side] -= part.self_pairs()
+            part.remove_self_pairs(counts)
             mean += counts / len(windows)
         return mean
 

@@ -160,8 +160,16 @@ def screen_connections(
     bin_size = 0.5 * pq.ms if bin_size is None else bin_size
     if max_lag is None:
         max_lag = round(0.05 / quantity.positive(bin_size, "s", "bin_size")) * bin_size
-    options = bin_size, max_lag, epochs, exclude, sampling_rate
-    recording = read_recording(spiketrains, targets, *options, bytes_per_bin=0)
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=bin_size,
+        max_lag=max_lag,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=0,
+    )
     require_memory(
         (len(recording.references.ids), len(recording.targets.ids)), 8, "Pass fewer units.", "pairs"
     )
@@ -277,12 +285,13 @@ def _kernel(sigma: Any, hollow_fraction: float | None) -> tuple[pq.Quantity, flo
 
 def _tested_lags(histograms: Histograms, method: str, min_latency: Any, max_latency: Any) -> range:
     if method == "adaptive" and histograms.bin_seconds > _WIDEST_BIN:
-        raise ValueError(
-            f"In bins of {histograms.bin_size}, no synapse can be told from its baseline. Count "
-            "with bins of 1 ms or less and lags up to 50 ms."
+        warn(
+            f"In bins of {histograms.bin_size}, a synapse can hardly be told from its baseline. "
+            "Count with bins of 1 ms or less and lags up to 50 ms."
         )
     if max_latency is None:
         max_lag = 1000 * histograms.n_side * histograms.bin_seconds
         longest = min(max(max_lag / 2, 10), LONGEST_LATENCY)
+        longest = max(longest, 1000 * histograms.bin_seconds)
         max_latency = (4 if method == "convolution" else longest) * pq.ms
     return latency_bins(histograms, min_latency, max_latency)

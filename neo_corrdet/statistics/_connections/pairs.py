@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._counting.tally import without_counts
-from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs
+from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
 from ..._recording.recording import Recording
 from ..._result.histograms import Histograms
 
@@ -68,7 +68,8 @@ class Pairs:
 
     def _autos(self, rows: Ints, columns: Ints) -> NDArray:
         autos = self.frame.counts[rows, columns]
-        autos[:, self.frame.n_side] -= self.frame.include_self * self.frame.references.spikes[rows]
+        if self.frame.include_self:
+            remove_self_pairs(autos[:, None], True, self.frame.references.spikes[rows])
         return autos
 
 
@@ -88,6 +89,6 @@ class UncountedPairs(Pairs):
 
     def _autos(self, rows: Ints, columns: Ints) -> NDArray:
         events = self._references.channels(rows)
-        autos = count_own_pairs(events, self._bins, Run(self._run.n_jobs, None, False)).counts[:, 0]
-        autos[:, self.frame.n_side] -= events.sizes
-        return autos
+        autos = count_own_pairs(events, self._bins, Run(self._run.n_jobs, None, False)).counts
+        remove_self_pairs(autos, True, events.sizes)
+        return autos[:, 0]

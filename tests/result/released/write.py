@@ -1,8 +1,9 @@
 """Writes what a release saves: python write.py VERSION, with neo_corrdet at that format's commit.
 
-Version 1 is 07cbb91, and version 2 is d46c2f8.
+Version 1 is 07cbb91, version 2 is d46c2f8, and version 3, the first with pickles, is 18967e9.
 """
 
+import pickle
 import shutil
 import sys
 import tempfile
@@ -45,6 +46,20 @@ def version_2():
     }
 
 
+def version_3():
+    rng, bins = np.random.default_rng(0), {"bin_size": 1 * pq.ms, "max_lag": 3 * pq.ms}
+    trains = [neo.SpikeTrain(rng.uniform(0, 2, 400), 2, "s", id=i) for i in range(5)]
+    pools = {"ex": trains[:3], "in": trains[2:]}
+    average = neo_corrdet.correlograms(pools, **bins, average=True)
+    return {
+        "average": average.to_neo(),
+        "one average's covariance": average.normalize("covariance")[0, 1],
+        "counts": version_1()["counts"],
+        "corrected": version_2()["corrected"],
+        "spin": version_2()["spin"],
+    }
+
+
 def write(folder, signals):
     segment, expected = neo.Segment(), {}
     for name, signal in signals.items():
@@ -52,6 +67,8 @@ def write(folder, signals):
         segment.analogsignals.append(signal)
         ccg = neo_corrdet.Correlograms.from_neo(signal)
         ccg.save(folder / f"{name}.npz")
+        if sys.argv[1] == "3":
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(ccg))
         expected |= {f"{name}/{key}": value for key, value in contents(ccg).items()}
     np.savez(folder / "expected.npz", **expected)
     block = neo.Block()
@@ -70,5 +87,5 @@ def contents(ccg):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        write(Path(scratch), {"1": version_1, "2": version_2}[sys.argv[1]]())
+        write(Path(scratch), {"1": version_1, "2": version_2, "3": version_3}[sys.argv[1]]())
         shutil.make_archive(Path(__file__).with_name(f"version_{sys.argv[1]}"), "zip", scratch)

@@ -162,7 +162,14 @@ def test_the_variance_equals_an_enumeration(seed):
     units = [places[:, :3], places[:, 3:]]
     trains = [train(spikes[:3], end), train(spikes[3:], end)]
     for sides in ((trains, None), (trains, trains)):
-        recording = read_recording(*sides, width * ms, 3 * width * ms, None, None, 1000 * Hz)
+        recording = read_recording(
+            *sides,
+            bin_size=width * ms,
+            max_lag=3 * width * ms,
+            epochs=None,
+            exclude=None,
+            sampling_rate=1000 * Hz,
+        )
         mean, variance = Moments(Jitter(recording, 4 * ms), Run()).mean_and_variance()
         for i, j, k in np.ndindex(mean.shape):
             lags = units[j][:, None, :] - units[i][:, :, None]

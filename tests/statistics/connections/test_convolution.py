@@ -87,9 +87,11 @@ def test_bins_that_cannot_show_a_connection():
     assert find_connections(correlograms([train([]), train([1.0])], **BINS)) == []
 
 
-def test_bins_that_beat_against_the_clock_get_a_warning():
+def test_bins_that_beat_against_the_clock_are_allowed_for_or_get_a_warning():
     rng = np.random.default_rng(5)
-    trains = [train(rng.integers(0, 3_000_000, 12_000) / 10) for _ in range(3)]
+    times = rng.integers(0, 3_000_000, (3, 12_000)) / 10
+    bins = {"bin_size": 0.25 * ms, "max_lag": 50 * ms}
+    assert find_connections(correlograms(list(map(train, times)), **bins)) == []
+    blurred = times + rng.normal(0, 0.003, times.shape)  # too much to tell the clock
     with pytest.warns(UserWarning, match="whole number of its steps"):
-        find_connections(correlograms(trains, bin_size=0.25 * ms, max_lag=50 * ms))
-    assert find_connections(correlograms(trains, bin_size=0.3 * ms, max_lag=51 * ms)) == []
+        find_connections(correlograms(list(map(train, blurred)), **bins))

@@ -17,7 +17,7 @@ from neo_corrdet.statistics import (
 from neo_corrdet.statistics._connections import pairs
 from neo_corrdet.statistics._connections.findings import evidence_for
 from tests.helpers import ms, poisson, pq, s, train
-from tests.statistics.connections.wirings import BINS, excited, inhibited
+from tests.statistics.connections.wirings import BINS, driven, excited, inhibited
 
 both_methods = pytest.mark.parametrize("method", ["adaptive", "convolution"])
 
@@ -171,9 +171,14 @@ def test_bad_arguments(ccg, options, message):
         find_connections(ccg, **options)
 
 
-def test_bins_that_are_too_wide_are_refused(units):
-    with pytest.raises(ValueError, match="bins of 1 ms or less"):
-        find_connections(correlograms(units, bin_size=10 * ms, max_lag=50 * ms))
+@pytest.mark.parametrize("width", [5, 10, 25])
+def test_bins_that_are_too_wide_get_a_warning(width):
+    rng = np.random.default_rng(0)
+    source = poisson(rng, 10, 1000)
+    target = driven(rng, source, 0.2, delay=width / 1000)
+    ccg = correlograms([source, target], bin_size=width * ms, max_lag=200 * ms)
+    with pytest.warns(UserWarning, match="bins of 1 ms or less"):
+        assert [x[:3] for x in find_connections(ccg)] == [(0, 1, 1)]
 
 
 def test_probabilities_choose_the_reports(ccg):

@@ -284,7 +284,7 @@ def test_pynapples_intervals_include_their_ends(clock):
 def test_epochs_are_not_cut_to_bare_spikes_but_a_wrong_unit_is_noticed():
     spikes = np.linspace(290, 300, 100) * s
     assert correlograms(spikes, **BINS, epochs=[[0, 600]] * s).duration == 600 * s
-    for epochs in ([[0, 600_000]] * s, [[0, 600]] * ms, np.add.outer(range(9), [0, 1]) * 1e3 * s):
+    for epochs in ([[0, 600]] * ms, np.add.outer(range(9), [0, 1]) * 1e3 * s):
         with pytest.warns(UserWarning, match="outside the spikes' times.*Check times and units"):
             correlograms(spikes, **BINS, epochs=epochs)
     with pytest.warns(UserWarning, match="nothing is left out"):

@@ -103,3 +103,19 @@ def test_an_nwb_sorting_with_a_pause(tmp_path):
     if not hasattr(source, "get_unit_spike_train_in_seconds"):
         pytest.skip("this spikeinterface gives its own spikes other times")
     assert_counts_at(source, stamps[SAMPLES], 30.5, 32)
+
+
+@pytest.mark.filterwarnings("ignore:Setting times")
+def test_a_time_vector_that_runs_backwards_is_ignored():
+    source = sorting()
+    source.register_recording(recording(stamps=np.tile(np.arange(2 * RATE) / RATE, 2)))
+    with pytest.warns(UserWarning, match="runs backwards"):
+        assert_counts_at(source, SAMPLES / RATE, 1, 3)
+
+
+def test_a_sorting_takes_its_recordings_calibrated_rate():
+    core, samples = pytest.importorskip("spikeinterface.core"), np.array([10**8, 10**8 + 60])
+    source = core.NumpySorting.from_unit_dict({1: samples}, 30_000.0)
+    source.register_recording(core.generate_recording(1, 30_000.09, [3600.0], seed=0))
+    epochs = (10**8 / 30_000.09 + np.array([[-0.001, 0.003]])) * s
+    assert correlograms(source, **BINS, epochs=epochs).reference_spike_counts == 2

@@ -1,0 +1,86 @@
+"""Find from the spikes alone whether they lie on the samples of a clock, and how far apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import Floats
+from .._inputs.intervals import ROUNDING
+from .._inputs.spikes import Spikes
+
+MOST = 0.9  # of the intervals are whole samples on a clock; a few may span a pause
+
+_N_INTERVALS = 2048  # then two of them differ by one sample, even at 0.1 Hz and 30 kHz
+# Regular firing has few different intervals, and is no sign of a clock. But so has a large pool
+# that fires on most steps, which is faster than any neuron.
+_FEWEST_LENGTHS = 20
+_FASTEST_NEURON = 1.001e-3  # seconds between spikes
+_PRINTED = 1.01e-6  # seconds by which an interval is off if times were written in microseconds
+_GROWTH = 3  # a period that fits n samples tells the number in this many times n without doubt
+
+
+class Period(NamedTuple):
+    seconds: float
+    is_exact: bool  # False if the times were rounded after sampling
+
+
+def find_period(spikes: Spikes) -> Period | None:
+    """The longest step of which the intervals within trains are multiples; None if there is none.
+
+    Intervals do not depend on a clock's phase, which may differ between units and trials.
+    """
+    trains = _fullest_trains(spikes)
+    intervals = np.concatenate([np.empty(0), *map(np.diff, trains)])
+    intervals = np.sort(np.abs(intervals[np.isfinite(intervals)]))
+    differences = np.diff(intervals)
+    distinct = np.flatnonzero(differences > 2.5 * _PRINTED)
+    is_dense = (
+        len(intervals) > _N_INTERVALS // 2 and intervals[len(intervals) // 2] < _FASTEST_NEURON
+    )
+    if len(distinct) < (1 if is_dense else _FEWEST_LENGTHS):
+        return None
+
+    # The two intervals that are most alike differ by one sample.
+    closest = distinct[np.argmin(differences[distinct])]
+    lengths = np.sort(np.append(differences, np.abs(intervals - intervals[closest])))
+    period = refined(differences[closest], lengths)
+    errors = np.abs(intervals - period * np.rint(intervals / period))
+    for tolerance in (ROUNDING, 1.5 * _PRINTED):
+        if period > 4 * tolerance and np.mean(errors <= tolerance) >= MOST:
+            return Period(period, is_exact=tolerance == ROUNDING)
+    return None
+
+
+def exact_period(period: float, spikes: Spikes) -> float:
+    """This period, to as many digits as it takes to number the samples of a whole recording."""
+    times, scales = spikes.columns.times, spikes.columns.seconds_per_unit
+    fullest = np.argmax(spikes.sizes)
+    some = times[fullest][:: len(times[fullest]) // _N_INTERVALS + 1].astype(float)
+    some = np.sort(some[np.isfinite(some)]) * scales[fullest]
+    return refined(period, some - some[0])
+
+
+def refined(period: float, lengths: Floats) -> float:
+    """Fit a rough period to ever longer `lengths`, which are sorted and should be its multiples."""
+    reach = period
+    while reach < lengths[-1]:
+        reach *= _GROWTH
+        stop = lengths.searchsorted(reach)
+        longest = lengths[max(stop - 5, 0) : stop].tolist()
+        fits = sorted(x / round(x / period) for x in longest if x > period / 2)
+        if fits:
+            period = fits[len(fits) // 2]  # the median, because one may span a pause
+    return float(period)
+
+
+def _fullest_trains(spikes: Spikes) -> list[Floats]:
+    """The first seconds of as few trains as hold enough spikes. Two units may have two clocks."""
+    times, scales = spikes.columns.times, spikes.columns.seconds_per_unit
+    trains = []
+    n_wanted = _N_INTERVALS
+    for i in np.argsort(-spikes.sizes)[:_N_INTERVALS]:
+        trains.append(times[i][:n_wanted].astype(float) * scales[i])
+        n_wanted -= len(trains[-1])
+        if n_wanted <= 0 or len(times[i]) < 2:
+            break
+    return trains

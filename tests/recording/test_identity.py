@@ -1,0 +1,78 @@
+"""Which trains are one neuron."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from neo_corrdet import correlograms, spiketrains_from_events, statistics
+from tests.helpers import brute_force, ms, s, train
+
+BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}
+TIMES = np.sort(np.random.default_rng(0).integers(0, 2000, (4, 300)))
+
+
+def of_distinct_neurons(rows, columns):
+    pairs = [(i, j) for i, j in itertools.product(rows, columns) if i != j]
+    return sum(brute_force(TIMES[i], TIMES[j], 1, 3) for i, j in pairs)
+
+
+@pytest.mark.parametrize("key", ["id", "cluster_id"])
+@pytest.mark.parametrize("form", [int, np.int64, np.uint16, float, "cell {}".format])
+def test_in_an_average_a_copy_with_the_same_id_is_the_same_neuron(key, form):
+    pools = {
+        "all": [train(TIMES[i], 2000, **{key: form(i)}) for i in range(4)],
+        "some": [train(TIMES[i] / 1000, 2, s, **{key: form(i)}) for i in range(2)],
+    }
+    ccg = correlograms(pools, **BINS, average=True)
+    assert np.array_equal(ccg.counts[0, 1], of_distinct_neurons(range(4), range(2)))
+
+
+def test_a_copy_without_an_id_gets_a_warning():
+    cells = [train(x, 2000) for x in TIMES]
+    with pytest.warns(UserWarning, match="the pools all, some have the same spikes"):
+        correlograms({"all": cells, "some": [cells[0].copy()]}, **BINS, average=True)
+    ccg = correlograms({"all": cells, "some": cells[:1]}, **BINS, average=True)
+    assert np.array_equal(ccg.counts[0, 1], of_distinct_neurons(range(4), range(1)))
+
+
+def test_spikes_outside_the_epochs_tell_neurons_apart_too():
+    cells = [train(x, 2000, id=i) for i, x in enumerate([[500], [500.1], [1500]])]
+    options = BINS | {"epochs": [[0, 1]] * s, "average": True}
+    for last, n_pairs in ((cells[2].copy(), 4), (train([1600], 2000, id=2), 5)):
+        ccg = correlograms({"all": cells, "some": [cells[1].copy(), last]}, **options)
+        assert ccg.normalize("density").values[0, 1, 3].item() == pytest.approx(1000 / n_pairs)
+
+
+def test_silent_neurons_are_one_unless_the_ids_are_of_two_probes():
+    def probe(rows):
+        senders = np.repeat([0, 1], 300)
+        times = TIMES[rows].ravel() * ms
+        return spiketrains_from_events(times, senders, pools={0: range(4)}, t_stop=2 * s)
+
+    for rows, n_pairs in (([0, 1], 12), ([2, 3], 16)):
+        ccg = correlograms(probe([0, 1]), probe(rows), **BINS, average=True)
+        density = ccg.normalize("density").values[0, 0, 3].item()
+        assert density == pytest.approx(ccg.counts[0, 0, 3] / (n_pairs * 2 * 0.001))
+
+
+@pytest.mark.parametrize("moves", [{1: 1}, {1: 1, 2: -1}])
+def test_a_view_with_one_spike_moved_is_another_unit(moves):
+    nap = pytest.importorskip("pynapple")
+    before = np.arange(1, 1001) * 90
+    after = before.copy()
+    after[list(moves)] += list(moves.values())
+    groups = [nap.TsGroup([nap.Ts(x / 1000)], nap.IntervalSet(0, 100)) for x in (before, after)]
+    with pytest.warns(UserWarning, match="the same spikes"):
+        ccg = correlograms(*groups, **BINS)
+    assert np.array_equal(ccg.counts[0, 0], brute_force(before, after, 1, 3))
+
+
+def test_a_baseline_is_matched_by_position_only_if_its_spikes_are_as_many():
+    clusters = [TIMES[i, :: 2**i] * ms for i in range(4)]
+    ccg = correlograms({i: clusters[i] for i in (1, 2, 3)}, **BINS)
+    assert not statistics.peaks(ccg, correlograms(clusters[1:], **BINS)).area.any()
+    with pytest.warns(UserWarning, match="matched by position"):
+        statistics.peaks(ccg, correlograms([x[1:] for x in clusters[1:]], **BINS))
+    with pytest.raises(ValueError, match=r"lacks the ids \[3\]"):
+        statistics.peaks(ccg, correlograms(clusters[:3], **BINS))
