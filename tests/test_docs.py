@@ -55,7 +55,9 @@ def write_recordings(folder):
 
 def write_microcircuit(folder):
     folder.mkdir()
-    (folder / "population_nodeids.dat").write_text("".join(f"{i} {i + 1}\n" for i in range(0, 16, 2)))
+    (folder / "population_nodeids.dat").write_text(
+        "".join(f"{i} {i + 1}\n" for i in range(0, 16, 2))
+    )
     rows = "".join(f"{i} {600 + i}.000\n" for i in range(16))
     (folder / "spike_recorder-9-0.dat").write_text(f"sender time_ms\n{rows}")
 

@@ -104,6 +104,12 @@ class Histograms(NamedTuple):
         references, targets = self.per_pair(self.references.serial, self.targets.serial)
         return (references == targets)[:, :, 0]
 
+    def bins_between(self, first: float, last: float) -> range:
+        """The lags, in bins from zero, whose centres lie from `first` to `last` seconds."""
+        start = math.ceil(first / self.bin_seconds - quantity.STEP_TOLERANCE)
+        stop = math.floor(last / self.bin_seconds + quantity.STEP_TOLERANCE) + 1
+        return range(start, stop)
+
     def per_pair(self, references: NDArray, targets: NDArray) -> tuple[NDArray, NDArray]:
         """A value per reference and one per target, shaped to broadcast against the counts."""
         if self.only_autos:

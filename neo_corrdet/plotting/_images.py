@@ -86,12 +86,15 @@ def plot_matrix(
 
 def _scores(histograms: Histograms, window: Any) -> tuple[Floats, str]:
     """And a title that says over which lags."""
-    lags, first, last = lag_bins(histograms.n_side), -histograms.n_side / 5, histograms.n_side / 5
+    lags = lag_bins(histograms.n_side)
+    last = histograms.n_side * histograms.bin_seconds / 5
+    first = -last
     if window is not None:
         if isinstance(window, pq.Quantity) and window.ndim == 0:
             window = -window, window
-        first, last = (quantity.scalar(x, "s", "window") / histograms.bin_seconds for x in window)
-    chosen = (lags >= first - quantity.STEP_TOLERANCE) & (lags <= last + quantity.STEP_TOLERANCE)
+        first, last = (quantity.scalar(x, "s", "window") for x in window)
+    bins = histograms.bins_between(first, last)
+    chosen = (lags >= bins.start) & (lags < bins.stop)
     if not chosen.any():
         raise ValueError("window holds no bin's centre. Give its first and its last lag.")
     if histograms.predictor is None:

@@ -136,8 +136,7 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     """
     histograms = unpack(ccg).unweighted()
     refuse_average(histograms, "integrated_correlation")
-    reach = quantity.positive(window, "s", "window", or_zero=True) / histograms.bin_seconds
-    n_side = int(reach + quantity.STEP_TOLERANCE)
+    n_side = histograms.bins_between(0, quantity.positive(window, "s", "window", or_zero=True))[-1]
     if n_side > histograms.n_side:
         raise ValueError(f"window ({window}) is beyond the last lag. Count with a larger max_lag.")
     same = histograms.same_unit

@@ -13,7 +13,6 @@ from ..._engine import Floats, Ints, Run
 from ..._engine.run import in_order, threads
 from .._dispersion import warn_if_rough
 from . import artefacts, effect
-from .blas import one_blas_thread
 from .evidence import Model, glance, weigh
 from .lags import CentralLags
 from .learning import favour_own_sign, learn
@@ -58,33 +57,38 @@ class Task(NamedTuple):
     tile: Tile
     rows: Ints
     columns: Ints
-    habits: tuple[Habits, Habits]
-    n_spikes: tuple[Ints, Ints]
+    references: Habits
+    targets: Habits
     is_judged: NDArray[np.bool_]
 
 
-@one_blas_thread()
 def judge(pairs: Pairs, lags: CentralLags, run: Run) -> Verdicts:
-    sides = pairs.frame.references, pairs.frame.targets
-    own, other = (
-        find_habits(x, side.spikes, lags) for x, side in zip(pairs.autos(), sides, strict=True)
+    references, targets = (
+        find_habits(pairs.autos(side), side.spikes, lags)
+        for side in (pairs.frame.references, pairs.frame.targets)
     )
-    model = learn(_draw_sample(pairs, own, other, lags), Shapes(lags))
 
-    def tasks() -> Iterator[tuple[Task, Model, CentralLags]]:
-        for rows, columns in pairs.places():
-            habits = (own.take(rows), other.take(columns))
-            n_spikes = (sides[0].spikes[rows], sides[1].spikes[columns])
-            tile, is_judged = pairs.tile(rows, columns), pairs.is_judged(rows, columns)
-            yield Task(tile, rows, columns, habits, n_spikes, is_judged), model, lags
+    def task(rows: Ints, columns: Ints) -> Task:
+        habits = references.take(rows), targets.take(columns)
+        return Task(
+            pairs.tile(rows, columns), rows, columns, *habits, pairs.is_judged(rows, columns)
+        )
 
-    shape = len(sides[0].id), len(sides[1].id)
-    probabilities, marks, parts = np.zeros(shape, np.float32), np.zeros(shape, np.int8), []
+    rng = np.random.default_rng(0)
+    sample = _draw_sample(task(*pairs.some_units(_SAMPLED_UNITS, rng)), lags, rng)
+    model = learn(sample, Shapes(lags))
+
+    shape = pairs.frame.counts.shape[:2]
+    probabilities = np.zeros(shape, np.float32)
+    marks = np.zeros(shape, np.int8)
+    parts = []
+    tasks = ((task(rows, columns), model, lags) for rows, columns in pairs.places())
     with threads(run.n_workers) as (pool, _), run.bar(math.prod(shape), "Screening") as advance:
-        results = in_order(run.executor or pool, _judge_tile, tasks(), run.n_workers + 2)
+        results = in_order(run.executor or pool, _judge_tile, tasks, run.n_workers + 2)
         with closing(results):
             for place, chances, reasons, candidates in results:
-                probabilities[place], marks[place] = chances, reasons
+                probabilities[place] = chances
+                marks[place] = reasons
                 parts.append(candidates)
                 advance(chances.size)
 
@@ -102,53 +106,47 @@ def _p_values(log_bayes_factors: Floats) -> Floats:
     return np.where(z > 0, special.ndtr(-z), 1.0)
 
 
-def _draw_sample(pairs: Pairs, own: Habits, other: Habits, lags: CentralLags) -> Roots:
-    rng, sides = np.random.default_rng(0), (pairs.frame.references, pairs.frame.targets)
-    rows, columns = (rng.permutation(np.flatnonzero(side.spikes)) for side in sides)
-    most = max(_SAMPLED_UNITS, _SAMPLED_UNITS**2 // max(min(len(rows), len(columns)), 1))
-    rows, columns = rows[:most], columns[:most]
-    counts = pairs.tile(rows, columns).counts()
-    chosen = rng.permutation(np.argwhere(pairs.is_judged(rows, columns) & counts.any(axis=2)))
-    i, j = chosen[:_SAMPLE].T
-    some, nowhere = counts[i[:200], j[:200]], np.full(len(i[:200]), np.inf)
-    warn_if_rough(some, effect.smooth_baseline(some, lags, nowhere, nowhere))
-    return whitened_roots(counts[i, j], own.take(rows[i]), other.take(columns[j]), lags)
+def _draw_sample(task: Task, lags: CentralLags, rng: np.random.Generator) -> Roots:
+    counts = task.tile.counts()
+    i, j = rng.permutation(np.argwhere(task.is_judged & counts.any(axis=2)))[:_SAMPLE].T
+    few = counts[i, j][:_BATCH]
+    nowhere = np.full(len(few), np.inf)
+    warn_if_rough(few, effect.smooth_baseline(few, lags, nowhere, nowhere))
+    return whitened_roots(counts[i, j], task.references.take(i), task.targets.take(j), lags)
 
 
-@one_blas_thread()
 def _judge_tile(
     task: Task, model: Model, lags: CentralLags
 ) -> tuple[tuple, NDArray, NDArray, Candidates]:
     """Its place, its pairs' probabilities and marks, and its candidates."""
-    counts, (own, other) = task.tile.counts(), task.habits
-    probabilities = np.zeros(counts.shape[:2], np.float32)
-    marks = np.zeros(counts.shape[:2], np.int8)
+    counts = task.tile.counts()
+    references, targets = task.references, task.targets
 
-    def in_batches(pairs: NDArray) -> Iterator[tuple[Ints, Ints, NDArray, Roots]]:
-        for batch in np.array_split(pairs, len(pairs) // _BATCH + 1):
+    def in_batches(is_wanted: NDArray) -> Iterator[tuple[Ints, Ints, NDArray, Roots]]:
+        for batch in np.array_split(np.argwhere(is_wanted), is_wanted.sum() // _BATCH + 1):
             i, j = batch.T
             some = counts[i, j]
-            yield i, j, some, whitened_roots(some, own.take(i), other.take(j), lags)
+            yield i, j, some, whitened_roots(some, references.take(i), targets.take(j), lags)
 
-    is_kept, parts = np.zeros(counts.shape[:2], bool), []
-    for i, j, some, roots in in_batches(np.argwhere(task.is_judged)):
-        marks[i, j] = artefacts.marks(
-            some, np.minimum(task.n_spikes[0][i], task.n_spikes[1][j]), lags
-        )
-        is_duplicate = marks[i, j] == artefacts.DUPLICATE
-        is_kept[i, j] = (glance(roots, model) > _WORTH_WEIGHING) & ~is_duplicate
+    marks = np.zeros(counts.shape[:2], np.int8)
+    is_promising = np.zeros(counts.shape[:2], bool)
+    for i, j, some, roots in in_batches(task.is_judged):
+        fewer_spikes = np.minimum(references.n_spikes[i], targets.n_spikes[j])
+        marks[i, j] = artefacts.marks(some, fewer_spikes, lags)
+        is_promising[i, j] = glance(roots, model) > _WORTH_WEIGHING
 
-    for i, j, some, roots in in_batches(np.argwhere(is_kept)):
+    probabilities = np.zeros(counts.shape[:2], np.float32)
+    parts = []
+    for i, j, some, roots in in_batches(is_promising & (marks != artefacts.DUPLICATE)):
         without, with_synapse = weigh(roots, model)
         log_odds = (with_synapse.log_evidence - without.log_evidence).astype(float)
         probabilities[i, j] = special.expit(log_odds)
         kept = log_odds - np.log(model.odds_by_sign.sum()) > _WORTH_MEASURING
         i, j, some = i[kept], j[kept], some[kept]
         signs = np.where(with_synapse.size[kept] > 0, 1, -1)
-        effects, baseline = effect.measure(
-            some, model.shapes.values[with_synapse.shape[kept]], signs, lags
-        )
-        doubts = artefacts.doubts(some, baseline, effects, signs, task.n_spikes[1][j], lags)
+        shapes = model.shapes.values[with_synapse.shape[kept]]
+        effects, baseline = effect.measure(some, shapes, signs, lags)
+        doubts = artefacts.doubts(some, baseline, effects, signs, targets.n_spikes[j], lags)
         parts.append(
             Candidates(task.rows[i], task.columns[j], log_odds[kept], signs, doubts, *effects)
         )

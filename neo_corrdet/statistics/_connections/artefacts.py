@@ -1,11 +1,13 @@
-"""The marks of spike sorting, which are no synapses. All arrays have a row per pair."""
+"""What looks like a synapse and is none. All arrays have a row per pair."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints
-from .effect import Effects
-from .lags import SHORTEST_LATENCY, CentralLags
+from .effect import Effects, between
+from .lags import CentralLags
 
 # By number; 0 is none.
 REASONS = (
@@ -16,25 +18,48 @@ REASONS = (
     "a gap or a peak at lag zero that is mirrored to both sides, as in one neuron split in two",
     "most of the target's spikes follow the reference, as in one neuron's bursts split in two",
     "the counts do not depart from their baseline in the way that was fitted",
+    "a side lobe of a rhythm or a burst: there is a larger peak or trough nearer to lag zero",
 )
-DUPLICATE, DOUBLE_COUNT, DEAD_TIME, MIRRORED, SPLIT, UNCLEAR = range(1, len(REASONS))
-_DISTINCT = 3.0  # standard deviations
+DUPLICATE, DOUBLE_COUNT, DEAD_TIME, MIRRORED, SPLIT, UNCLEAR, SIDE_LOBE = range(1, len(REASONS))
+
+_VISIBLE = 2.0  # standard deviations; chance does as much in one pair of 40
+_DISTINCT = 3.0  # likewise, in one of 700
+_WAVEFORM = 3.0  # ms. Within a spike's length of another, a sorter can lose or misplace it.
+_NEAR = 2.0  # ms that hold a sharp peak, and its neighbours
+_LATE = 4.0  # ms; one period of the fastest ripples and bursts
+_MAIN_LOBE = 3.0  # times the effect; two synapses of a pair seldom differ so much
+_RIM = 0.5  # of the baseline: what lost and misplaced spikes can add or take beside a notch
+_SHARED = 0.03  # of a unit's spikes. Neurons hardly share more within a millisecond.
+_SHARP, _FEWEST_SHARED = 1.5, 15  # double counts exceed chance by so many times, and so many pairs
+_EMPTY = 0.1  # of the counts that a dead time leaves
 
 
 def marks(counts: NDArray, fewer_spikes: NDArray, lags: CentralLags) -> NDArray[np.int8]:
     """What marks each pair has at the lags that are too short for a synapse."""
+
+    def mean(is_inside: NDArray) -> Floats:
+        return counts[:, is_inside].sum(axis=1) / max(is_inside.sum(), 1)
+
     distance = np.abs(lags.fine_lags)
-    is_inner = distance < SHORTEST_LATENCY - 1e-6
-    ring = ~is_inner & (distance <= max(2.0, lags.fine_ms) + 1e-6)
-    sides = [counts[:, ring & (sign * lags.fine_lags > 0)].sum(axis=1) for sign in (1, -1)]
-    expected = np.minimum(*sides) * (2 * is_inner.sum() / max(ring.sum(), 1))
-    excess = counts[:, is_inner].sum(axis=1) - expected
-    share = np.where(excess > 1.5 * expected + 15, excess / np.maximum(fewer_spikes, 1), 0)
-    is_far = (distance > 3) & (distance < 10)
-    level = counts[:, is_far].sum(axis=1) / max(is_far.sum(), 1)
-    is_dead = counts[:, (distance > 0) & (distance < 1.1)].sum(axis=1) < 0.1 * level - 0.5
-    marks = [share > 0.5, share > 0.03, is_dead & (lags.fine_ms < 1.1)]
-    return np.select(marks, [DUPLICATE, DOUBLE_COUNT, DEAD_TIME]).astype(np.int8)
+    is_near = ~lags.is_too_short & (distance <= max(_NEAR, lags.fine_ms) + 1e-6)
+    lower_side = np.minimum(*(mean(is_near & (sign * lags.fine_lags > 0)) for sign in (1, -1)))
+    expected = lower_side * lags.is_too_short.sum()
+    excess = counts[:, lags.is_too_short].sum(axis=1) - expected
+    is_sharp = excess > _SHARP * expected + _FEWEST_SHARED
+    share = is_sharp * excess / np.maximum(fewer_spikes, 1)
+
+    is_gap = (distance > 0) & (distance <= 1 + 1e-6)  # lag 0 may hold double counts too
+    level = mean((distance > _WAVEFORM) & (distance < 3 * _WAVEFORM))
+    is_dead = is_gap.any() & (counts[:, is_gap].sum(axis=1) + 0.5 < _EMPTY * level)
+    marks = {DUPLICATE: share > 0.5, DOUBLE_COUNT: share > _SHARED, DEAD_TIME: is_dead}
+    return np.select(list(marks.values()), list(marks)).astype(np.int8)
+
+
+class Departure(NamedTuple):
+    """Of some counts from their baseline."""
+
+    share: Floats  # of the baseline
+    z: Floats  # in standard deviations
 
 
 def doubts(
@@ -46,40 +71,56 @@ def doubts(
     lags: CentralLags,
 ) -> NDArray[np.int8]:
     """Why each effect is no synapse, if there is a reason."""
-    centre, rest = len(lags.fine_lags) // 2, counts - baseline
+    level = lags.merge(baseline)
+    rest = lags.merge(counts) - level
+    latency = effects.peak * lags.fine_ms
+    from_peak = lags.lags - latency[:, None]
+    is_inside = between(lags.lags, effects.first, effects.last)
+    is_peak = signs > 0
 
-    def departure(is_inside: NDArray) -> tuple[Floats, Floats]:
-        """In the effect's direction: relative to the baseline, and in standard deviations."""
-        excess, level = signs * (rest * is_inside).sum(axis=1), (baseline * is_inside).sum(axis=1)
-        return excess / (level + 0.5), excess / np.sqrt(level + 0.5)
+    def departure(weights: NDArray, sign: Ints | int) -> Departure:
+        excess = sign * (rest * weights).sum(axis=1)
+        expected = (level * weights).sum(axis=1) + 0.5
+        return Departure(excess / expected, excess / np.sqrt(expected))
 
-    latency = effects.peak[:, None] * lags.fine_ms
-    is_near = (np.abs(lags.fine_lags - latency) < 1.01) & (
-        lags.fine_lags >= effects.first[:, None] - 1e-6
-    )
-    own, own_z = departure(is_near)
-    mirror, mirror_z = departure(is_near[:, ::-1])
-    middle, middle_z = departure(np.abs(lags.fine_lags) < max(0.51, lags.fine_ms / 2))
-    is_mirrored = (mirror_z > 2) & ((mirror > 0.7 * own) | (own_z - mirror_z < _DISTINCT))
-    is_gap = (signs * middle < -0.5) & (np.abs(middle_z) > _DISTINCT)
-    is_spike = (signs * middle > 2 * np.abs(own)) & (np.abs(middle_z) > _DISTINCT)
+    around_peak = is_inside * np.exp(-0.5 * (from_peak / lags.ms) ** 2)
+    own = departure(around_peak, signs)
+    mirror = departure(around_peak[:, ::-1], signs)
+    notch = departure(lags.lags == 0, -1)
+    gap = departure((lags.lags < 0) & (-lags.lags <= latency[:, None] - lags.ms / 2), -1)
+    own_level = (level * is_inside).sum(axis=1) / is_inside.sum(axis=1)
+    height = (signs[:, None] * rest * is_inside).max(axis=1)
 
-    # A peak that falls from a lag too short for a synapse, where the bins are fine enough to tell.
-    start = int(np.ceil(SHORTEST_LATENCY / lags.fine_ms - 1e-6))
-    before, after = rest[:, centre + start - 1], rest[:, centre + start :][:, : 2 * start]
-    is_early = (effects.peak <= start) & (before > after.sum(axis=1) / 2) & (start > 1)
-    # Spikes that a dead time hides pile up where it ends. Its length shows at the negative lags.
-    dead, dead_z = departure(
-        (-lags.fine_lags > SHORTEST_LATENCY - 1e-6) & (-lags.fine_lags < latency - 0.49)
-    )
-    is_odd = (np.abs(middle) > 0.4) & (np.abs(middle_z) > _DISTINCT)
-    piles_up = is_odd & (dead < -0.5) & (dead_z < -_DISTINCT) & (signs > 0)
-    is_dead = is_gap & (is_mirrored | (latency[:, 0] < 1.6)) & (signs < 0)
+    # A sorter acts on both sides of lag zero, and so do spikes that two units share.
+    is_mirrored = (mirror.share > own.share / 2) & (mirror.z > _VISIBLE)
+    has_notch = notch.z > _DISTINCT
+    has_spike = (-notch.share > 2 * own.share) & (-notch.z > _DISTINCT)
+    # A trough is the notch's own flank only in the first bin; a peak may be further out.
+    is_on_rim = latency <= np.where(is_peak, _WAVEFORM, 1.25 * lags.ms)
+    is_low = height < _RIM * own_level
+    ends_a_gap = is_peak & (gap.share > _RIM) & (gap.z > _DISTINCT)
+    # An early synapse may well stand beside synchrony, or one in the other direction.
+    is_nearer = np.abs(lags.lags) < effects.first[:, None]
+    is_nearer &= (lags.lags > 0) | (latency[:, None] > _LATE)
+    is_nearer &= (lags.lags != 0) | (rest > 0)  # a notch is no lobe
+    from_own_level = np.abs(rest + level - own_level[:, None]) - _VISIBLE * np.sqrt(level)
+    main_lobe = (is_nearer * from_own_level).max(axis=1)
+    followers = (rest * (lags.lags > 0) * (from_peak <= _NEAR)).sum(axis=1)
+
     reasons = {
-        DOUBLE_COUNT: (signs > 0) & is_early,
-        DEAD_TIME: piles_up | is_dead,
-        MIRRORED: (is_gap | is_spike) & is_mirrored,
-        SPLIT: (rest * (np.abs(lags.fine_lags - latency) < 2.01)).sum(axis=1) > target_spikes / 2,
-        UNCLEAR: (signs * effects.excess <= 0) | (own_z < 0),
+        DOUBLE_COUNT: is_peak & _starts_too_early(counts - baseline, effects, lags),
+        DEAD_TIME: has_notch & ((is_on_rim & is_low) | ends_a_gap),
+        MIRRORED: (has_notch | has_spike) & is_mirrored,
+        SPLIT: followers > target_spikes / 2,
+        UNCLEAR: (departure(is_inside, signs).z < _VISIBLE) | (own.z <= 0),
+        SIDE_LOBE: (main_lobe > _MAIN_LOBE * height) | (~is_peak & (main_lobe > own_level)),
     }
     return np.select(list(reasons.values()), list(reasons)).astype(np.int8)
+
+
+def _starts_too_early(rest: Floats, effects: Effects, lags: CentralLags) -> NDArray[np.bool_]:
+    """Whether a peak falls from a lag too short for a synapse, where the bins are fine enough."""
+    is_first_bin = lags.fine_lags > lags.ms / 2 - lags.fine_ms / 2
+    before = rest[:, is_first_bin & lags.is_too_short].sum(axis=1)
+    after = rest[:, is_first_bin & ~lags.is_too_short & (lags.fine_lags <= _WAVEFORM)].sum(axis=1)
+    return (effects.first < lags.ms) & (before > 0) & (before > after)

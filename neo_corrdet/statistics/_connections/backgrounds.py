@@ -15,7 +15,9 @@ from .shapes import Shapes
 _LEVELS = 3.0 ** np.arange(-1, 11)  # of a background's power, relative to the noise's
 _CUTOFFS = (5.0, 10.0, 20.0, 40.0, np.inf)  # Hz; the last is white, for whatever is unforeseen
 _RHYTHMS = np.geomspace(25, 200, 12)  # Hz
-_BANDWIDTH = 0.15  # of a rhythm, relative to its frequency
+_BANDWIDTH = 0.15  # of a rhythm, relative to its frequency; about the step between two
+_WAXING = 10.0  # Hz. A rhythm comes in bouts, which raise the rates too.
+_SMOOTH_SHARE = 0.03  # of a learnt background, so that it is not zero along any vector
 
 
 class Backgrounds:
@@ -26,8 +28,8 @@ class Backgrounds:
         families = [(cosines, spectra)]
         if covariance is not None:
             smooth = (cosines * spectra[1])[:, 1:] @ cosines[:, 1:].T
-            # The constant makes the mean the first vector, and a little smoothness fills the rest.
-            powers, vectors = np.linalg.eigh(covariance + 0.03 * smooth + 10)
+            # A large constant makes the mean the first vector.
+            powers, vectors = np.linalg.eigh(covariance + _SMOOTH_SHARE * smooth + 10)
             families.append((vectors[:, ::-1], np.maximum(powers[None, ::-1], 0)))
         self.bases = [basis.astype(np.float32) for basis, _ in families]
         powers = np.concatenate([np.kron(spectra, _LEVELS[:, None]) for _, spectra in families])
@@ -61,5 +63,11 @@ def _generic(shapes: Shapes) -> tuple[Floats, Floats]:
     """Cosines, and the spectra of Matérn 3/2 processes: slow ones, and rhythms."""
     n = shapes.values.shape[1]
     hertz = np.arange(n) * 500 / (n * shapes.bin_ms)
-    distances = [hertz / x for x in _CUTOFFS] + [(hertz / x - 1) / _BANDWIDTH for x in _RHYTHMS]
-    return fft.dct(np.eye(n), norm="ortho"), 1 / (1 + np.array(distances) ** 2) ** 2
+    slow = [_matern(hertz / x) for x in _CUTOFFS]
+    hill = _matern(hertz / _WAXING)
+    rhythms = [hill + _matern((hertz / x - 1) / _BANDWIDTH) for x in _RHYTHMS]
+    return fft.dct(np.eye(n), norm="ortho"), np.array(slow + rhythms)
+
+
+def _matern(distance: NDArray) -> NDArray:
+    return 1 / (1 + distance**2) ** 2

@@ -1,6 +1,7 @@
 """Measure an effect on the raw counts: its lags, its baseline, and the spikes that it adds.
 
-All arrays have a row per pair.
+All arrays have a row per pair. The lags are found in merged bins, so that the size of the bins that
+were counted hardly matters.
 """
 
 from typing import NamedTuple
@@ -10,18 +11,21 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._engine import Floats, Ints
-from .lags import SHORTEST_LATENCY, CentralLags
+from .lags import CentralLags
 
-_SMOOTHING = 5.0  # ms; the standard deviation of the baseline's kernel
-_FOOT = 0.1  # of a shape's peak; its lags are those above this, and one more to each side
-_NOTABLE = 2.0  # standard deviations of a bin
-_OUTLIER = 4.0
+_BASELINE_WIDTH = 5.0  # ms, as a standard deviation: well above a synapse's
+_PEAK_WIDTH = 0.4  # ms, likewise: that of a sharp synapse
+_CORE = 2  # merged bins to each side of its peak that an effect is first taken to cover
+_FOOT = 0.1  # of its peak, at which an effect ends, unless that is still above the noise
+# A departure counts half for the baseline when it is this large, in both senses.
+_OUTLIER = 4.0  # standard deviations, which chance hardly gives in a hundred bins
+_OUTLIER_SHARE = 0.25  # of the baseline, since smoothing itself errs that much on a hill
 
 
 class Effects(NamedTuple):
     first: Floats  # ms; the lags between these two hold the effect
     last: Floats
-    peak: Ints  # in bins from zero
+    peak: Ints  # in fine bins from zero
     excess: Floats  # pairs above the baseline
 
 
@@ -29,58 +33,75 @@ def smooth_baseline(counts: NDArray, lags: CentralLags, first: Floats, last: Flo
     """A weighted mean of each bin's neighbours, so it can never leave the counts' range.
 
     The lags from `first` to `last` are left out, and so are those too short for a synapse. Other
-    sharp peaks and troughs, such as a synapse in the other direction, are then left out too.
+    sharp peaks and troughs, such as a synapse in the other direction, then count for little.
     """
-    is_used = ~_between(lags, first, last) & (np.abs(lags.fine_lags) >= SHORTEST_LATENCY - 1e-6)
-    baseline = _smoothed(counts, is_used, lags)
-    # Judged over a millisecond, so that the size of the bins does not matter.
-    size = 2 * int(0.5 / lags.fine_ms + 1e-6) + 1
-    rest, level = (ndimage.uniform_filter1d(x, size) for x in (counts - baseline, baseline))
-    is_outlier = np.abs(rest) > np.maximum(
-        _OUTLIER * np.sqrt((np.abs(level) + 1) / size), 0.25 * level
-    )
-    is_outlier &= is_outlier.mean(axis=1, keepdims=True) < 0.2
-    return _smoothed(counts, is_used & ~is_outlier, lags)
+    is_used = ~between(lags.fine_lags, first, last) & ~lags.is_too_short
+    baseline = _weighted_mean(counts, is_used.astype(float), lags)
+    level = baseline * lags.ms / lags.fine_ms  # per merged bin
+    rest = _sharpest((counts - baseline) * is_used, lags) * lags.ms / lags.fine_ms
+    margin = np.maximum(_OUTLIER * np.sqrt(level + 1), _OUTLIER_SHARE * level)
+    return _weighted_mean(counts, is_used / (1 + (rest / margin) ** 4), lags)
 
 
-def _between(lags: CentralLags, first: Floats, last: Floats) -> NDArray[np.bool_]:
-    return (lags.fine_lags >= first[:, None] - 1e-6) & (lags.fine_lags <= last[:, None] + 1e-6)
+def between(lags: NDArray, first: Floats, last: Floats) -> NDArray[np.bool_]:
+    return (lags >= first[:, None]) & (lags <= last[:, None])
 
 
-def _smoothed(counts: NDArray, is_used: NDArray, lags: CentralLags) -> Floats:
-    """The kernel has a faint floor, which bridges any gap."""
-    width = max(_SMOOTHING / lags.fine_ms, 1)
-    pairs, exposure = (
-        ndimage.gaussian_filter1d(x, width, mode="constant") + 1e-4 * x.mean(axis=1, keepdims=True)
-        for x in (counts * is_used.astype(float), lags.fine_exposure * is_used)
-    )
-    return pairs / np.maximum(exposure, 1e-300) * lags.fine_exposure
+def _sharpest(values: Floats, lags: CentralLags) -> Floats:
+    """Without the detail that is finer than any synapse."""
+    return ndimage.gaussian_filter1d(values, _PEAK_WIDTH / lags.fine_ms)
+
+
+def _weighted_mean(counts: NDArray, weights: Floats, lags: CentralLags) -> Floats:
+    def smooth(values: Floats) -> Floats:
+        floor = 1e-4 * values.mean(axis=1, keepdims=True)  # which bridges any gap
+        width = max(_BASELINE_WIDTH / lags.fine_ms, 1)
+        return ndimage.gaussian_filter1d(values, width, mode="constant") + floor
+
+    exposure = np.maximum(smooth(lags.fine_exposure * weights), 1e-300)
+    return smooth(counts * weights) / exposure * lags.fine_exposure
 
 
 def measure(
     counts: NDArray, shapes: NDArray, signs: Ints, lags: CentralLags
 ) -> tuple[Effects, Floats]:
-    """The effects that these shapes were fitted to, and their baselines."""
-    is_high = shapes[:, lags.n_side :] >= _FOOT
-    first, last = is_high.argmax(axis=1), lags.n_side - is_high[:, ::-1].argmax(axis=1)
-    baseline = smooth_baseline(counts, lags, *_in_ms(first, last, lags))
-    merged, level = (lags.merge(x)[:, lags.n_side :] for x in (counts.astype(float), baseline))
-    stands_out = signs[:, None] * (merged - level) > _NOTABLE * np.sqrt(level + 1)
-    stands_out[:, 0] = False
-    stands_out, pairs = np.pad(stands_out, ((0, 0), (0, 1))), np.arange(len(counts))
-    for _ in range(4):  # whitening and the few forms can each leave a shape too short
-        first = first - stands_out[pairs, np.maximum(first - 1, 0)]
-        last = last + stands_out[pairs, last + 1]
-    bounds = _in_ms(first, last, lags)
-    baseline, inside = smooth_baseline(counts, lags, *bounds), _between(lags, *bounds)
-    rest, centre = counts - baseline, len(lags.fine_lags) // 2
-    is_tested = np.isin(np.arange(len(lags.fine_lags)) - centre, lags.fine_tested)
-    departure = ndimage.gaussian_filter1d(signs[:, None] * rest * inside, 0.3 / lags.fine_ms)
-    peak = np.where(is_tested, np.where(inside, departure, -1e300), -np.inf).argmax(axis=1) - centre
-    return Effects(*bounds, peak, (rest * inside).sum(axis=1)), baseline
+    """The effects that these shapes were fitted to, and their baselines.
+
+    A shape only says where to look for the peak. The rest follows from the counts.
+    """
+    is_causal = lags.lags > 0
+
+    def departure(is_left_out: NDArray) -> tuple[NDArray, NDArray]:
+        """In the effect's direction: as it is, and averaged with the neighbouring bins."""
+        rest = counts - smooth_baseline(counts, lags, *_ends(is_left_out, lags))
+        rough = signs[:, None] * lags.merge(rest) * is_causal
+        return rough, ndimage.convolve1d(rough, [0.25, 0.5, 0.25])
+
+    is_top = shapes >= 0.5
+    _, smooth = departure(is_top)
+    top = np.where(is_top, smooth, -np.inf).argmax(axis=1, keepdims=True)
+    from_top = np.arange(len(lags.lags)) - top
+    rough, smooth = departure((np.abs(from_top) <= _CORE) & is_causal)
+    # An effect rises at once, and fades into the noise.
+    noise = np.sqrt(np.median(lags.merge(counts), axis=1, keepdims=True) + 1)
+    foot = np.minimum(_FOOT * np.take_along_axis(smooth, top, axis=1), noise)
+    is_low = (np.where(from_top < 0, rough, smooth) < foot) & (from_top != 0)
+    stretch = np.cumsum(is_low, axis=1)  # the same number from one low bin up to the next
+    is_inside = (stretch == np.take_along_axis(stretch, top, axis=1)) & ~is_low & is_causal
+
+    first, last = _ends(is_inside, lags)
+    baseline = smooth_baseline(counts, lags, first, last)
+    rest = counts - baseline
+    excess = (lags.merge(rest) * is_inside).sum(axis=1, dtype=float)
+    heights = _sharpest(signs[:, None] * rest * ~lags.is_too_short, lags)
+    heights[~between(lags.fine_lags, first, last)] = -np.inf
+    tested = np.array(lags.fine_tested)
+    peak = tested[heights[:, lags.fine_centre + tested].argmax(axis=1)]
+    return Effects(first, last, peak, excess), baseline
 
 
-def _in_ms(first: Ints, last: Ints, lags: CentralLags) -> tuple[Floats, Floats]:
-    """Merged bins, with one more to each side."""
-    shortest = min(SHORTEST_LATENCY, lags.fine_tested.start * lags.fine_ms)
-    return np.maximum((first - 1.5) * lags.ms, shortest), (last + 1.5) * lags.ms - 1e-3
+def _ends(is_inside: NDArray, lags: CentralLags) -> tuple[Floats, Floats]:
+    """The outer edges of these merged bins, in ms."""
+    first = lags.lags[is_inside.argmax(axis=1)]
+    last = lags.lags[-1 - is_inside[:, ::-1].argmax(axis=1)]
+    return first - lags.ms / 2, last + lags.ms / 2

@@ -16,7 +16,6 @@ from .whiten import Roots
 
 _ONE, _THIRD = np.float32(1), np.float32(1 / 3)
 _SPREAD = np.float32(0.5)  # of a shape's heights, relative to the usual one
-_BUMP_SPREAD = np.float32(0.4)
 _CLEAR = np.float32(5)  # standard deviations; such a height may be far from the usual one
 _NEVER = np.float32(-60)  # a term that adds nothing
 
@@ -60,7 +59,8 @@ class Fits(NamedTuple):
 
 def glance(roots: Roots, model: Model) -> NDArray:
     """For each pair, about the most that a tested synapse's term can be."""
-    values, tested = roots.values - roots.level * model.mean, model.shapes.tested
+    values = roots.values - roots.level * model.mean
+    tested = model.shapes.tested
     kinds = model.costs(values).argmin(axis=1)
     overlap = model.backgrounds.weighted(values, kinds) @ model.shapes.values[tested].T
     overlap *= overlap
@@ -93,8 +93,9 @@ def weigh(roots: Roots, model: Model) -> tuple[Account, Account]:
 def _accounts(
     roots: Roots, kinds: NDArray, costs: NDArray, model: Model
 ) -> tuple[Account, Account]:
-    shapes, level = model.shapes, roots.level[:, 0]
-    tested, rivals, first_rival = shapes.tested, shapes.rivals, shapes.rivals.start
+    shapes = model.shapes
+    level = roots.level[:, 0]
+    tested, rivals = shapes.tested, shapes.rivals
 
     def overlaps(values: NDArray) -> NDArray:
         return model.backgrounds.weighted(values, kinds) @ shapes.values.T
@@ -111,16 +112,17 @@ def _accounts(
         return height[:, None] * shapes.values[shape]
 
     alone = Fits(overlaps(roots.values), model.backgrounds.information[kinds])
-    terms = _terms(alone, roots.level, model, slice(None))
-    synapse, rival = terms[:, tested].argmax(axis=1), first_rival + terms[:, rivals].argmax(axis=1)
-    for_synapse, for_rival = log_sum(terms[:, tested]), log_sum(terms[:, rivals])
+    terms = _terms(alone, level, model)
+    synapse = terms[:, tested].argmax(axis=1)
+    rival = rivals.start + terms[:, rivals].argmax(axis=1)
+    for_synapse = log_sum(terms[:, tested])
+    for_rival = log_sum(terms[:, rivals])
     background = -_at(costs, kinds) / 2
 
-    # Without a synapse: nothing, a rival, or two. Two late bumps could fit any synapse.
+    # Without a synapse: nothing, a rival, or two.
     after_rival, of_rival = beside(rival)
-    rival_first = _terms(after_rival, roots.level, model, slice(None))
-    both_late = (shapes.bump_side[rival, None] > 0) & (shapes.bump_side[rivals] > 0)
-    for_second = log_sum(np.where(both_late, _NEVER, rival_first[:, rivals]))
+    rival_first = _terms(after_rival, level, model)
+    for_second = log_sum(rival_first[:, rivals])
     without = Account(
         background + np.logaddexp(0, for_rival) + (for_rival > 0) * np.logaddexp(0, for_second),
         drawn(alone.heights(rival) * (for_rival > 0), rival),
@@ -129,17 +131,17 @@ def _accounts(
         terms[:, rivals],
     )
 
-    # With one: on its own, beside the best rival, or with the rival that best suits it.
+    # With one, there are three ways. A shape that is fitted late takes from the earlier's height.
     after_synapse, of_synapse = beside(synapse)
-    synapse_first = _terms(after_synapse, roots.level, model, rivals)
+    synapse_first = _terms(after_synapse, level, model)[:, rivals]
     ways = (
-        for_synapse,
-        for_rival + log_sum(rival_first[:, tested]),
-        for_synapse + log_sum(synapse_first),
+        for_synapse,  # on its own
+        for_rival + log_sum(rival_first[:, tested]),  # late, beside the best rival
+        for_synapse + log_sum(synapse_first),  # early, with the rival that best suits it
     )
     way = np.argmax(ways, axis=0)
     late_synapse = rival_first[:, tested].argmax(axis=1)
-    late_rival = first_rival + synapse_first.argmax(axis=1)
+    late_rival = rivals.start + synapse_first.argmax(axis=1)
     late_heights = after_rival.heights(late_synapse), after_synapse.heights(late_rival)
     early_rival = alone.heights(rival) - _at(of_rival, late_synapse) * late_heights[0]
     early_synapse = alone.heights(synapse) - _at(of_synapse, late_rival) * late_heights[1]
@@ -156,44 +158,35 @@ def _accounts(
     )
 
 
-def _terms(fits: Fits, level: NDArray, model: Model, which: slice) -> NDArray:
-    first, is_stray = which.start or 0, model.shapes.bump_side != 0
-    terms, widening = _integrate(*fits, level, model.sizes, model.log_weights, is_stray, first)
+def _terms(fits: Fits, level: NDArray, model: Model) -> NDArray:
+    terms, widening = _integrate(*fits, level, model.sizes, model.log_weights)
     terms -= np.log(widening, out=widening) / 2  # numpy's logarithm is the faster one
     return terms
 
 
 @kernel
 def _integrate(
-    overlaps: NDArray,
-    informations: NDArray,
-    levels: NDArray,
-    sizes: NDArray,
-    log_weights: NDArray,
-    is_stray: NDArray,
-    first: int,
+    overlaps: NDArray, informations: NDArray, levels: NDArray, sizes: NDArray, log_weights: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """The terms from shape `first` on, but for their cost: half the logarithm of the second array.
+    """The terms, but for their cost: half the logarithm of the second array.
 
-    A height is Gaussian around the usual one, with a heavy tail unless it is a stray bump's.
+    A height is Gaussian around the usual one, with a heavy tail.
     """
-    terms = np.empty((len(overlaps), overlaps.shape[1] - first), np.float32)
-    widenings = np.empty_like(terms)
+    terms = np.empty_like(overlaps)
+    widenings = np.empty_like(overlaps)
     for pair in range(len(terms)):
-        for column in range(terms.shape[1]):
-            shape = np.uint64(first + column)
-            overlap, information = abs(overlaps[pair, shape]), informations[pair, shape]
-            is_peak = overlaps[pair, shape] > 0
+        for shape in range(terms.shape[1]):
+            overlap = abs(overlaps[pair, shape])
+            information = informations[pair, shape]
             up = (sizes[0, shape], log_weights[0, shape])
             down = (sizes[1, shape], log_weights[1, shape])
-            size, log_weight = up if is_peak else down
-            usual = size * levels[pair, 0]
+            size, log_weight = up if overlaps[pair, shape] > 0 else down
+            usual = size * levels[pair]
             far = max(usual * _SPREAD, (overlap / information - usual) * _THIRD)
             spread = far if overlap * overlap > _CLEAR * _CLEAR * information else usual * _SPREAD
-            spread = usual * _BUMP_SPREAD if is_stray[shape] else spread
             gain = (spread * overlap) ** 2 + usual * (overlap + overlap - usual * information)
-            widenings[pair, column] = widening = _ONE + spread * spread * information
-            terms[pair, column] = log_weight + gain / (widening + widening)
+            widenings[pair, shape] = widening = _ONE + spread * spread * information
+            terms[pair, shape] = log_weight + gain / (widening + widening)
     return terms, widenings
 
 

@@ -106,8 +106,8 @@ def find_connections(
     ('a', 'b', 0.1)
     """
     threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs)
-    options = method, min_latency, max_latency, sigma, hollow_fraction
-    return _search(Pairs(_spike_counts(ccg)), threshold, *options, run)
+    pairs = Pairs(_spike_counts(ccg))
+    return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
 
 
 def screen_connections(

@@ -15,13 +15,20 @@ from .evidence import Account, Model, log_sum, weigh
 from .shapes import BUMP_WIDTHS, FORMS, Shapes
 from .whiten import Roots
 
-_ROUNDS = 8
+_ROUNDS = 5  # the first two without learnt backgrounds, which would soak up the synapses
 _FEWEST_PAIRS = 20  # to learn anything from
-_ENOUGH_PAIRS = 200  # to learn backgrounds from
+_ENOUGH_PAIRS = 200  # to learn backgrounds from: twice the lags
 _PRIOR_PAIRS, _PRIOR_SYNAPSES = 25, 5  # as much as the start counts for
-_SHARE = 0.02  # of pairs, at the start, that have a synapse of one sign, or a central shape
-_USUAL_SIZE = 0.3
-_DOUBT = 1.0  # taken off a peak's log odds while learning, because shared input makes peaks too
+# Taken off the log odds while learning, or a mimic would teach that synapses are common. Shared
+# input mimics peaks. Troughs are mimicked by the skew of small counts' roots.
+_PEAK_DOUBT, _TROUGH_DOUBT = 1.0, 0.5
+_FAINT = -4.0  # log odds above which a synapse is taken out, lest the background learn it
+
+# Where learning starts. Sizes are relative to a pair's level.
+_SHARE = 0.02  # of pairs that have a synapse of one sign, or a central shape
+_BUMP_SHARE = 0.1
+_LATENCY, _BUMP_LAG = 6.0, 5.0  # ms, on average
+_SHARP_SIZE, _USUAL_SIZE, _LEAST_SIZE = 0.5, 0.3, 0.1
 
 
 class Frequencies(NamedTuple):
@@ -35,21 +42,22 @@ class Frequencies(NamedTuple):
 
 
 def learn(sample: Roots, shapes: Shapes) -> Model:
-    n_pairs, start = len(sample.values), _first_frequencies(shapes)
-    flat, even = np.zeros(sample.values.shape[1], np.float32), np.zeros((), np.float32)
-    model = Model(shapes, Backgrounds(shapes), *_priors(start, shapes), flat, even)
+    n_pairs, n_lags = sample.values.shape
+    start = _first_frequencies(shapes)
+    flat = np.zeros(n_lags, np.float32)
+    model = Model(shapes, Backgrounds(shapes), *_priors(start, shapes), flat, flat[0])
     for round_ in range(_ROUNDS if n_pairs >= _FEWEST_PAIRS else 0):
         without, with_synapse = weigh(sample, model)
         log_odds = with_synapse.log_evidence - without.log_evidence
-        chances = special.expit(log_odds - _DOUBT * (with_synapse.size > 0))
+        doubt = np.where(with_synapse.size > 0, _PEAK_DOUBT, _TROUGH_DOUBT)
+        chances = special.expit(log_odds - doubt).astype(np.float32)
         synapses = _learn_synapses(with_synapse, chances, start, shapes)
         rivals = _learn_rivals(without, 1 - chances, start, shapes)
         log_weights, sizes = _priors(Frequencies(*synapses, *rivals), shapes)
         model = model._replace(log_weights=log_weights, sizes=sizes)
         if n_pairs >= _ENOUGH_PAIRS:
-            # Faint synapses are taken out too, or the background would learn them.
             backward = without.fit * shapes.is_synapse[without.shape, None]
-            rest = sample.values - np.where(log_odds[:, None] > -4, with_synapse.fit, backward)
+            rest = sample.values - np.where(log_odds[:, None] > _FAINT, with_synapse.fit, backward)
             model = _learn_backgrounds(Roots(rest, sample.level), model, with_covariance=round_ > 1)
         fit = np.where(log_odds[:, None] > 0, with_synapse.fit, without.fit)
         costs = model.backgrounds.costs(sample.values - sample.level * model.mean - fit)
@@ -59,13 +67,15 @@ def learn(sample: Roots, shapes: Shapes) -> Model:
 
 def _first_frequencies(shapes: Shapes) -> Frequencies:
     """Short latencies are the commoner, and so are wide bumps near lag zero."""
-    by_start = special.softmax(-np.arange(shapes.n_starts) * shapes.bin_ms / 6)
-    synapses = np.tile(_SHARE * by_start[:, None] / len(FORMS), (2, 1, len(FORMS)))
-    bumps = 0.1 * special.softmax(np.log(shapes.bump_width) - np.abs(shapes.bump_lag) / 5)
+    by_start = special.softmax(-np.arange(shapes.n_starts) * shapes.bin_ms / _LATENCY)
+    bumps = special.softmax(np.log(shapes.bump_width) - np.abs(shapes.bump_lag) / _BUMP_LAG)
     n_central = len(shapes.values[shapes.central])
-    central = np.full((2, n_central), _SHARE / n_central)
     return Frequencies(
-        synapses, np.array([0.5, 0.3]), bumps, np.full(len(bumps), _USUAL_SIZE), central
+        synapses=np.tile(_SHARE * by_start[:, None] / len(FORMS), (2, 1, len(FORMS))),
+        synapse_sizes=np.array([_SHARP_SIZE, _USUAL_SIZE]),
+        bumps=_BUMP_SHARE * bumps,
+        bump_sizes=np.full(len(bumps), _USUAL_SIZE),
+        central=np.full((2, n_central), _SHARE / n_central),
     )
 
 
@@ -73,9 +83,10 @@ def _priors(learnt: Frequencies, shapes: Shapes) -> tuple[NDArray, NDArray]:
     """The model's `log_weights` and `sizes`. Shared input seldom makes a trough."""
     synapses = learnt.synapses[:, np.abs(shapes.start) - 1, shapes.form]
     weights = np.hstack([synapses, [learnt.bumps, learnt.bumps / 10], learnt.central])
-    sizes = np.full(weights.shape, 0.5)
+    sizes = np.full(weights.shape, _USUAL_SIZE)
+    sizes[:, shapes.central] = _SHARP_SIZE
     sizes[:, shapes.is_synapse] = learnt.synapse_sizes[:, None]
-    sizes[0, shapes.bumps], sizes[1, shapes.bumps] = learnt.bump_sizes, _USUAL_SIZE
+    sizes[0, shapes.bumps] = learnt.bump_sizes
     return np.log(weights).astype(np.float32), sizes.astype(np.float32)
 
 
@@ -83,35 +94,41 @@ def _learn_synapses(
     account: Account, chances: NDArray, start: Frequencies, shapes: Shapes
 ) -> tuple[Floats, Floats]:
     """Latency and form are taken as independent."""
-    frequencies, sizes, shares = np.empty(start.synapses.shape), np.empty(2), _shares(account.terms)
+    frequencies, sizes = np.empty(start.synapses.shape), np.empty(2)
+    shares = _shares(account.terms)
     for sign, weights in enumerate([chances * (account.size > 0), chances * (account.size < 0)]):
         votes = _PRIOR_SYNAPSES * start.synapses[sign] / _SHARE
         votes[shapes.start[shapes.tested] - 1, shapes.form[shapes.tested]] += weights @ shares
         rate = (weights.sum() + _PRIOR_PAIRS * _SHARE) / (len(weights) + _PRIOR_PAIRS)
         frequencies[sign] = rate * np.outer(votes.sum(axis=1), votes.sum(axis=0)) / votes.sum() ** 2
-        sizes[sign] = max(_typical(account.size, weights), 0.1)
+        sizes[sign] = max(_typical(account.size, weights), _LEAST_SIZE)
     return frequencies, sizes
 
 
 def _learn_rivals(
     account: Account, chances: NDArray, start: Frequencies, shapes: Shapes
 ) -> tuple[Floats, Floats, Floats]:
-    """Bumps are symmetric, and nowhere commoner than at lag zero, where no synapse can be."""
+    """Bumps are symmetric, and nowhere much commoner than at lag zero, where no synapse can be."""
     weights = chances * special.expit(log_sum(account.terms))
     votes = np.zeros((len(weights), len(shapes.values)))
     votes[:, shapes.rivals] = _shares(account.terms) * weights[:, None]
-    is_peak, n_pairs = account.size > 0, len(weights) + _PRIOR_PAIRS
-    central = np.array([is_peak, ~is_peak]) @ votes[:, shapes.central]
-    bumps, sizes = _PRIOR_PAIRS * start.bumps, np.empty(len(start.bumps))
+    is_peak = account.size > 0
+    central = (
+        _PRIOR_PAIRS * start.central + np.array([is_peak, ~is_peak]) @ votes[:, shapes.central]
+    )
+    bumps = _PRIOR_PAIRS * start.bumps
+    sizes = np.empty(len(bumps))
     for width in BUMP_WIDTHS:
         own = shapes.bump_width == width
         own_votes = votes[:, shapes.bumps][:, own] * is_peak[:, None]
-        by_lag, centre = own_votes.sum(axis=0), own.sum() // 2
+        by_lag = own_votes.sum(axis=0)
+        centre = len(by_lag) // 2
         half = ndimage.gaussian_filter1d((by_lag + by_lag[::-1]) / 2, 2)[centre:]
         half = np.minimum.accumulate(np.minimum(half, 1.5 * by_lag[centre]))
         bumps[own] += np.append(half[:0:-1], half)
         sizes[own] = _typical(account.size, own_votes.sum(axis=1))
-    return bumps / n_pairs, sizes, (central + _PRIOR_PAIRS * start.central) / n_pairs
+    n_pairs = len(weights) + _PRIOR_PAIRS
+    return bumps / n_pairs, sizes, central / n_pairs
 
 
 def _learn_backgrounds(rest: Roots, model: Model, *, with_covariance: bool) -> Model:
@@ -119,7 +136,8 @@ def _learn_backgrounds(rest: Roots, model: Model, *, with_covariance: bool) -> M
 
     Both are symmetric about lag zero, so neither can be a synapse in one direction.
     """
-    values, level = rest.values - rest.values.mean(axis=1, keepdims=True), rest.level
+    values = rest.values - rest.values.mean(axis=1, keepdims=True)
+    level = rest.level
     weights = 1 / np.maximum(((values - level * model.mean) ** 2).mean(axis=1, keepdims=True), 1)
     mean = (weights * level * values).sum(axis=0) / (weights * level**2).sum()
     model = model._replace(mean=(mean + mean[::-1]) / 2)
@@ -128,8 +146,9 @@ def _learn_backgrounds(rest: Roots, model: Model, *, with_covariance: bool) -> M
     scaled = ((values - level * model.mean) * np.sqrt(weights)).astype(float)
     products = scaled.T @ scaled
     powers, vectors = np.linalg.eigh(products + products[::-1, ::-1])
+    powers /= max(np.median(powers), 1e-9)
     # Noise alone gives powers up to the edge of Marchenko and Pastur's law, and lifts the others.
-    powers, ratio = powers / max(np.median(powers), 1e-9), len(products) / len(scaled)
+    ratio = len(products) / len(scaled)
     excess = np.where(powers > 1.05 * (1 + np.sqrt(ratio)) ** 2, powers - 1 - ratio, 0)
     powers = excess + np.sqrt(np.maximum(excess**2 - 4 * ratio, 0))
     covariance = (vectors * powers) @ vectors.T / max(powers.max(), 1e-9)
@@ -138,11 +157,13 @@ def _learn_backgrounds(rest: Roots, model: Model, *, with_covariance: bool) -> M
 
 def _learn_kinds(costs: NDArray) -> NDArray:
     """Some of the weight is always spread evenly, so that an unusual pair finds its kind."""
-    (n_pairs, n_kinds), likelihoods = costs.shape, _shares(-costs / 2)
+    n_pairs, n_kinds = costs.shape
+    likelihoods = _shares(-costs / 2)
+    evenly = max(0.03, 10 / n_pairs)  # at least ten pairs' worth
     shares = np.ones(n_kinds, np.float32)
     for _ in range(20):
         shares *= (1 / (likelihoods @ shares)) @ likelihoods / n_pairs
-        shares += max(0.03, 10 / n_pairs) / n_kinds
+        shares += evenly / n_kinds
     return -2 * np.log(shares)
 
 
@@ -161,11 +182,14 @@ def favour_own_sign(signs: NDArray, references: NDArray, log_odds: NDArray, mode
 
     It moves weight between the two signs, and adds none. `signs` is 0 for a peak, 1 for a trough.
     """
-    usual, gain = (model.odds_by_sign / model.odds_by_sign.sum())[signs], np.zeros(len(signs))
-    for _ in range(5):
+    usual = (model.odds_by_sign / model.odds_by_sign.sum())[signs]
+    gain = np.zeros(len(signs))
+    for _ in range(_ROUNDS):
         chances = special.expit(log_odds + gain)
         votes = np.zeros((references.max(initial=0) + 1, 2))
         np.add.at(votes, (references, signs), chances)
-        alike, others = votes[references, signs] - chances, votes.sum(axis=1)[references] - chances
+        alike = votes[references, signs] - chances
+        others = votes.sum(axis=1)[references] - chances
+        # The usual share has half a vote, and each sign a twentieth, so that none is ruled out.
         gain = np.log((alike + 0.5 * usual + 0.05) / (others + 0.6) / usual)
     return gain

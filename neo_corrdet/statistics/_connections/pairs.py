@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._counting.tally import without_counts
 from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
 from ..._recording.recording import Recording
-from ..._result.histograms import Histograms
+from ..._result.histograms import Histograms, Side
 
 _TILE = 256  # units
 
@@ -54,17 +54,22 @@ class Pairs:
     def tile(self, rows: Ints, columns: Ints) -> Tile:
         return Tile(self.frame.counts[np.ix_(rows, columns)])
 
-    def autos(self) -> list[NDArray]:
-        """The references' and the targets' autocorrelograms; zeros where the result has none."""
-        frame, result = self.frame, []
+    def some_units(self, n: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """Rows and columns that have spikes: `n` of each, or more of one if the other has few."""
+        rows = rng.permutation(np.flatnonzero(self.frame.references.spikes))
+        columns = rng.permutation(np.flatnonzero(self.frame.targets.spikes))
+        most = max(n, n**2 // max(min(len(rows), len(columns)), 1))
+        return rows[:most], columns[:most]
+
+    def autos(self, side: Side) -> NDArray:
+        """The references' or the targets' autocorrelograms; zeros where the result has none."""
         serials, rows, columns = np.intersect1d(
-            frame.references.serial, frame.targets.serial, return_indices=True
+            self.frame.references.serial, self.frame.targets.serial, return_indices=True
         )
-        autos = np.vstack([self._autos(rows, columns), np.zeros(len(frame.exposure), np.int64)])
-        for side in (frame.references, frame.targets):
-            is_known = np.isin(side.serial, serials)
-            result.append(autos[np.where(is_known, np.searchsorted(serials, side.serial), -1)])
-        return result
+        autos = np.zeros((len(side.id), len(self.frame.exposure)), np.int64)
+        is_known = np.isin(side.serial, serials)
+        autos[is_known] = self._autos(rows, columns)[serials.searchsorted(side.serial[is_known])]
+        return autos
 
     def _autos(self, rows: Ints, columns: Ints) -> NDArray:
         autos = self.frame.counts[rows, columns]
@@ -78,7 +83,8 @@ class UncountedPairs(Pairs):
 
     def __init__(self, recording: Recording, run: Run) -> None:
         self._references, self._targets = recording.end_to_end()
-        self._bins, self._run = recording.axis.bins, run
+        self._bins = recording.axis.bins
+        self._run = run
         super().__init__(without_counts(recording, include_self=False))
 
     def tile(self, rows: Ints, columns: Ints) -> Tile:

@@ -45,7 +45,8 @@ class Threshold(NamedTuple):
 def search_adaptively(
     pairs: Pairs, lags: CentralLags, threshold: Threshold, run: Run
 ) -> Connections:
-    frame, set_aside = pairs.frame, _silent_units(pairs.frame)
+    frame = pairs.frame
+    set_aside = _silent_units(frame)
     ids = frame.references.id.tolist(), frame.targets.id.tolist()
     if not lags.are_enough:
         set_aside = dict.fromkeys(ids[0] + ids[1], _TOO_SHORT) | set_aside
@@ -57,19 +58,27 @@ def search_adaptively(
         by_chance = float((1 - chances[passes & is_clean]).sum())
     else:
         largest = threshold.largest_p_value(p_values[is_clean], pairs.n_judged)
-        passes, by_chance = p_values <= largest, largest * pairs.n_judged
+        passes = p_values <= largest
+        by_chance = largest * pairs.n_judged
 
     # A connection that stands clear of double counts or a dead time has been judged after all.
-    reasons[found.row[passes], found.column[passes]] = found.doubt[passes]
+    places = found.row[passes], found.column[passes]
+    doubts = found.doubt[passes]
+    reasons[places] = np.where((doubts > 0) & (reasons[places] > 0), reasons[places], doubts)
     probabilities[reasons > 0] = 0
     for row, column in np.argwhere(reasons).tolist():
         set_aside[ids[0][row], ids[1][column]] = artefacts.REASONS[reasons[row, column]]
-    columns = found.row, found.column, found.sign, found.peak, p_values, found.excess
-    reported = zip(
-        *(x[passes & is_clean].tolist() for x in (*columns, found.first, found.last)), strict=True
-    )
     findings = [
-        Finding._make([*fields, Evidence(first, last)]) for *fields, first, last in reported
+        Finding(
+            row=found.row[k],
+            column=found.column[k],
+            sign=int(found.sign[k]),
+            peak=int(found.peak[k]),
+            p_value=float(p_values[k]),
+            excess=found.excess[k],
+            evidence=Evidence(found.first[k], found.last[k]),
+        )
+        for k in np.flatnonzero(passes & is_clean)
     ]
     return Connections(findings, frame, by_chance, probabilities, set_aside)
 
@@ -90,7 +99,7 @@ def adaptive_baselines(pairs: Pairs, lags: CentralLags, run: Run) -> Floats:
 
 def baseline_around(pair: Histograms, first: float, last: float) -> Floats:
     """One pair's adaptive baseline, without these lags in ms."""
-    lags = CentralLags(pair, range(1, 2))
+    lags = CentralLags(pair)
     return smooth_baseline(pair.counts[0], lags, np.array([first]), np.array([last]))[0]
 
 
@@ -99,7 +108,8 @@ def search_by_convolution(
 ) -> Connections:
     if threshold.kind == "min_probability":
         raise ValueError('method="convolution" gives no probabilities. Use alpha or fdr with it.')
-    frame, findings = pairs.frame, []
+    frame = pairs.frame
+    findings = []
     for rows, columns in pairs.places():
         part = frame._replace(
             counts=pairs.tile(rows, columns).counts(run),

@@ -5,16 +5,21 @@ whatever lies between two of them is matched almost as well.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ..._engine import Floats, edge_bins, lag_bins
 from .lags import CentralLags
 
 # A synapse's time course is a gamma density: its order, and its time constant.
-FORMS = ((1, 3), (1, 8), (2, 0.25), (2, 0.5), (2, 1), (2, 2), (2, 4), (5, 0.5), (5, 1))
-BUMP_WIDTHS = (1.2, 2.0, 4.0, 8.0)  # standard deviations, of what shared input makes
+FORMS = ((1, 3), (1, 8), (2, 0.25), (2, 0.5), (2, 1), (2, 2), (2, 4), (5, 0.5), (5, 1), (8, 0.2))
 LONGEST_LATENCY = 22.0
 _LATE = 4.0  # how far past the tested lags a synapse can start and still pass for an earlier one
+
+# Shared input makes a bump; these are standard deviations. A narrow one lies only at lag zero,
+# because anywhere else it has the very shape of a synapse.
+BUMP_WIDTHS = (1.2, 2.0, 4.0, 8.0)
+_NARROW = 2  # merged bins
 _SYNCHRONY = ((0.4, 0.0), (0.5, -0.5), (0.5, 0.5), (0.7, 0.0))  # widths and lags
 _GAPS = (1, 2)  # bins to each side that a sorter's dead time empties
 
@@ -31,7 +36,8 @@ class Shapes:
         last = max(max(lags.tested) + round(_LATE / lags.ms), round(LONGEST_LATENCY / lags.ms))
         starts = range(1, min(last, lags.n_side) + 1)
         others = [x for x in starts if x not in lags.tested] + [-x for x in starts]
-        self.bin_ms, self.n_starts = lags.ms, len(starts)
+        self.bin_ms = lags.ms
+        self.n_starts = len(starts)
         # Per synapse: the bin in which it starts, negative if it is from the target, and its form.
         self.start = np.repeat([*lags.tested, *others], len(FORMS))
         self.form = np.arange(len(self.start)) % len(FORMS)
@@ -46,13 +52,11 @@ class Shapes:
         central += [np.where(np.abs(lag_bins(lags.n_side)) <= n, 1.0, 0.0) for n in _GAPS]
         self.values = np.array([*synapses, *bumps, *central], np.float32)
 
-        n_tested, n_synapses = len(lags.tested) * len(FORMS), len(synapses)
-        self.tested, self.rivals = slice(0, n_tested), slice(n_tested, None)
-        self.bumps = slice(n_synapses, n_synapses + len(bumps))
+        self.tested = slice(0, len(lags.tested) * len(FORMS))
+        self.rivals = slice(self.tested.stop, None)
+        self.bumps = slice(len(synapses), len(synapses) + len(bumps))
         self.central = slice(self.bumps.stop, None)
-        self.is_synapse = np.arange(len(self.values)) < n_synapses
-        self.bump_side = np.zeros(len(self.values))  # 0 for what is no bump, too
-        self.bump_side[self.bumps] = np.sign(self.bump_lag)
+        self.is_synapse = np.arange(len(self.values)) < len(synapses)
 
 
 def _synapse(edges: Floats, order: int, time_constant: float) -> Floats:
@@ -63,10 +67,11 @@ def _bump(edges: Floats, width: float) -> Floats:
     return _to_bins(special.ndtr(edges / width))
 
 
-def _bump_lags(width: float, lags: CentralLags) -> Floats:
-    step = max(width // 2, lags.ms)
-    reach = min(16 * width + 8, 0.96 * lags.n_side * lags.ms)
-    return lag_bins(int(reach // step)).astype(float) * step
+def _bump_lags(width: float, lags: CentralLags) -> NDArray:
+    if width <= _NARROW * lags.ms:
+        return np.zeros(1)
+    step = width / 2
+    return lag_bins(int((lags.n_side - 1) * lags.ms // step)) * step
 
 
 def _to_bins(integral: Floats) -> Floats:

@@ -15,6 +15,7 @@ from ..._engine.jit import kernel
 from .lags import CentralLags
 
 _MEMORY = 25.0  # ms over which a spike changes its unit's rate
+_CLUMP = 1.5  # ms within which a unit's spikes come at once
 _DOUBT = 20  # spikes; so that those of a rare unit give a filter that does little
 _LEAST_POWER = 0.05  # of a Poisson train's; an estimated spectrum can be negative
 
@@ -24,9 +25,10 @@ class Habits(NamedTuple):
 
     filters: NDArray[np.float32]  # (units, taps): what leaves only the unpredictable part
     clumps: Floats  # the spikes that come at once, for each of which the others are no new evidence
+    n_spikes: Ints
 
     def take(self, units: Ints | slice) -> "Habits":
-        return Habits(self.filters[units], self.clumps[units])
+        return Habits(self.filters[units], self.clumps[units], self.n_spikes[units])
 
 
 class Roots(NamedTuple):
@@ -45,7 +47,7 @@ def find_habits(autos: NDArray, n_spikes: Ints, lags: CentralLags) -> Habits:
     exposure = lags.exposure[lags.n_side :] / lags.exposure[lags.n_side]
     half = lags.merge(autos)[:, lags.n_side :] / np.maximum(exposure, 0.1)
     excess = half[:, : order + 1] - half[:, order:].mean(axis=1, keepdims=True)
-    at_once = excess[:, 0] + 2 * excess[:, 1] * (lags.ms < 1.5)
+    at_once = excess[:, 0] + 2 * excess[:, 1] * (lags.ms < _CLUMP)
     clumps = 1 + np.maximum(at_once, 0) / np.maximum(n_spikes, 1)
 
     covariance = excess / (n_spikes[:, None] + _DOUBT)
@@ -54,14 +56,20 @@ def find_habits(autos: NDArray, n_spikes: Ints, lags: CentralLags) -> Habits:
     covariance = fft.ihfft(np.maximum(spectrum, _LEAST_POWER)).real[:, : order + 1]
     # The equations of Yule and Walker.
     weights = np.array([linalg.solve_toeplitz(own[:-1], own[1:]) for own in covariance])
-    return Habits(np.column_stack([np.ones(len(autos)), -weights]).astype(np.float32), clumps)
+    filters = np.column_stack([np.ones(len(autos)), -weights])
+    return Habits(filters.astype(np.float32), clumps, n_spikes)
 
 
 def whitened_roots(
     counts: NDArray, references: Habits, targets: Habits, lags: CentralLags
 ) -> Roots:
     """`counts` and both habits have a row per pair."""
-    merged = lags.merge(counts, tame_centre=True)
+    merged = lags.merge(counts)
+    # A sorter loses spikes that overlap. Left open, that notch cuts a central peak into two.
+    before, centre, after = merged[:, lags.n_side - 1 : lags.n_side + 2].T
+    rim = np.min([before, after, merged.mean(axis=1)], axis=0)
+    merged[:, lags.n_side] = np.maximum(centre, rim)
+
     merged /= (references.clumps * targets.clumps).astype(np.float32)[:, None]
     flat = merged.sum(axis=1, keepdims=True) * (lags.exposure / lags.exposure.sum()).astype("f4")
     rest = _filtered(merged - flat, references.filters, targets.filters)
@@ -71,25 +79,30 @@ def whitened_roots(
 
 
 def _anscombe(counts: NDArray) -> NDArray:
-    return 2 * np.sqrt(counts + np.float32(0.375))
+    return 2 * np.sqrt(counts + np.float32(3 / 8))
 
 
 @kernel
 def _filtered(rows: NDArray, references: NDArray, targets: NDArray) -> NDArray[np.float32]:
     """The target's filter looks back along the lag, and the reference's ahead."""
-    n, reach = rows.shape[1], references.shape[1] - 1
-    result, padded = np.zeros_like(rows), np.empty(n + 2 * reach, np.float32)
+    n = rows.shape[1]
+    reach = references.shape[1] - 1
+    result = np.zeros_like(rows)
+    padded = np.empty(n + 2 * reach, np.float32)  # a row, mirrored at both ends
     once = np.empty(n + reach, np.float32)
     for pair in range(len(rows)):
         for k in range(len(padded)):
             padded[k] = rows[pair, n - 1 - abs(n - 1 - abs(k - reach))]
         once[:] = 0
         for tap in range(reach + 1):
-            weight, source = targets[pair, tap], padded[reach - tap :]
+            weight = targets[pair, tap]
+            source = padded[reach - tap :]
             for k in range(len(once)):
                 once[k] += weight * source[k]
+        sink = result[pair]
         for tap in range(reach + 1):
-            weight, source, sink = references[pair, tap], once[tap:], result[pair]
+            weight = references[pair, tap]
+            source = once[tap:]
             for k in range(n):
                 sink[k] += weight * source[k]
     return result
