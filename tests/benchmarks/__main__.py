@@ -28,6 +28,7 @@ SECTIONS = {
     "growth": growth.growth,
     "latency": scale.latency,
     "accuracy": accuracy.accuracy,
+    "real_recordings": connections.real_recordings,
     "known_networks": connections.known_networks,
     "unseen_networks": connections.unseen_networks,
     "false_connections": connections.false_connections,

@@ -11,7 +11,7 @@ from neo_corrdet.statistics import find_connections, screen_connections
 from tests.counting.test_recordings import wmaze_times
 from tests.helpers import Hz, ms, poisson, s
 from tests.statistics.chance.test_jitter import modulated
-from tests.statistics.connections import wirings
+from tests.statistics.connections import recorded, wirings
 from tests.statistics.connections.test_real_recordings import phy_times
 from tests.statistics.connections.wirings import BINS, matthews
 
@@ -19,6 +19,30 @@ from . import family, networks
 from .measure import THREADS, as_trains, best_time, peak_memory, samples
 
 FRESH_SEEDS = range(1000, 1016)
+
+
+def real_recordings():
+    """The finder was developed on these. None has verified synapses."""
+    folder = Path(os.environ["NEO_CORRDET_DATA"])
+    is_agreed, is_unreported = recorded.published(folder)
+    searches = []
+    for bin_ms in (1, 0.5, 0.25):
+        found = recorded.search(folder, "real-41-units", bin_ms)
+        tagged = [recorded.search(folder, name, bin_ms).matrix for name in recorded.TAGGED]
+        among = found.matrix[np.ix_(recorded.INTERNEURONS, recorded.INTERNEURONS)]
+        print(
+            f"{bin_ms} ms: {len(found)} reports, {np.sum(found.matrix[is_agreed] == 1)} of the "
+            f"{is_agreed.sum()} agreed, {np.count_nonzero(found.matrix[is_unreported])} by no "
+            f"method, {np.sum(among == 1)} excitatory among interneurons; "
+            f"{sum(np.sum(x == 1) for x in tagged)} of 48 tagged pairs are excitatory"
+        )
+        searches.append(found)
+    spreads = recorded.transmission_spreads(searches)
+    print(f"in both 1 and 0.5 ms bins: {recorded.overlap(*searches[:2]):.2f}")
+    print(
+        f"transmission differs by {np.median(spreads):.2f} in the median, and by over 0.2 "
+        f"in {np.sum(spreads > 0.2)} of {len(spreads)}; at most {spreads.max():.2f}"
+    )
 
 
 def known_networks():

@@ -138,7 +138,7 @@ def test_threads_change_nothing():
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("ren50", 0.82), ("spycon-short", 0.78), ("tspe-scalefree", 0.81)]
+    ("name", "least"), [("ren50", 0.85), ("spycon-short", 0.78), ("tspe-scalefree", 0.81)]
 )
 def test_public_networks(data, name, least):
     trains, true = wirings.load_network(data, name)
@@ -174,3 +174,48 @@ def test_transmission_counts_the_time_in_which_both_were_observed(tmp_path):
     saved = Correlograms.load(tmp_path / "a.npz"), Correlograms.from_neo(ccg.to_neo())
     for result in (ccg, ccg[:1, 1:], ccg + ccg, *saved):
         assert find_connections(result)[0].transmission == pytest.approx(0.2, rel=0.05)
+
+
+def test_no_synapse_is_probable_among_independent_units():
+    rng = np.random.default_rng(12)
+    units = [poisson(rng, rate, 90) for rate in np.minimum(rng.lognormal(1.5, 1.1, 200), 80)]
+    assert len(links(units, min_probability=0.5)) <= 2  # of 39,800 pairs
+
+
+@pytest.mark.filterwarnings("ignore:Counts vary")  # as a comb of sharp peaks does
+def test_the_valley_between_a_bursts_echoes_is_no_dead_time():
+    rng = np.random.default_rng(13)
+    parts = [rng.uniform(0, 1800, 3600)]
+    for _ in range(3):
+        kept = parts[-1][rng.random(len(parts[-1])) < 0.6]
+        parts.append(kept + rng.normal(0.006, 0.0004, len(kept)))
+    source = within(np.concatenate(parts), 1800)
+    assert links([source, driven(rng, source, 0.15, delay=0.0012)]) == {(0, 1, 1)}
+
+
+@pytest.mark.parametrize("lost", [0.4, 0.7])
+def test_synchrony_whose_collisions_are_lost_is_no_connection(lost):
+    rng = np.random.default_rng(14)
+    shared = rng.uniform(0, 4000, 40_000)
+    units = []
+    for _ in range(4):
+        own = shared[rng.random(len(shared)) < 0.13]
+        units.append(
+            np.append(own + rng.laplace(0, 0.0014, len(own)), rng.uniform(0, 4000, 28_000))
+        )
+    everyone = np.sort(np.concatenate(units))
+    collides = (np.diff(everyone, prepend=-1) < 0.0005) & (rng.random(len(everyone)) < lost)
+    assert links([within(np.setdiff1d(x, everyone[collides]), 4000) for x in units]) == set()
+
+
+@pytest.mark.filterwarnings("ignore:Counts vary")  # as a comb of sharp peaks does
+def test_the_side_lobes_of_ripples_are_no_late_synapses():
+    rng = np.random.default_rng(15)
+    ripples = rng.uniform(0, 2000, (4000, 1))
+    cycles = (ripples + rng.normal(0.0065, 0.0004, ripples.shape) * np.arange(6)).ravel()
+    units = []
+    for _ in range(6):
+        locked = cycles[rng.random(len(cycles)) < 0.25]
+        locked = locked + rng.normal(0, 0.0007, len(locked))
+        units.append(within(np.append(locked, rng.uniform(0, 2000, 10_000)), 2000))
+    assert links(units) == set()

@@ -7,6 +7,7 @@ from neo_corrdet import correlograms
 from neo_corrdet.statistics import connection_baseline, find_connections, screen_connections
 from tests.counting.test_recordings import wmaze_times
 from tests.helpers import ms, s
+from tests.statistics.connections import recorded
 from tests.statistics.connections.wirings import BINS, shifted
 
 
@@ -32,6 +33,24 @@ def test_the_w_maze_has_baselines_among_its_counts_and_artefacts_set_aside(data)
     assert all(0 < x.sign * x.transmission < 0.2 for x in found)
     assert "duplicate" in found.set_aside[23, 27]  # 4,674 of 6,146 spikes are at lag 0
     assert "dead time" in found.set_aside[31, 27]  # nothing within 1.2 ms, then a peak
+
+
+def test_the_synapses_that_published_methods_agree_on_are_found_in_any_bins(data):
+    is_agreed, is_unreported = recorded.published(data)
+    assert is_agreed.sum() == 96
+    searches = [recorded.search(data, "real-41-units", x) for x in (1, 0.5, 0.25)]
+    for found in searches:
+        assert np.count_nonzero(found.matrix[is_agreed] == 1) >= 70
+        assert np.count_nonzero(found.matrix[is_unreported]) <= 4
+        assert all(x.sign * x.transmission > 0 for x in found)
+    assert recorded.overlap(*searches[:2]) >= 0.75
+    assert np.quantile(recorded.transmission_spreads(searches), 0.9) < 0.2
+
+
+@pytest.mark.parametrize("bin_ms", [1, 0.5])
+def test_inhibitory_cells_hardly_excite_each_other(data, bin_ms):
+    searches = [recorded.search(data, name, bin_ms) for name in recorded.TAGGED]
+    assert sum(np.count_nonzero(found.matrix == 1) for found in searches) <= 5  # of 48 pairs
 
 
 def test_a_slow_peak_is_no_inhibition(data):
