@@ -28,6 +28,7 @@ _WAVEFORM = 3.0  # ms. Within a spike's length of another, a sorter can lose or 
 _NEAR = 2.0  # ms that hold a sharp peak, and its neighbours
 _LATE = 4.0  # ms; one period of the fastest ripples and bursts
 _MAIN_LOBE = 3.0  # times the effect; two synapses of a pair seldom differ so much
+_ALIKE = 0.5  # of the effect: a lobe that is nearer to it than to the baseline repeats it
 _RIM = 0.5  # of the baseline: what lost and misplaced spikes can add or take beside a notch
 _SHARED = 0.03  # of a unit's spikes. Neurons hardly share more within a millisecond.
 _SHARP, _FEWEST_SHARED = 1.5, 15  # double counts exceed chance by so many times, and so many pairs
@@ -85,35 +86,43 @@ def doubts(
 
     around_peak = is_inside * np.exp(-0.5 * (from_peak / lags.ms) ** 2)
     own = departure(around_peak, signs)
-    mirror = departure(around_peak[:, ::-1], signs)
-    notch = departure(lags.lags == 0, -1)
-    gap = departure((lags.lags < 0) & (-lags.lags <= latency[:, None] - lags.ms / 2), -1)
     own_level = (level * is_inside).sum(axis=1) / is_inside.sum(axis=1)
     height = (signs[:, None] * rest * is_inside).max(axis=1)
 
     # A sorter acts on both sides of lag zero, and so do spikes that two units share.
-    is_mirrored = (mirror.share > own.share / 2) & (mirror.z > _VISIBLE)
+    mirror = departure(around_peak[:, ::-1], signs)
+    is_mirrored = (mirror.share > _ALIKE * own.share) & (mirror.z > _VISIBLE)
+    notch = departure(lags.lags == 0, -1)
     has_notch = notch.z > _DISTINCT
     has_spike = (-notch.share > 2 * own.share) & (-notch.z > _DISTINCT)
+
     # A trough is the notch's own flank only in the first bin; a peak may be further out.
     is_on_rim = latency <= np.where(is_peak, _WAVEFORM, 1.25 * lags.ms)
     is_low = height < _RIM * own_level
+    gap = departure((lags.lags < 0) & (-lags.lags <= latency[:, None] - lags.ms / 2), -1)
     ends_a_gap = is_peak & (gap.share > _RIM) & (gap.z > _DISTINCT)
+
     # An early synapse may well stand beside synchrony, or one in the other direction.
     is_nearer = np.abs(lags.lags) < effects.first[:, None]
     is_nearer &= (lags.lags > 0) | (latency[:, None] > _LATE)
     is_nearer &= (lags.lags != 0) | (rest > 0)  # a notch is no lobe
-    from_own_level = np.abs(rest + level - own_level[:, None]) - _VISIBLE * np.sqrt(level)
-    main_lobe = (is_nearer * from_own_level).max(axis=1)
-    followers = (rest * (lags.lags > 0) * (from_peak <= _NEAR)).sum(axis=1)
+    rise = rest + level - own_level[:, None]
+    lobes = is_nearer * (np.abs(rise) - _VISIBLE * np.sqrt(level))
+    main_lobe = lobes.max(axis=1)
+    # A rhythm has a peak on each side of its main lobe, which then need only be the larger.
+    opposite = 2 * lags.lags[lobes.argmax(axis=1)] - latency
+    is_opposite = np.abs(lags.lags - opposite[:, None]) <= lags.ms
+    is_rhythm = is_peak & ((rise * is_opposite).max(axis=1) > _ALIKE * height)
+    is_side_lobe = main_lobe > np.where(is_rhythm, 1, _MAIN_LOBE) * height
 
+    followers = (rest * (lags.lags > 0) * (from_peak <= _NEAR)).sum(axis=1)
     reasons = {
         DOUBLE_COUNT: is_peak & _starts_too_early(counts - baseline, effects, lags),
         DEAD_TIME: has_notch & ((is_on_rim & is_low) | ends_a_gap),
         MIRRORED: (has_notch | has_spike) & is_mirrored,
         SPLIT: followers > target_spikes / 2,
         UNCLEAR: (departure(is_inside, signs).z < _VISIBLE) | (own.z <= 0),
-        SIDE_LOBE: (main_lobe > _MAIN_LOBE * height) | (~is_peak & (main_lobe > own_level)),
+        SIDE_LOBE: is_side_lobe | (~is_peak & (main_lobe > own_level)),
     }
     return np.select(list(reasons.values()), list(reasons)).astype(np.int8)
 

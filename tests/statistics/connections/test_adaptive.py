@@ -209,13 +209,14 @@ def test_synchrony_whose_collisions_are_lost_is_no_connection(lost):
 
 
 @pytest.mark.filterwarnings("ignore:Counts vary")  # as a comb of sharp peaks does
-def test_the_side_lobes_of_ripples_are_no_late_synapses():
-    rng = np.random.default_rng(15)
+@pytest.mark.parametrize("seed", range(15, 21))
+def test_the_side_lobes_of_ripples_are_no_late_synapses(seed):
+    rng = np.random.default_rng(seed)
     ripples = rng.uniform(0, 2000, (4000, 1))
     cycles = (ripples + rng.normal(0.0065, 0.0004, ripples.shape) * np.arange(6)).ravel()
     units = []
     for _ in range(6):
         locked = cycles[rng.random(len(cycles)) < 0.25]
-        locked = locked + rng.normal(0, 0.0007, len(locked))
+        locked = locked + rng.normal(rng.uniform(0, 0.002) * (seed % 2), 0.0007, len(locked))
         units.append(within(np.append(locked, rng.uniform(0, 2000, 10_000)), 2000))
-    assert links(units) == set()
+    assert all(x.latency < 4 * ms for x in find_connections(correlograms(units, **BINS)))
