@@ -151,7 +151,16 @@ def finds_only_a_with_c(output):
     assert (reference, target, lag) == ("A", "C", "3.0")
 
 
+def tells_tuning_from_shared_spikes(output):
+    """A and C share 3 of their 18 spikes in a trial; B only has the same tuning."""
+    (mixed, none), (_, noise) = map(numbers, output.splitlines()[:2])
+    assert mixed > 0.8
+    assert [none, noise] == pytest.approx([0, 3 / 18], abs=0.14)
+    assert "1 of 3 pairs" in output
+
+
 FINDINGS = {
+    "conditions": tells_tuning_from_shared_spikes,
     "correlation_transfer": passes_on_less_than_it_gets,
     "dask_cluster": finds_the_fifty,
     "nest_cross_validation": is_consistent,

@@ -64,8 +64,12 @@ def read_labelled_epochs(epochs: Any, labels: Any) -> Epochs:
         raise TypeError("epochs is None. Pass some, or use correlograms() for the whole recording.")
     if labels is None:
         return read
-    entries = _entries(labels, epochs, len(read.bounds))
-    tags = [_tags(entry, number) for number, entry in enumerate(entries)]
+    tags = read_labels(labels, epochs)
+    if len(tags) != len(read.bounds):
+        raise ValueError(
+            f"labels has {len(tags)} entries for {len(read.bounds)} epochs. Give one each."
+        )
+    tags = [own or [position] for position, own in enumerate(tags)]
     bounds = np.repeat(read.bounds, np.array([len(own) for own in tags], int), axis=0)
     return read._replace(bounds=bounds, labels=[tag for own in tags for tag in own])
 
@@ -124,29 +128,27 @@ def _seconds(table: Any, key: str, name: str) -> Floats:
     return values.astype(float)
 
 
-def _entries(labels: Any, epochs: Any, n_epochs: int) -> list[Any]:
+def read_labels(labels: Any, epochs: Any) -> list[list[Any]]:
+    """Each entry's tags: one as a rule, but any number in a ragged column."""
     if isinstance(labels, str) and (is_table(epochs) or _is_interval_set(epochs)):
         labels = _column(epochs, labels, "epochs", "Name one of these as labels.")
     if "hdmf.VectorData" in class_names(labels):
         labels = labels[:]
     if isinstance(labels, str) or not np.iterable(labels):
-        raise TypeError(f"labels must have an entry per epoch, but it is {labels!r}.")
+        raise TypeError(f"labels must have an entry per epoch or trial, but it is {labels!r}.")
     if isinstance(labels, pq.Quantity):  # such as the windows' centres; a key has no unit
         labels = labels.magnitude
-    labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
-    if len(labels) != n_epochs:
-        raise ValueError(f"labels has {len(labels)} entries for {n_epochs} epochs. Give one each.")
-    return labels
+    entries = labels.tolist() if hasattr(labels, "tolist") else labels
+    return [_tags(entry, number) for number, entry in enumerate(entries)]
 
 
 def _tags(entry: Any, number: int) -> list[Any]:
-    """An epoch's label, or the several in a ragged column. With none, it has its position."""
     if isinstance(entry, np.generic | np.ndarray):
         entry = np.asarray(entry).tolist()
     tags = entry if isinstance(entry, list) and all(isinstance(x, str) for x in entry) else [entry]
     if any(isinstance(x, list) or (isinstance(x, float) and np.isnan(x)) for x in tags):
         raise ValueError(
-            f"labels[{number}] is {entry!r}, which cannot be a key of the result. Use a number, a "
-            "string or a tuple."
+            f"labels[{number}] is {entry!r}, which cannot be a label. Use a number, a string or a "
+            "tuple."
         )
-    return list(dict.fromkeys(tags)) or [number]
+    return list(dict.fromkeys(tags))

@@ -15,6 +15,7 @@ from .windows import Windows
 # time; but for a pair of slow units it is often over 5 %, where few spikes are missing.
 _LEAST_SHARE = 0.05
 _LEAST_MISSING = 100  # spikes
+_LEAST_SECONDS = 0.002  # a shorter one may be the step of a coarse clock
 
 _N_SLICES = round(1 / _LEAST_SHARE)  # so that no suspect silence fits inside one slice
 
@@ -47,7 +48,8 @@ def doubt_of_time(sides: list[Events], windows: Windows, tick: float) -> str | N
 
 def is_suspect(seconds: float, duration: float, n_spikes: int) -> bool:
     """Whether a silence of so many seconds is too long for units that were observed."""
-    return seconds > _LEAST_SHARE * duration and n_spikes * seconds >= _LEAST_MISSING * duration
+    is_long = seconds > max(_LEAST_SHARE * duration, _LEAST_SECONDS)
+    return is_long and n_spikes * seconds >= _LEAST_MISSING * duration
 
 
 def silence_message(where: str, seconds: float, duration: float, n_spikes: int, fix: str) -> str:

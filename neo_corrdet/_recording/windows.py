@@ -45,22 +45,6 @@ class Windows(NamedTuple):
             start=self.start + seconds, stop=self.stop + seconds, onset=self.onset + seconds
         )
 
-    def repeats(self) -> list[Ints]:
-        """The windows, in groups of repeats that are alike: an epoch's recurrences, or else all."""
-        self.require_finite()
-        # An epoch that only touches a trial is not a trial itself.
-        windows = np.flatnonzero(self.duration > ROUNDING)
-        epochs, groups = self.epoch[windows], [windows]
-        if len(np.unique(epochs)) < len(np.unique(self.repeat[windows])):
-            order = np.argsort(epochs, kind="stable")
-            groups = np.split(windows[order], np.flatnonzero(np.diff(epochs[order])) + 1)
-        if min(len(np.unique(self.repeat[group])) for group in groups) < 2:
-            raise ValueError(
-                "This needs at least two trials. Pass a Block, an elephant Trials, or epochs=. "
-                "With both, each epoch must lie in several trials, or each in just one."
-            )
-        return groups
-
     def overlap(self) -> bool:
         """Whether a stretch of some trial is in two windows."""
         order = np.lexsort((self.start, self.trial))

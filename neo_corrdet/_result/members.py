@@ -27,8 +27,9 @@ class Members(NamedTuple):
         return Members(*(array[which] for array in self))
 
     def sums_of_autos(self, serials: Ints) -> PairSums:
-        """Over each neuron with itself."""
-        return PairSums(*(self._totals(serials, power)[:, None] for power in range(3)))
+        """Over each neuron with itself, where n spikes make n (n - 1) pairs."""
+        n_neurons, spikes, squares = (self._totals(serials, power)[:, None] for power in range(3))
+        return PairSums(n_neurons, spikes, squares - spikes)
 
     def sums_of_pairs(self, rows: Ints, columns: Ints) -> PairSums:
         """Over all pairs of the units with these serials, less those of a neuron with itself."""

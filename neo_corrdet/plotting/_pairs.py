@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import neo
+import numpy as np
 from matplotlib.axes import Axes
 
 from .._result.correlograms import Correlograms, unpack
+from .._result.normalize import warn_of_gaps, with_normalization
 from .._result.shown import read_shown
 from .._result.signals import is_ours
 from ..statistics import JitterTest
@@ -83,6 +85,8 @@ def plot_test(
     reference: Any,
     target: Any,
     *,
+    normalization: str = "counts",
+    corrected: bool = False,
     alpha: float = 0.05,
     ax: Axes | None = None,
     **style: Any,
@@ -98,6 +102,10 @@ def plot_test(
         :func:`~neo_corrdet.statistics.shuffle_test`.
     reference, target
         The units' ids or names.
+    normalization
+        A kind of :meth:`~neo_corrdet.Correlograms.normalize`, for the bars and all lines.
+    corrected
+        Subtract the expectation from the counts and from the band.
     alpha
         The band's level. For transparent bars, pass a `color` that is transparent.
     ax, style
@@ -119,7 +127,13 @@ def plot_test(
         "baseline_label": f"expected under {null_of(test)}",
         "band_label": f"{100 * (1 - alpha):g} % simultaneous band",
     }
-    ax = plot_correlogram(test.correlograms[[row], [column]], ax=ax, **lines | style)
+    pair = with_normalization(
+        unpack(test.correlograms[[row], [column]]), normalization, "normalization"
+    )
+    if corrected:
+        pair = pair._replace(predictor=test.expected[np.ix_([row], [column])])
+    warn_of_gaps(pair, normalization)
+    ax = plot_correlogram(Correlograms(pair), ax=ax, **lines | style)
     ax.set_title(
         f"p = {test.p_global[row, column]:.2g}", size=unless_set("axes.titlesize", "medium")
     )

@@ -5,7 +5,8 @@ from ._chance.predictors import jitter_predictor, shift_predictor
 from ._chance.significance import jitter_test, shuffle_test
 from ._connections.find import connection_baseline, find_connections, screen_connections
 from ._connections.findings import Connection, Connections
-from ._measures import Peaks, count_correlation, integrated_correlation, peaks
+from ._count_correlation import count_correlation
+from ._measures import Peaks, integrated_correlation, peaks
 
 __all__ = [
     "Bands",

@@ -2,111 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from .._engine import Events, Ints, Run
-from .._engine.binned import products_at_lag_zero
 from .._home import public_in
 from .._inputs import quantity
-from .._recording.reading import read_recording
-from .._recording.recording import Recording
 from .._result.baseline import read_baseline
 from .._result.correlograms import Correlograms, refuse_average, unpack
 from .._result.histograms import in_bin_sizes
 from .._result.normalize import chance, normalized, warn_of_gaps
 from .._result.shown import shown_by
 from .._warn import listing, warn
-
-_USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
-
-
-def count_correlation(
-    spiketrains: Any,
-    bin_size: pq.Quantity,
-    *,
-    epochs: Any = None,
-    exclude: Any = None,
-    sampling_rate: pq.Quantity | None = None,
-) -> NDArray[np.float64]:
-    """Return the Pearson matrix of the units' spike counts in bins.
-
-    r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that all trains
-    share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
-    border; the mean is that of all bins. A bin that lacks a thousandth of its length is whole, and
-    so is one that lacks a sample, up to 1 %. It sees only correlation on time scales below
-    `bin_size`, and is NaN for a silent unit.
-
-    Parameters
-    ----------
-    bin_size
-        The length of the bins in which spikes are counted.
-    spiketrains, epochs, exclude, sampling_rate
-        As in :func:`~neo_corrdet.correlograms`.
-
-    Returns
-    -------
-    numpy.ndarray
-        The coefficients, of shape (units, units).
-
-    See Also
-    --------
-    neo_corrdet.plotting.plot_matrix : Draw them.
-    """
-    recording = read_recording(
-        spiketrains,
-        None,
-        bin_size=bin_size,
-        max_lag=0 * pq.s,
-        epochs=epochs,
-        exclude=exclude,
-        sampling_rate=sampling_rate,
-        bytes_per_bin=48,
-        fix="Pass fewer units.",
-        shared_time_only=True,
-        has_lags=False,
-    )
-    recording.warn_of_doubts()
-    binned, n_bins = _binned(recording)
-    totals = binned.sizes.astype(float)
-    covariance = products_at_lag_zero(binned, n_bins, Run()) - np.outer(totals, totals) / n_bins
-    spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.nan))
-    if np.isnan(spread).any():
-        ids = listing(recording.references.ids[np.isnan(spread)].tolist())
-        warn(f"Units {ids} are silent, or have the same count in every bin, and so give NaN.")
-    return np.clip(covariance / np.outer(spread, spread), -1, 1)
-
-
-def _whole_bins(recording: Recording) -> Ints:
-    """How many each window has."""
-    windows, axis = recording.windows, recording.axis
-    sample = axis.grid.step if axis.grid.is_a_clock else _USUAL_SAMPLE
-    may_lack = max(min(sample / axis.bin_seconds, 0.01), 0.001) + quantity.STEP_TOLERANCE
-    n_bins = np.floor(windows.duration / axis.bin_seconds + may_lack)
-    if not 2 <= n_bins.sum() < np.inf:
-        raise ValueError(
-            f"The trains must share a finite time of at least two bins of {axis.bin_size}."
-        )
-    used, whole = n_bins.sum() * axis.bin_seconds, windows.duration.sum()
-    if used < 0.9 * whole:
-        warn(
-            f"Only {used:g} s of {whole:g} s fill whole bins of {axis.bin_size}, and the rest is "
-            "not used. Choose a bin_size that divides the trials' length."
-        )
-    return n_bins.astype(np.int64)
-
-
-def _binned(recording: Recording) -> tuple[Events, int]:
-    """For each unit, the numbers of the whole bins that its spikes are in; and the bins in all."""
-    raster, width, n_bins = recording.references, recording.axis.bins.width, _whole_bins(recording)
-    origins = recording.axis.grid.tick_from(recording.windows.start)
-    first_bins = np.cumsum(n_bins) - n_bins
-    raster = raster.between(origins, origins + n_bins * width).aligned(origins - first_bins * width)
-    np.floor_divide(raster.events.times, width, out=raster.events.times)
-    return raster.events.joined(len(raster.ids)), int(n_bins.sum())
 
 
 def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np.float64]:

@@ -28,6 +28,8 @@ SECTIONS = {
     "growth": growth.growth,
     "latency": scale.latency,
     "accuracy": accuracy.accuracy,
+    "shuffling": accuracy.shuffling,
+    "what_fools_the_tests": accuracy.what_fools_the_tests,
     "real_recordings": connections.real_recordings,
     "known_networks": connections.known_networks,
     "unseen_networks": connections.unseen_networks,

@@ -1,6 +1,8 @@
 """The figures that the docs give for the statistics and for NEST's departures."""
 
+import os
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from neo_corrdet.statistics import count_correlation, jitter_test, shuffle_test
 from tests.helpers import Hz, ms, pq, s, train
 from tests.nest.compare.networks import simulate
 from tests.statistics.chance.nulls import JITTER, NULLS, following
-from tests.statistics.chance.test_shuffle import locked
-from tests.statistics.connections.wirings import BINS, bursty
+from tests.statistics.chance.trial_nulls import SHUFFLE, STARTS, TRIAL_NULLS, permuted
+from tests.statistics.connections import recorded
+from tests.statistics.connections.wirings import bursty
 
 
 def accuracy():
@@ -38,20 +41,71 @@ def calibration(rng):
         rates, options = null(rng)
         _false_shares(name, following(rng, rates, 500), JITTER | options, rng)
     _false_shares("10 Hz in bursts", [bursty(rng, 10, 200) for _ in range(500)], JITTER, rng)
-    regular = [train(np.cumsum(rng.gamma(200, 0.02 / 200, 9900)), 200, s) for _ in range(100)]
-    _false_shares("50 Hz, very regular (100 units)", regular, JITTER, rng)
+    regular = [train(np.cumsum(rng.gamma(100, 0.02 / 100, 9900)), 200, s) for _ in range(250)]
+    for window in [25, 10] * ms:
+        name = f"50 Hz, CV 0.1, window {window} (250 units)"
+        _false_shares(name, regular, JITTER | {"jitter_window": window}, rng)
 
-    starts = np.arange(100.0)
-    units = [x * s for x in locked(rng, starts, 100)]
-    epochs = np.column_stack([starts, starts + 0.6]) * s
-    p = (
-        shuffle_test(units, **BINS, epochs=epochs, n_surrogates=199, seed=rng)
-        .to_dataframe()
-        .p_global
-    )
-    print(
-        f"  shuffle_test, units locked to 1 ms, {len(p):,} pairs: {np.mean(p <= 0.05) / 0.05:.2f}"
-    )
+
+def what_fools_the_tests():
+    """Each share is that of independent pairs with p_global at most 0.05."""
+    rng = np.random.default_rng(0)
+    locked = []
+    for _ in range(40):
+        phases = rng.vonmises(0, 2.0, 6000) / (2 * np.pi)  # a vector strength of 0.7
+        locked.append((rng.integers(1, 4800, len(phases)) + phases) / 8 * s)
+    for window in [25, 10] * ms:
+        test = jitter_test(locked, **JITTER | {"jitter_window": window}, n_surrogates=None)
+        print(f"10 Hz for 600 s, locked to 8 Hz, window {window}: {_flagged(test):.2f}")
+
+    starts = np.repeat(STARTS, np.linspace(10, 30, len(STARTS)).astype(int))
+    drifting = [(rng.choice(starts, 3000) + rng.random(3000)) * s for _ in range(40)]
+    test = shuffle_test(drifting, **SHUFFLE, n_surrogates=None, seed=rng)
+    print(f"shuffle_test, a drift from 10 to 30 Hz: {_flagged(test):.2f}")
+
+
+def shuffling():
+    """The closed form beside 199 surrogates. For the power, a unit follows another within 2 ms."""
+    rng = np.random.default_rng(0)
+    sets = {name: [null(rng) for _ in range(200)] for name, null in TRIAL_NULLS.items()}
+    if folder := os.environ.get("NEO_CORRDET_DATA"):
+        real = recorded.load(Path(folder), "real-41-units")[0]
+        firsts = range(100, 3500, 700)
+        sets["41 real units, five stretches"] = [permuted(rng, x, t) for t in firsts for x in real]
+    print("level as in `accuracy`; then the share of weakly coupled pairs found at 0.05")
+    for name, units in sets.items():
+        units = [x for x in units if len(x)]
+        p = _p_values(shuffle_test([x * s for x in units], **SHUFFLE, n_surrogates=None, seed=rng))
+        shares = " ".join(f"{np.mean(p <= level) / level:.2f}" for level in (0.05, 1e-3))
+
+        references = units[:60]
+        targets = list(map(_coupled, references, units[60:120], [rng] * 60))
+        sides = [[x * s for x in side] for side in (references, targets)]
+        closed, drawn = (
+            shuffle_test(*sides, **SHUFFLE, n_surrogates=n, seed=rng).p_global <= 0.05
+            for n in (None, 199)
+        )
+        level = drawn[~np.eye(60, dtype=bool)].mean() / 0.05
+        print(
+            f"  {name:<42}closed form {shares}; surrogates {level:.2f}; "
+            f"power {closed.diagonal().mean():.2f} and {drawn.diagonal().mean():.2f}"
+        )
+
+
+def _coupled(reference, target, rng):
+    """The target with more spikes: in each of two bins, 3.5 Poisson deviations and 2 pairs more."""
+    chance = len(reference) * len(target) * 0.001 / len(STARTS)
+    n_followers = min(round(2 * (3.5 * np.sqrt(chance) + 2)), len(reference))
+    leaders = rng.choice(reference, n_followers, replace=False)
+    return np.append(target, leaders + rng.uniform(0.0015, 0.0035, n_followers))
+
+
+def _p_values(test):
+    return test.p_global[np.triu_indices(len(test.p_global), 1)]
+
+
+def _flagged(test):
+    return np.mean(_p_values(test) <= 0.05)
 
 
 def _false_shares(name, trains, options, rng):

@@ -68,4 +68,6 @@ def conclusions():
     shift = functools.partial(statistics.shift_predictor, trains, **BINS, epochs=epochs)
     shuffle = functools.partial(statistics.shuffle_test, trains, **BINS, epochs=epochs)
     compare("shift_predictor", shift, counting)
-    compare("shuffle_test, 100 surrogates", lambda: shuffle(n_surrogates=100), counting)
+    closed = compare("shuffle_test, closed form", lambda: shuffle(n_surrogates=None), counting)
+    default, _ = best_time(shuffle, 0)
+    print(f"  shuffle_test, 1,000 surrogates: {default:.1f} s, {default / closed:.0f} times that")

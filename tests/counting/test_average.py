@@ -62,7 +62,8 @@ def by_hand(pairs, trials, windows):
     spikes = np.array([[sum(len(x[i]) for x in parts) for i in pair] for pair in pairs])
     counts[:, 3] -= [n * (i == j) for (i, j), (n, _) in zip(pairs, spikes, strict=True)]
     density, rates = counts.mean(axis=0) / (0.002 * exposure), spikes / exposure[3]
-    product = rates.prod(axis=1).mean()
+    n_pairs = [n * (m - (i == j)) for (i, j), (n, m) in zip(pairs, spikes, strict=True)]
+    product = np.mean(n_pairs) / exposure[3] ** 2
     values = density, density / rates[:, 0].mean(), density - product, density / product
     return dict(
         zip(KINDS, [counts.sum(axis=0), *values, 0.002 * density / product**0.5], strict=True)
@@ -201,3 +202,13 @@ def test_the_microcircuit(data):
     values = correlograms(single, **BINS).normalize("covariance").values.magnitude
     ours = correlograms(pool, **BINS, average=True).normalize("covariance").values.magnitude
     np.testing.assert_allclose(ours[0, 0], values[~np.eye(len(values), dtype=bool)].mean(axis=0))
+
+
+@pytest.mark.parametrize("include_self", [False, True])
+def test_the_mean_autocorrelogram_of_slow_poisson_neurons_is_at_chance(include_self):
+    rng = np.random.default_rng(0)
+    pool = [train(rng.uniform(0, 100, n), 100) for n in rng.poisson(1, 4000)]
+    options = BINS | {"average": True, "include_self": include_self, "normalization": "relative"}
+    assert autocorrelograms({"E": pool}, **options).magnitude[:3].mean() == pytest.approx(
+        1, abs=0.15
+    )

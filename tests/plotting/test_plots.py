@@ -203,6 +203,23 @@ def test_names_stay_text():
         assert any(r"\$\foo\$" in text.get_text() for text in figure.findobj(plt.Text))
 
 
+@pytest.mark.parametrize("corrected", [False, True])
+@pytest.mark.parametrize("kind", ["counts", "rate"])
+def test_a_test_is_corrected_and_normalised_with_its_band(kind, corrected):
+    bins = {"bin_size": 1 * ms, "max_lag": 9 * ms}
+    test = statistics.jitter_test(connected(), **bins, jitter_window=9 * ms, n_surrogates=None)
+    ax = plotting.plot_test(test, "b", "a", normalization=kind, corrected=corrected)
+    bars, band, expected = (patch.get_data() for patch in ax.patches)
+    lower, upper = test.bands().simultaneous
+    counts = np.array([x[1, 0] for x in (test.observed, test.expected, lower, upper)])
+    per_pair = test.correlograms.normalize(kind).values.magnitude[1, 0] / test.observed[1, 0]
+    np.testing.assert_allclose(
+        [bars.values, expected.values, band.baseline, band.values],
+        (counts - corrected * counts[1]) * per_pair,
+    )
+    assert ax.get_ylabel().startswith("excess") == corrected
+
+
 def test_a_test_shows_its_counts_expectation_and_band():
     bins = {"bin_size": 1 * ms, "max_lag": 9 * ms}
     test = statistics.jitter_test(connected(), **bins, jitter_window=9 * ms, n_surrogates=None)

@@ -1,4 +1,4 @@
-"""The jitter test's null distribution without surrogates.
+"""A test's null distribution from each bin's mean and variance, without surrogates.
 
 A bin's count is taken to be binomial if its variance is below its mean, and negative binomial if
 above; Poisson's lies between. One formula covers all three, with the dispersion
@@ -19,9 +19,7 @@ from ..._engine.jit import helper, kernel
 from ..._engine.run import in_row_blocks
 from .deviation import TIE, Tails, distance, largest_deviation, scale
 
-_ALIKE = 0.005  # relative
-# Spikes that cluster at a few times give a longer tail than a negative binomial of their variance.
-_CLUMPING = 1.25
+_ALIKE = 0.005  # relative; a mean that differs by less changes a p-value by a few per cent
 _LEAST = 1e-300  # the smallest p-value
 _PER_UNIT = 128  # entries of the table, which ends where the normal density underflows
 _MILLS_RATIOS = special.erfcx(np.arange(40 * _PER_UNIT) / _PER_UNIT / 2**0.5) * (np.pi / 2) ** 0.5
@@ -70,7 +68,8 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
         return 1.0, 0.0
     # A binomial count ends at -mean / c. That is only estimated, so it is kept well beyond k.
     c = max(variance / mean - 1, -0.9, -0.8 * mean / k)
-    c = max(c, _CLUMPING * c) if abs(c) > 1e-9 else 1e-9
+    if abs(c) < 1e-9:  # Poisson's is the limit
+        c = 1e-9
     if k == 1:
         log_of_none = -mean * math.log1p(c) / c
         return math.exp(log_of_none), -math.expm1(log_of_none)

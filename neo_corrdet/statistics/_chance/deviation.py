@@ -51,11 +51,22 @@ def largest_deviation(counts: Ints, expected: Floats, tails: Tails) -> float:
 
 
 @kernel
-def largest_deviations(counts: Ints, expected: Floats, tails: Tails) -> tuple[Floats, Ints]:
-    """Each pair's largest scaled distance, and the bin that has it."""
-    largest, bins = np.full(counts.shape[:2], -np.inf), np.zeros(counts.shape[:2], np.int64)
-    for i, j, k in np.ndindex(counts.shape):
-        deviation = distance(counts[i, j, k], expected[i, j, k], tails) / scale(expected[i, j, k])
-        if deviation > largest[i, j]:
-            largest[i, j], bins[i, j] = deviation, k
-    return largest, bins
+def largest_deviations(counts: Ints, expected: Floats, tails: Tails) -> Floats:
+    """Of all references and targets."""
+    largest = np.empty(counts.shape[:2])
+    for i, j in np.ndindex(largest.shape):
+        largest[i, j] = largest_deviation(counts[i, j], expected[i, j], tails)
+    return largest
+
+
+@kernel
+def most_deviant_bins(counts: Ints, expected: Floats, tails: Tails) -> Ints:
+    """Where each pair has its largest scaled distance. The arrays are (pairs, lags)."""
+    largest = np.full(len(counts), -np.inf)
+    bins = np.zeros(len(counts), np.int64)
+    for pair, k in np.ndindex(counts.shape):
+        deviation = distance(counts[pair, k], expected[pair, k], tails) / scale(expected[pair, k])
+        if deviation > largest[pair]:
+            largest[pair] = deviation
+            bins[pair] = k
+    return bins

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,14 @@ from ..._home import public_in
 from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.correlograms import Correlograms, unpack
+from ..._warn import warn
+from .._connections.artefacts import names_of_marks
 from .._table import N_ROWS, as_text
 from .closed_form import ClosedForm
-from .deviation import ALTERNATIVES, largest_deviations
+from .deviation import ALTERNATIVES, most_deviant_bins
 from .surrogates import Surrogates
+
+_USUAL_LEVEL = 0.05
 
 
 @public_in("neo_corrdet.statistics")
@@ -116,35 +121,64 @@ class JitterTest:
             ``reference`` and ``target`` are the ids. ``p_global`` is the pair's p-value, and
             ``q_value`` the least false discovery rate at which it is reported, among all rows
             (Benjamini & Hochberg 1995). ``lag_ms`` is where the deviation is largest, and
-            ``excess`` the pairs above the expectation in that bin.
+            ``excess`` the pairs above the expectation in that bin. ``artefact`` names a mark of
+            spike sorting near lag zero: duplicate units, double counts, or the sorter's dead time.
+            It is empty if there is none, and always in bins wider than 2 ms, which cannot show one.
         """
-        return optional("pandas", "to_dataframe").DataFrame(self._table())
+        pandas = optional("pandas", "to_dataframe")
+        rows, columns = _distinct_pairs(self.correlograms)
+        q_values = _q_values(self.p_global[rows, columns])
+        return pandas.DataFrame(self._table(rows, columns, q_values))
 
-    def _table(self) -> dict[str, NDArray]:
-        from scipy.stats import false_discovery_control  # it is slow to import
-
-        ccg, tails = self.correlograms, ALTERNATIVES[self._alternative]
-        rows, columns = _distinct_pairs(ccg)
-        _, bins = largest_deviations(self.observed, self.expected, tails)
-        cells, p = (rows, columns, bins[rows, columns]), self.p_global[rows, columns]
-        lags = ccg.lags.rescale(pq.ms).magnitude.round(9)[bins[rows, columns]]
+    def _table(self, rows: Ints, columns: Ints, q_values: Floats) -> dict[str, NDArray]:
+        ccg = self.correlograms
+        observed = self.observed[rows, columns]
+        expected = self.expected[rows, columns]
+        bins = most_deviant_bins(observed, expected, ALTERNATIVES[self._alternative])
+        lags = ccg.lags.rescale(pq.ms).magnitude.round(9)[bins]
         return {
             "reference": ccg.reference_ids[rows],
             "target": ccg.target_ids[columns],
-            "p_global": p,
-            "q_value": false_discovery_control(p) if len(p) > 1 else p,
-            "lag_ms": np.where(self.expected.sum(axis=2)[rows, columns], lags, np.nan),
-            "excess": self.observed[cells] - self.expected[cells],
+            "p_global": self.p_global[rows, columns],
+            "q_value": q_values,
+            "lag_ms": np.where(expected.any(axis=1), lags, np.nan),
+            "excess": self.observed[rows, columns, bins] - self.expected[rows, columns, bins],
+            "artefact": names_of_marks(unpack(ccg), rows, columns),
         }
 
     def __repr__(self) -> str:
-        table = self._table()
-        p = table["p_global"]
-        smallest = np.argsort(p, kind="stable")[:N_ROWS]
+        rows, columns = _distinct_pairs(self.correlograms)
+        p = self.p_global[rows, columns]
+        shown = np.argsort(p, kind="stable")[:N_ROWS]
+        table = self._table(rows[shown], columns[shown], _q_values(p)[shown])
+        n_small = np.count_nonzero(p <= _USUAL_LEVEL)
         return (
             f"<JitterTest: {self._kind}, {self._null.description}, {self._alternative}; "
-            f"{np.count_nonzero(p <= 0.05)} of {p.size} pairs have p_global ≤ 0.05>"
-        ) + as_text(table, smallest, len(p))
+            f"{n_small} of {p.size} pairs have p_global <= {_USUAL_LEVEL}>"
+        ) + as_text(table, range(len(shown)), len(p))
+
+
+def warn_if_surrogates_are_too_few(ccg: Correlograms, null: Surrogates) -> None:
+    """If pairs fail the usual false discovery rate only because no p-value can be smaller."""
+    pairs = _distinct_pairs(ccg)
+    p = null.p_global[pairs]
+    if not (p == null.least_p_value).any():
+        return
+    fails = _q_values(p) > _USUAL_LEVEL
+    could_pass = _q_values(null.extrapolated_p_global()[pairs]) <= _USUAL_LEVEL
+    if n_held_back := np.count_nonzero(fails & could_pass & (p == null.least_p_value)):
+        warn(
+            f"With {null.description} no p-value is below {null.least_p_value:.2g}. That keeps "
+            f"{n_held_back} of the {len(p):,} pairs from a q_value of {_USUAL_LEVEL}, though they "
+            "deviate far more than any surrogate. Pass n_surrogates=None, or "
+            f"{math.ceil(len(p) / _USUAL_LEVEL):,} or more."
+        )
+
+
+def _q_values(p: Floats) -> Floats:
+    from scipy.stats import false_discovery_control  # it is slow to import
+
+    return false_discovery_control(p) if len(p) > 1 else p
 
 
 def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:

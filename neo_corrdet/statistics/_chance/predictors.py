@@ -14,7 +14,7 @@ from ..._result.correlograms import Correlograms
 from .jitter import Jitter
 from .moments import Moments
 from .psth import psth_jitter_mean
-from .trials import shift_trials
+from .trials import shift_trials, trial_groups
 
 
 def shift_predictor(
@@ -24,6 +24,7 @@ def shift_predictor(
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     epochs: Any = None,
+    labels: Any = None,
     exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
@@ -44,6 +45,10 @@ def shift_predictor(
     trials
         Trials in any form that :func:`~neo_corrdet.correlograms` takes, or one recording with
         `epochs`.
+    labels
+        Each trial's condition, such as its stimulus. Trials are then shifted only within a label.
+        Give an entry per epoch in any form that :func:`~neo_corrdet.correlograms_by_epoch` takes,
+        or an entry per trial. An epoch's several tags together are one label.
     targets, bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor, progress
         As in :func:`~neo_corrdet.correlograms`.
 
@@ -70,8 +75,8 @@ def shift_predictor(
         exclude=exclude,
         sampling_rate=sampling_rate,
     )
+    shifted = shift_trials(recording, trial_groups(recording, epochs, labels))
     recording.warn_of_doubts()
-    shifted = shift_trials(recording)
     counts = count_pairs(*shifted.end_to_end(), recording.axis.bins, run).counts
     return Correlograms(as_histograms(counts, shifted, include_self=False))
 
@@ -85,6 +90,7 @@ def jitter_predictor(
     jitter_window: pq.Quantity,
     keep_psth: bool = False,
     epochs: Any = None,
+    labels: Any = None,
     exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
@@ -105,6 +111,9 @@ def jitter_predictor(
         Redraw a spike from its unit's spikes in that interval over all trials instead (Smith &
         Kohn 2008), so that the predictor also holds what is locked to the trials' starts.
         An epoch that recurs has a PSTH of its own.
+    labels
+        With `keep_psth`, each trial's condition, as in :func:`shift_predictor`. Each label then has
+        a PSTH of its own.
     spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
         As in :func:`~neo_corrdet.correlograms`.
     n_jobs, executor, progress
@@ -126,6 +135,11 @@ def jitter_predictor(
     Smith & Kohn (2008). Journal of Neuroscience 28, 12591–12603.
     """
     run = Run(n_jobs, executor, progress)
+    if labels is not None and not keep_psth:
+        raise ValueError(
+            "labels needs keep_psth=True. Without it no spike leaves its trial, so conditions make "
+            "no difference."
+        )
     recording = read_recording(
         spiketrains,
         targets,
@@ -138,7 +152,8 @@ def jitter_predictor(
     )
     recording.warn_of_doubts()
     if keep_psth:
-        mean = psth_jitter_mean(recording, jitter_window, run)
+        groups = trial_groups(recording, epochs, labels)
+        mean = psth_jitter_mean(recording, groups, jitter_window, run)
     else:
         mean = Moments(Jitter(recording, jitter_window), run).mean()
     return Correlograms(as_histograms(mean, recording, include_self=False))

@@ -1,7 +1,8 @@
 """Jitter that keeps each unit's PSTH: a spike is redrawn from its interval's in all trials.
 
 A pair of one trial becomes any pair of the same two intervals, from any two trials, with equal
-chance. So the mean is the correlogram of the overlaid trials, weighted by pair of intervals.
+chance. So for each two intervals, the mean is the correlogram of the overlaid trials, times the
+share of its pairs whose spikes are of one trial.
 """
 
 from typing import Any, NamedTuple
@@ -10,121 +11,185 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints, Run
-from ..._engine.jit import kernel
+from ..._engine.jit import helper, kernel
 from ..._engine.limits import require_memory
 from ..._engine.run import Flag, in_order, threads
 from ..._engine.sweep import Phased, in_phase_order, new_cells, sweep
+from ..._inputs import quantity
 from ..._inputs.intervals import hulls
 from ..._recording.recording import Raster, Recording
+from ..._warn import warn
 from .jitter import interval_steps
+
+_LONGER_WINDOW = "Use a longer jitter_window."
+_MOST_CUT = 0.1  # of the intervals; the false peak is then about 1 % of chance
 
 
 class Overlay(NamedTuple):
-    """The references or the targets, with trials that repeat each other laid over each other."""
+    """The references or the targets, with their trials laid over each other."""
 
     spikes: Phased  # the references' groups are the intervals; the targets' are by unit, too
-    trials: Ints  # of each of those spikes
+    trials: Ints  # of each of those spikes, whose channels are their units
     sizes: Ints  # (units, intervals)
-    reach: Ints  # (intervals, 2): the first and the last bin that has a spike
+    first_bin: Ints  # by interval, the first and the last bin that has a spike
+    last_bin: Ints
 
 
-def psth_jitter_mean(recording: Recording, jitter_window: Any, run: Run) -> Floats:
-    """The exact mean of the counts."""
+class ByTrial(NamedTuple):
+    """The units of the references' spikes, in groups by interval and trial."""
+
+    units: Ints
+    borders: Ints  # group interval * n_trials + trial lies between two of these
+    n_trials: int
+
+
+class Job(NamedTuple):
+    references: Overlay
+    targets: Overlay
+    by_trial: ByTrial
+    same_unit: NDArray[np.bool_]
+    n_near: int  # intervals that are further apart have no pair
+
+
+def psth_jitter_mean(
+    recording: Recording, groups: list[Ints], jitter_window: Any, run: Run
+) -> Floats:
+    """The exact mean of the counts. Each group of windows has a PSTH of its own."""
     length = interval_steps(jitter_window, recording)
+    _warn_if_intervals_are_cut(recording, groups, length * recording.axis.grid.step)
     mean = np.zeros((*recording.same_unit.shape, recording.axis.bins.n))
-    for group in recording.windows.repeats():
-        _add_trials(mean, recording.in_windows(group), length, run)
+    for group in groups:
+        _add_group(mean, _job(recording.in_windows(group), length), run)
     return mean
 
 
-def _add_trials(mean: Floats, trials: Recording, length: float, run: Run) -> None:
-    grid, bins, windows = trials.axis.grid, trials.axis.bins, trials.windows
-    n_rows, n_columns, _ = mean.shape
-    n_intervals = max(
-        int(np.ceil((windows.stop - windows.onset).max() / grid.step / length - 1e-6)), 1
-    )
-    require_memory(
-        (n_rows + n_columns, n_intervals), 32, "Use a longer jitter_window.", "intervals"
-    )
-    starts = np.rint(np.arange(1, n_intervals) * length).astype(np.int64)
-    borders, onsets = grid.ticks_of_steps(starts) - grid.slack, grid.ticks(windows.onset)
-    own = _overlay(trials.references.aligned(onsets), borders, 0, bins.width, by_unit=False)
-    other = _overlay(trials.targets.aligned(onsets), borders, bins.first, bins.width, by_unit=True)
-    n_near = int(bins.reach / (length * grid.ticks_per_step)) + 1
-    same_unit = trials.same_unit.T.copy()
-    n_spanned, n_other = (int(np.diff(x.reach).max(initial=0)) + 1 for x in (own, other))
-    most = int(own.sizes.max()) * int(other.sizes.max())
-
-    # The references' units by interval and trial, and where each of those begins.
-    keys = np.repeat(np.arange(n_intervals) * windows.n, np.diff(own.spikes.borders)) + own.trials
-    require_memory((n_intervals, windows.n), 16, "Use a longer jitter_window.", "intervals")
-    firsts = np.append(0, np.cumsum(np.bincount(keys, minlength=n_intervals * windows.n)))
-    by_trial = own.spikes.channels[np.argsort(keys, kind="stable")], firsts
-
-    def add(target: int, stop: Flag) -> None:
-        cells = new_cells(n_rows, min(n_spanned + n_other, bins.n), most)
-        per_bin = np.empty(n_spanned + cells.shape[1] + 2, cells.dtype)
-        column = np.zeros((n_rows, bins.n))
-        _add_target(
-            own, other, target, same_unit[target], n_near, by_trial, per_bin, cells, stop, column
+def _warn_if_intervals_are_cut(recording: Recording, groups: list[Ints], seconds: float) -> None:
+    """The spikes in a part of an interval are nearer to each other than the redrawn ones."""
+    n_cuts = 0
+    for group in groups:
+        windows = recording.windows.take(group)
+        ends = (windows.bounds - windows.onset[:, None]) / seconds  # in intervals
+        rounding = max(recording.axis.grid.step / seconds, quantity.STEP_TOLERANCE)
+        is_inside = np.abs(ends - np.rint(ends)) > rounding
+        is_inside &= (ends > ends.min() + rounding) & (ends < ends.max() - rounding)
+        n_cuts += int(is_inside.sum())
+    n_intervals = recording.windows.duration.sum() / seconds
+    if n_cuts > _MOST_CUT * n_intervals:
+        warn(
+            f"Gaps or unequal ends cut the trials' {n_intervals:.0f} jitter windows in {n_cuts} "
+            "places. keep_psth redraws spikes into the time that is missing, which leaves a false "
+            "peak near lag zero. Pass epochs of one length without gaps, or use shift_predictor."
         )
-        mean[:, target] += column
 
-    with threads(run.n_workers) as (pool, stop), run.bar(n_columns, "Jittering") as advance:
-        for _ in in_order(pool, add, ((x, stop) for x in range(n_columns)), 4 * run.n_workers):
-            advance(1)
+
+def _job(trials: Recording, length: float) -> Job:
+    """`length` is that of an interval, in steps."""
+    grid = trials.axis.grid
+    bins = trials.axis.bins
+    windows = trials.windows
+    longest = (windows.stop - windows.onset).max() / grid.step
+    n_intervals = max(int(np.ceil(longest / length - quantity.STEP_TOLERANCE)), 1)
+    require_memory((sum(trials.same_unit.shape), n_intervals), 32, _LONGER_WINDOW, "intervals")
+    require_memory((n_intervals, windows.n), 16, _LONGER_WINDOW, "intervals")
+
+    starts = np.rint(np.arange(1, n_intervals) * length).astype(np.int64)
+    borders = grid.ticks_of_steps(starts) - grid.slack
+    onsets = grid.ticks(windows.onset)
+    references = _overlay(trials.references.aligned(onsets), borders, 0, bins.width, by_unit=False)
+    targets = _overlay(
+        trials.targets.aligned(onsets), borders, bins.first, bins.width, by_unit=True
+    )
+    n_near = int(bins.reach / (length * grid.ticks_per_step)) + 1
+    return Job(references, targets, _by_trial(references, windows.n), trials.same_unit, n_near)
 
 
 def _overlay(raster: Raster, borders: Ints, origin: int, width: int, *, by_unit: bool) -> Overlay:
-    events, (n_units, n_trials), n = raster.events, raster.covered.shape, len(borders) + 1
+    events = raster.events
+    n_units, n_trials = raster.covered.shape
+    n_intervals = len(borders) + 1
     intervals = np.searchsorted(borders, events.times, side="right")
-    cells = np.repeat(np.arange(n_units) * n, raster.n_spikes) + intervals
-    sizes = np.bincount(cells, minlength=n_units * n).reshape(n_units, n)
-    groups, n_groups = (cells, sizes.size) if by_unit else (intervals, n)
-    spikes = in_phase_order(events, origin, width, groups, n_groups)
+    cells = np.repeat(np.arange(n_units) * n_intervals, raster.n_spikes) + intervals
+    sizes = np.bincount(cells, minlength=n_units * n_intervals).reshape(n_units, n_intervals)
+    if by_unit:
+        spikes = in_phase_order(events, origin, width, cells, sizes.size)
+    else:
+        spikes = in_phase_order(events, origin, width, intervals, n_intervals)
     units, trials = np.divmod(spikes.channels, n_trials)
-    bins = np.repeat((events.times - origin)[:, None] // width, 2, axis=1)
-    reach = np.nan_to_num(hulls(bins.astype(float), intervals, n), posinf=0, neginf=-1)
-    return Overlay(spikes._replace(channels=units), trials, sizes, reach.astype(np.int64))
+
+    bins = ((events.times - origin) // width).astype(float)
+    spans = hulls(np.column_stack([bins, bins]), intervals, n_intervals)
+    first_bin, last_bin = np.nan_to_num(spans, posinf=0, neginf=-1).T.astype(np.int64, order="C")
+    return Overlay(spikes._replace(channels=units), trials, sizes, first_bin, last_bin)
+
+
+def _by_trial(references: Overlay, n_trials: int) -> ByTrial:
+    sizes = np.diff(references.spikes.borders)
+    groups = np.repeat(np.arange(len(sizes)) * n_trials, sizes) + references.trials
+    borders = np.append(0, np.cumsum(np.bincount(groups, minlength=len(sizes) * n_trials)))
+    units = references.spikes.channels[np.argsort(groups, kind="stable")]
+    return ByTrial(units, borders, n_trials)
+
+
+def _add_group(mean: Floats, job: Job, run: Run) -> None:
+    n_references, n_targets, n_bins = mean.shape
+    own_span = int((job.references.last_bin - job.references.first_bin).max(initial=0)) + 1
+    other_span = int((job.targets.last_bin - job.targets.first_bin).max(initial=0)) + 1
+    most_pairs = int(job.references.sizes.max()) * int(job.targets.sizes.max())
+
+    def add(target: int, stop: Flag) -> None:
+        cells = new_cells(n_references, min(own_span + other_span, n_bins), most_pairs)
+        per_bin = np.empty(own_span + cells.shape[1] + 2, cells.dtype)
+        column = np.zeros((n_references, n_bins))
+        _add_target(job, target, per_bin, cells, stop, column)
+        mean[:, target] += column
+
+    with threads(run.n_workers) as (pool, stop), run.bar(n_targets, "Jittering") as advance:
+        for _ in in_order(pool, add, ((x, stop) for x in range(n_targets)), 4 * run.n_workers):
+            advance(1)
 
 
 @kernel
 def _add_target(
-    own: Overlay,
-    other: Overlay,
-    target: int,
-    same_unit: NDArray,
-    n_near: int,
-    own_by_trial: tuple[Ints, Ints],
-    per_bin: NDArray,
-    cells: NDArray,
-    stop: Flag,
-    column: Floats,
+    job: Job, target: int, per_bin: NDArray, cells: NDArray, stop: Flag, column: Floats
 ) -> None:
-    """Add all references' pairs with one target to `column`, interval by interval."""
-    n_intervals, n_bins = len(own.reach), column.shape[1]
-    (units, by_trial), shared = own_by_trial, np.zeros(len(cells), np.int64)
-    n_trials = (len(by_trial) - 1) // n_intervals
+    """Add all references' pairs with one target to `column`. `per_bin` and `cells` are scratch.
+
+    Cost: a sweep for each two intervals that are near each other.
+    """
+    own = job.references
+    other = job.targets
+    n_intervals = len(own.first_bin)
+    n_references, n_bins = column.shape
+    in_one_trial = np.zeros(n_references, np.int64)
     for theirs in range(n_intervals):
         group = target * n_intervals + theirs
         trials = other.trials[other.spikes.borders[group] : other.spikes.borders[group + 1]]
-        for mine in range(max(theirs - n_near, 0), min(theirs + n_near + 1, n_intervals)):
-            first = max(other.reach[theirs, 0] - own.reach[mine, 1] - 1, 0)
-            n = min(other.reach[theirs, 1] - own.reach[mine, 0] + 1, n_bins) - first
-            if n <= 0 or not len(trials) or stop[0] or own.reach[mine, 0] > own.reach[mine, 1]:
+        if stop[0] or not len(trials):
+            continue
+        for mine in range(max(theirs - job.n_near, 0), min(theirs + job.n_near + 1, n_intervals)):
+            first = max(other.first_bin[theirs] - own.last_bin[mine] - 1, 0)
+            n_lags = min(other.last_bin[theirs] - own.first_bin[mine] + 1, n_bins) - first
+            if n_lags <= 0 or own.first_bin[mine] > own.last_bin[mine]:
                 continue
-            for trial in trials:  # the pairs of the two intervals that share a trial
-                for i in range(
-                    by_trial[mine * n_trials + trial], by_trial[mine * n_trials + trial + 1]
-                ):
-                    shared[units[i]] += 1
-            sweep(own.spikes, mine, own.reach[mine, 0], other.spikes, group, first, per_bin, cells)
-            for row in range(len(cells)):
+            _count_partners(job.by_trial, mine, trials, in_one_trial)
+            sweep(own.spikes, mine, own.first_bin[mine], other.spikes, group, first, per_bin, cells)
+            for row in range(n_references):
                 n_spikes = own.sizes[row, mine]
-                # A spike is not paired with its own new place.
-                n_pairs = shared[row] - (n_spikes if same_unit[row] and mine == theirs else 0)
+                n_pairs = in_one_trial[row]
+                if job.same_unit[row, target] and mine == theirs:
+                    n_pairs -= n_spikes  # a spike is not paired with its own new place
                 if n_pairs:
-                    chance = n_pairs / (n_spikes * len(trials))
-                    for k in range(n):
-                        column[row, np.uint64(first + k)] += chance * cells[row, k]
-            cells[:], shared[:] = 0, 0
+                    share = n_pairs / (n_spikes * len(trials))
+                    for k in range(n_lags):
+                        column[row, np.uint64(first + k)] += share * cells[row, k]
+            cells[:] = 0
+
+
+@helper
+def _count_partners(by_trial: ByTrial, interval: int, trials: Ints, n_pairs: Ints) -> None:
+    """For each reference, its spikes in this interval of each of these trials."""
+    n_pairs[:] = 0
+    for trial in trials:
+        group = interval * by_trial.n_trials + trial
+        for i in range(by_trial.borders[group], by_trial.borders[group + 1]):
+            n_pairs[by_trial.units[i]] += 1

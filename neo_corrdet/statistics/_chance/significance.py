@@ -14,13 +14,15 @@ from ..._inputs import quantity
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
 from .._dispersion import warn_if_epochs_overlap, warn_if_rough
+from .bartlett import widen_variance
 from .closed_form import ClosedForm
 from .deviation import ALTERNATIVES, Tails
 from .jitter import Jitter
 from .moments import Moments
-from .outcome import JitterTest
+from .outcome import JitterTest, warn_if_surrogates_are_too_few
+from .shuffled_variance import shuffled_variance
 from .surrogates import Surrogates, bytes_per_bin
-from .trials import Shuffle
+from .trials import Shuffle, trial_groups
 
 
 def jitter_test(
@@ -45,7 +47,8 @@ def jitter_test(
     Each trial is tiled with fixed windows from its start. The null hypothesis is that, given
     each unit's number of spikes in each window, the spikes lie uniformly and independently within
     them. Rates may covary on slower scales. Each surrogate redraws the spikes of both units so.
-    Bursts, very regular firing and responses that are sharper than the window break it.
+    A shared rhythm or response that is not much slower than the window breaks it. So do bursts and
+    very regular firing, which only the closed form allows for.
 
     Parameters
     ----------
@@ -55,10 +58,9 @@ def jitter_test(
         A p-value is (1 + surrogates as extreme) / (1 + surrogates), and is not corrected for the
         number of pairs. ``None`` draws no surrogates: p-values and bands come in closed form, at
         the cost of a few counts, and p-values can be small enough for any correction. The
-        expectation stays exact. So does the variance, or for a unit with itself a bound on it; a
-        count's distribution is the binomial or negative binomial one with that mean and variance,
-        where a variance's excess over the mean is widened by a quarter; and ``p_global`` takes the
-        lags as independent.
+        expectation stays exact. The variance is that under jitter, widened by Bartlett's factor for
+        regular or bursting units. A count's distribution is the binomial or negative binomial one
+        with that mean and variance, and ``p_global`` takes the lags as independent.
     alternative
         ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
     seed
@@ -111,10 +113,12 @@ def jitter_test(
     null: ClosedForm | Surrogates
     if n is None:
         mean, variance = moments.mean_and_variance()
+        widen_variance(variance, mean, jitter, run)
         null = ClosedForm(ccg.counts, mean, variance, recording.same_unit, tails, run)
     else:
         mean, rng = moments.mean(), np.random.default_rng(seed)
         null = Surrogates(ccg.counts, mean, jitter.count_surrogate, tails, n, rng, run)
+        warn_if_surrogates_are_too_few(ccg, null)
     rows, columns = np.nonzero(~recording.same_unit)
     some = slice(None, None, len(rows) // 2000 + 1)  # enough to tell
     warn_if_rough(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
@@ -127,10 +131,11 @@ def shuffle_test(
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    n_surrogates: int = 1000,
+    n_surrogates: int | None = 1000,
     alternative: str = "two-sided",
     seed: int | np.random.Generator | None = None,
     epochs: Any = None,
+    labels: Any = None,
     exclude: Any = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
@@ -149,10 +154,12 @@ def shuffle_test(
 
     Parameters
     ----------
-    trials, targets
+    trials, targets, labels
         As in :func:`shift_predictor`.
     n_surrogates
         The number of random orders. A p-value is (1 + surrogates as extreme) / (1 + surrogates).
+        ``None`` takes only the variance from 30 orders, and the tails from the formula of
+        :func:`jitter_test`. That is much faster, and p-values can be small enough for many pairs.
     alternative, seed
         As in :func:`jitter_test`.
     bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor, progress
@@ -168,7 +175,7 @@ def shuffle_test(
     shift_predictor : One such order, to subtract.
     """
     run, tails = Run(n_jobs, executor, progress), _tails(alternative)
-    n = quantity.count(n_surrogates, "n_surrogates")
+    n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     recording = read_recording(
         trials,
         targets,
@@ -177,14 +184,21 @@ def shuffle_test(
         epochs=epochs,
         exclude=exclude,
         sampling_rate=sampling_rate,
-        bytes_per_bin=bytes_per_bin(n),
+        bytes_per_bin=48 if n is None else bytes_per_bin(n),
     )
+    shuffle = Shuffle(recording, trial_groups(recording, epochs, labels))
     recording.warn_of_doubts()
-    shuffle = Shuffle(recording)
     warn_if_epochs_overlap(recording)
     ccg = Correlograms(count_recording(shuffle.recording, False, run))
     mean, rng = shuffle.mean(run), np.random.default_rng(seed)
-    null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
+    null: ClosedForm | Surrogates
+    if n is None:
+        variance = shuffled_variance(shuffle, mean, rng, run)
+        in_twos = np.zeros_like(recording.same_unit)  # across trials, no pair is counted twice
+        null = ClosedForm(ccg.counts, mean, variance, in_twos, tails, run)
+    else:
+        null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
+        warn_if_surrogates_are_too_few(ccg, null)
     return JitterTest(ccg, mean, null, alternative, "shuffling")
 
 

@@ -13,6 +13,8 @@ from .deviation import TIE, Tails, distance, largest_deviation, largest_deviatio
 
 _LEVELS = 48
 _ROUNDING = 1e-6  # relative; the largest deviations are kept as float32
+_LEAST_DECAY = 0.3  # standard deviations; that of the largest of a hundred Gaussian values
+_MARGIN = 2  # decay lengths; the largest surrogate's own place is that uncertain
 
 
 def bytes_per_bin(n_surrogates: int) -> int:
@@ -52,12 +54,20 @@ class Surrogates:
                 del counts, arrays  # before the next are made
                 advance(1)
         self._largest.sort(axis=0)
-        own, _ = largest_deviations(observed, mean, tails)
+        self._observed_largest = largest_deviations(observed, mean, tails)
+        self.least_p_value = 1 / (1 + n)
         self.p_values = (1.0 + hits) / (1 + n)
-        as_large = np.zeros(own.shape)
+        as_large = np.zeros(mean.shape[:2])
         for largest in self._largest:
-            as_large += _with_margin(largest) >= own
+            as_large += _with_margin(largest) >= self._observed_largest
         self.p_global = (1 + as_large) / (1 + n)
+
+    def extrapolated_p_global(self) -> Floats:
+        """Roughly what more surrogates would give, since a maximum's tail falls exponentially."""
+        top_tenth = self._largest[-max(self._n // 10, 2) :]
+        decay = np.maximum(top_tenth.mean(axis=0) - top_tenth[0], _LEAST_DECAY)
+        beyond = np.maximum(self._observed_largest - top_tenth[-1] - _MARGIN * decay, 0)
+        return self.p_global * np.exp(-beyond / decay)
 
     def _rank(self, level: float) -> int:
         """How many surrogates may lie beyond a limit, with the data."""

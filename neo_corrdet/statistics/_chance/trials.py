@@ -2,23 +2,35 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from ..._counting.tally import side_of
 from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
 from ..._inputs import intervals
+from ..._recording.conditions import like_repeats
 from ..._recording.recording import Raster, Recording, for_both
 from ..._recording.windows import ENOUGH_COVERED, Windows
+from ..._result.normalize import warn_if_not_covered
 from ..._warn import warn
 
 _ENOUGH_SHARED = 0.9  # of their time; trials that share less are shuffled in two groups
 _FEWEST = 8  # trials in such a group, which then has 40,320 orders
 
 
-def shift_trials(recording: Recording) -> Recording:
-    """With each repeat's targets replaced by the next one's, in the time that the two share."""
+def trial_groups(recording: Recording, epochs: Any, labels: Any) -> list[Ints]:
+    """The windows of the trials that can stand in for each other, with a warning if they cannot."""
+    groups = like_repeats(recording, epochs, labels)
+    sides = for_both(side_of, recording.references, recording.targets)
+    warn_if_not_covered(*sides, recording.windows.duration.sum(), "comparisons across trials")
+    return groups
+
+
+def shift_trials(recording: Recording, groups: list[Ints]) -> Recording:
+    """With each repeat's targets replaced by its group's next, in the time that the two share."""
     windows = recording.windows
-    own, following = np.hstack([_with_next_trial(windows, x) for x in windows.repeats()])
+    own, following = np.hstack([_with_next_trial(windows, x) for x in groups])
     starts, stops = windows.start - windows.onset, windows.stop - windows.onset
     start = np.maximum(starts[own], starts[following])
     stop = np.maximum(np.minimum(stops[own], stops[following]), start)
@@ -41,9 +53,9 @@ def shift_trials(recording: Recording) -> Recording:
 class Shuffle:
     """Trials that are cut to the time they share, so that their targets can be in any order."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, conditions: list[Ints]) -> None:
         windows = recording.windows
-        groups = [alike for group in windows.repeats() for alike in _alike(windows, group)]
+        groups = [alike for group in conditions for alike in _alike(windows, group)]
         which = np.concatenate([group.ravel() for group, _ in groups])
         start, stop = np.concatenate([np.tile(shared, (len(x), 1)) for x, shared in groups]).T
         used, whole = (stop - start).sum(), windows.duration.sum()
@@ -58,11 +70,11 @@ class Shuffle:
         self.recording = Recording(*rasters, aligned, recording.axis, doubts=recording.doubts)
         # Each group's windows in that recording, as (repeats, shared intervals).
         numbers = np.split(np.arange(len(which)), np.cumsum([x.size for x, _ in groups])[:-1])
-        self._groups = [own.reshape(x.shape) for own, (x, _) in zip(numbers, groups, strict=True)]
+        self.groups = [own.reshape(x.shape) for own, (x, _) in zip(numbers, groups, strict=True)]
 
     def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
         recording = self.recording
-        order = np.concatenate([rng.permutation(group).ravel() for group in self._groups])
+        order = np.concatenate([rng.permutation(group).ravel() for group in self.groups])
         shuffled = recording._replace(targets=recording.targets.in_windows(order))
         counts = count_pairs(*shuffled.end_to_end(), recording.axis.bins, run).counts
         unmoved = np.flatnonzero(order == np.arange(len(order)))
@@ -73,7 +85,7 @@ class Shuffle:
         """A repeat meets any with equal chance, so this is the overlaid count per repeat."""
         axis = self.recording.axis
         mean = np.zeros((*self.recording.same_unit.shape, axis.bins.n))
-        for windows in (column for group in self._groups for column in group.T):
+        for windows in (column for group in self.groups for column in group.T):
             part = self.recording.in_windows(windows)
             overlaid = for_both(Raster.overlaid, part.references, part.targets)
             counts = count_pairs(*overlaid, axis.bins, run).counts

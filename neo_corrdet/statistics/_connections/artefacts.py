@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints
+from ..._result.histograms import Histograms
 from .effect import Effects, between
 from .lags import CentralLags
 
@@ -24,6 +25,7 @@ DUPLICATE, DOUBLE_COUNT, DEAD_TIME, MIRRORED, SPLIT, UNCLEAR, SIDE_LOBE = range(
 
 _VISIBLE = 2.0  # standard deviations; chance does as much in one pair of 40
 _DISTINCT = 3.0  # likewise, in one of 700
+_CERTAIN = 4.0  # likewise, in one of 30,000
 _WAVEFORM = 3.0  # ms. Within a spike's length of another, a sorter can lose or misplace it.
 _NEAR = 2.0  # ms that hold a sharp peak, and its neighbours
 _LATE = 4.0  # ms; one period of the fastest ripples and bursts
@@ -31,29 +33,65 @@ _MAIN_LOBE = 3.0  # times the effect; two synapses of a pair seldom differ so mu
 _ALIKE = 0.5  # of the effect: a lobe that is nearer to it than to the baseline repeats it
 _RIM = 0.5  # of the baseline: what lost and misplaced spikes can add or take beside a notch
 _SHARED = 0.03  # of a unit's spikes. Neurons hardly share more within a millisecond.
-_SHARP, _FEWEST_SHARED = 1.5, 15  # double counts exceed chance by so many times, and so many pairs
+_SHARP = 1.5  # times chance, by which double counts exceed it
+_FEWEST_SHARED = 15  # pairs, by which they exceed that
+_SHOULDER = 0.1  # of a peak at lag zero. Synchrony of half a millisecond has more beside it.
+_DEEP = 0.25  # of the counts; inhibition that reaches lag zero takes less
 _EMPTY = 0.1  # of the counts that a dead time leaves
 
 
 def marks(counts: NDArray, fewer_spikes: NDArray, lags: CentralLags) -> NDArray[np.int8]:
     """What marks each pair has at the lags that are too short for a synapse."""
-
-    def mean(is_inside: NDArray) -> Floats:
-        return counts[:, is_inside].sum(axis=1) / max(is_inside.sum(), 1)
-
     distance = np.abs(lags.fine_lags)
     is_near = ~lags.is_too_short & (distance <= max(_NEAR, lags.fine_ms) + 1e-6)
-    lower_side = np.minimum(*(mean(is_near & (sign * lags.fine_lags > 0)) for sign in (1, -1)))
+    lower_side, _ = _by_side(counts, is_near, lags)
     expected = lower_side * lags.is_too_short.sum()
     excess = counts[:, lags.is_too_short].sum(axis=1) - expected
     is_sharp = excess > _SHARP * expected + _FEWEST_SHARED
     share = is_sharp * excess / np.maximum(fewer_spikes, 1)
 
     is_gap = (distance > 0) & (distance <= 1 + 1e-6)  # lag 0 may hold double counts too
-    level = mean((distance > _WAVEFORM) & (distance < 3 * _WAVEFORM))
+    level = _mean(counts, (distance > _WAVEFORM) & (distance < 3 * _WAVEFORM))
     is_dead = is_gap.any() & (counts[:, is_gap].sum(axis=1) + 0.5 < _EMPTY * level)
     marks = {DUPLICATE: share > 0.5, DOUBLE_COUNT: share > _SHARED, DEAD_TIME: is_dead}
     return np.select(list(marks.values()), list(marks)).astype(np.int8)
+
+
+def names_of_marks(histograms: Histograms, rows: Ints, columns: Ints) -> NDArray[np.str_]:
+    """For these pairs of a result, their marks in a few words, the faint ones too."""
+    lags = CentralLags(histograms)
+    if lags.fine_ms > _NEAR + 1e-6 or lags.fine_lags[-1] <= _NEAR + 1e-6:
+        return np.full(len(rows), "")
+    counts = histograms.counts[rows, columns]
+    spikes = histograms.references.spikes[rows], histograms.targets.spikes[columns]
+    plain = marks(counts, np.minimum(*spikes), lags)
+    names = np.array([reason.partition(":")[0] for reason in REASONS])
+    return names[np.where(plain, plain, _faint_marks(counts, lags))]
+
+
+def _faint_marks(counts: NDArray, lags: CentralLags) -> Ints:
+    """A needle or a notch at lag zero. Few spikes make one, but enough for a test to report it."""
+    distance = np.abs(lags.fine_lags)
+    is_near = distance <= _NEAR + 1e-6
+    lower, higher = _by_side(counts, ~is_near & (distance < 3 * _WAVEFORM), lags)
+    _, shoulder = _by_side(counts, is_near & ~lags.is_too_short, lags)
+    centre = _mean(counts, lags.is_too_short)
+    noise = np.sqrt((higher + 1) / lags.is_too_short.sum())
+    is_needle = centre - higher > _CERTAIN * noise
+    is_needle &= shoulder - higher < _SHOULDER * (centre - higher)
+    is_notch = lower - centre > np.maximum(_CERTAIN * noise, _DEEP * lower)
+    return np.select([is_needle, is_notch], [DOUBLE_COUNT, DEAD_TIME])
+
+
+def _by_side(counts: NDArray, is_inside: NDArray, lags: CentralLags) -> tuple[Floats, Floats]:
+    """The mean counts at negative and at positive lags: first the lower, and then the higher."""
+    before = _mean(counts, is_inside & (lags.fine_lags < 0))
+    after = _mean(counts, is_inside & (lags.fine_lags > 0))
+    return np.minimum(before, after), np.maximum(before, after)
+
+
+def _mean(counts: NDArray, is_inside: NDArray[np.bool_]) -> Floats:
+    return counts[:, is_inside].sum(axis=1) / max(is_inside.sum(), 1)
 
 
 class Departure(NamedTuple):

@@ -26,6 +26,7 @@ def modulated(rng, n, depth, t_stop=30.0, rate=30):
     return trains
 
 
+@pytest.mark.filterwarnings("ignore:With 1 surrogates")
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_the_expectation_equals_an_enumeration(width):
     rng, lengths = np.random.default_rng(width), [23, 20, 3, 17]
@@ -198,10 +199,10 @@ def test_weak_evidence_has_its_p_value_and_never_zero():
     options = JITTER | {"n_surrogates": None}
     own = jitter_test(train([24.9, 25.1], 1000), **options).p_values[0, 0, 50]
     assert own == pytest.approx(0.5**2 / 2 / 25**2, rel=0.3)
-    cross = jitter_test(train([24.9], 1000), train([25.05, 25.2], 1000), **options).p_values[
-        0, 0, 50
-    ]
-    assert cross == pytest.approx(0.5**3 / 3 / 25**3, rel=0.3)
+    # With only these two spikes, the target would count as a unit that bursts.
+    far = np.arange(1, 100) * 1000.0
+    cross = jitter_test(train([24.9], 1e5), train([25.05, 25.2, *far], 1e5), **options)
+    assert cross.p_values[0, 0, 50] == pytest.approx(0.5**3 / 3 / 25**3, rel=0.3)
     at_the_ends = train([0], 20), train([20], 20)  # jitter never puts a spike on t_stop's sample
     assert jitter_test(*at_the_ends, **options, sampling_rate=1000 * Hz).p_global > 0.01
 
@@ -213,7 +214,8 @@ def test_the_table_has_each_pair_once():
     units = {"a": a * s, "b": b * s, "c": np.append(c, a[::5] + 0.003) * s, "mute": [] * s}
     test = jitter_test(units, **OPTIONS, n_surrogates=None)
     table = test.to_dataframe()
-    assert list(table) == ["reference", "target", "p_global", "q_value", "lag_ms", "excess"]
+    names = ["reference", "target", "p_global", "q_value", "lag_ms", "excess", "artefact"]
+    assert list(table) == names
     assert list(zip(table.reference, table.target, strict=True)) == list(
         itertools.combinations(units, 2)
     )
@@ -222,5 +224,7 @@ def test_the_table_has_each_pair_once():
     np.testing.assert_allclose(table.q_value, [min((6 * p / ranks)[p >= x]) for x in p])
     assert (table.lag_ms[1], table.excess[1]) == (3, (test.observed - test.expected)[0, 2, 13])
     assert np.isnan(table.lag_ms[2])
-    some = jitter_test({x: units[x] for x in "cb"}, units, **OPTIONS, n_surrogates=9).to_dataframe()
+    some = jitter_test(
+        {x: units[x] for x in "cb"}, units, **OPTIONS, n_surrogates=99
+    ).to_dataframe()
     assert list(some.reference + some.target) == ["ca", "cb", "cmute", "ba", "bmute"]

@@ -7,6 +7,8 @@ from neo_corrdet import correlograms
 from neo_corrdet.statistics import shuffle_test
 from tests.helpers import block, brute_force, ms, s, train
 
+from .trial_nulls import SHUFFLE, STARTS, TRIAL_NULLS, with_gains
+
 BINS = {"bin_size": 2 * ms, "max_lag": 10 * ms}
 
 
@@ -39,7 +41,7 @@ def locked(rng, starts, n_units):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:The trials differ")
+@pytest.mark.filterwarnings("ignore:The trials differ", "ignore:With 199 surrogates")
 @pytest.mark.parametrize("kind", ["equal", "unequal", "gaps"])
 def test_it_keeps_its_level_on_locked_units_and_finds_an_interaction(kind):
     rng, starts = np.random.default_rng(1), np.arange(60.0)
@@ -68,4 +70,34 @@ def test_what_is_cut_or_cannot_be_shuffled_is_said():
     with pytest.raises(ValueError, match="at least two trials"):
         shuffle_test(train([1.0]), **BINS)
     with pytest.raises(TypeError, match="n_surrogates must be an integer"):
-        shuffle_test(trials, **BINS, n_surrogates=None)
+        shuffle_test(trials, **BINS, n_surrogates=0.5)
+
+
+@pytest.mark.parametrize("name", TRIAL_NULLS)
+def test_the_closed_form_keeps_its_level(name):
+    rng = np.random.default_rng(2)
+    units = [TRIAL_NULLS[name](rng) * s for _ in range(80)]
+    p = shuffle_test(units[:40], units[40:], **SHUFFLE, n_surrogates=None, seed=0).p_global
+    assert 0.005 < np.mean(p <= 0.05) < 0.06
+    assert np.sum(p <= 0.001) <= 4  # of 1,600
+
+
+def test_the_closed_form_agrees_with_the_surrogates_and_goes_below_them():
+    rng = np.random.default_rng(3)
+    a, b, c = (with_gains(rng, 30, 0.3) for _ in range(3))
+    units = [a * s, b * s, np.append(c, a[::10] + 0.003) * s]
+    drawn = shuffle_test(units, **SHUFFLE, n_surrogates=500, seed=0)
+    closed = shuffle_test(units, **SHUFFLE, n_surrogates=None, seed=0)
+    assert np.array_equal(closed.expected, drawn.expected)
+    np.testing.assert_allclose(closed.p_values[0, 1], drawn.p_values[0, 1], atol=0.1)
+    limits = (np.array(x.bands().pointwise)[:, 0, 1] for x in (closed, drawn))
+    assert np.abs(np.subtract(*limits).mean(axis=1)).max() < 1.5  # of about 23
+    assert closed.p_global[0, 2] < 1e-20
+
+
+def test_two_busy_trials_that_meet_are_as_likely_as_their_order():
+    """Each unit has one trial of 150 with ten times the spikes, and by chance it is the same."""
+    rng = np.random.default_rng(4)
+    units = [np.append(with_gains(rng, 20), STARTS[7] + rng.random(400)) * s for _ in range(2)]
+    p = shuffle_test(units, **SHUFFLE, n_surrogates=None, seed=0).p_global[0, 1]
+    assert p > 1e-3 / len(STARTS)

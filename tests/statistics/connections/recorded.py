@@ -10,12 +10,18 @@ INTERNEURONS = [16, 18, 20, 21, 22, 23, 24]  # model-labelled, by their rates an
 TAGGED = "tagged-mouse1_180501a", "tagged-mouse1_180415", "tagged-YMV12_171211"
 
 
-def search(data, name, bin_ms):
+def load(data, name):
+    """The spike times in seconds, the sampling rate, and the light pulses."""
     with np.load(data / "connections" / f"{name}.npz") as file:
         rate = float(file["sampling_rate"])
         intervals = np.split(file["intervals"], np.cumsum(file["n_spikes"])[:-1])
         light = file["light"] * s if len(file.get("light", [])) else None
-    trains = [np.cumsum(x, dtype=np.int64) / rate * s for x in intervals]
+    return [np.cumsum(x, dtype=np.int64) / rate for x in intervals], rate, light
+
+
+def search(data, name, bin_ms):
+    times, rate, light = load(data, name)
+    trains = [x * s for x in times]
     ccg = correlograms(
         trains, bin_size=bin_ms * ms, max_lag=50 * ms, exclude=light, sampling_rate=rate * Hz
     )

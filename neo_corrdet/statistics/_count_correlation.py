@@ -1,0 +1,177 @@
+"""The correlation of spike counts in bins."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from .._engine import Events, Floats, Ints, Run
+from .._engine.binned import products_at_lag_zero
+from .._engine.limits import require_memory
+from .._inputs import quantity
+from .._recording.conditions import like_repeats, warn_of_unused_labels
+from .._recording.reading import read_recording
+from .._recording.recording import Recording
+from .._warn import listing, warn
+
+_USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
+_MAY_LACK = 0.001, 0.01  # of a bin: always, and at most. Between those, it may lack one sample.
+_ENOUGH_USED = 0.9  # of the time; if less fills whole bins, the user is told
+_ROUNDING = 1e-12  # of a sum of squares; a variance below this is none
+
+
+def count_correlation(
+    spiketrains: Any,
+    bin_size: pq.Quantity,
+    *,
+    epochs: Any = None,
+    labels: Any = None,
+    exclude: Any = None,
+    sampling_rate: pq.Quantity | None = None,
+) -> NDArray[np.float64]:
+    """Return the Pearson matrix of the units' spike counts in bins, or their noise correlation.
+
+    r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that all trains
+    share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
+    border; the mean is that of all bins. A bin that lacks a thousandth of its length is whole, and
+    so is one that lacks a sample, up to 1 %. It sees only correlation on time scales below
+    `bin_size`, and is NaN for a silent unit.
+
+    Parameters
+    ----------
+    bin_size
+        The length of the bins in which spikes are counted.
+    labels
+        Each trial's condition, as in :func:`shift_predictor`, for the noise correlation. Each bin
+        then loses its mean over its label's trials, and is divided by the standard deviation that
+        is left within that label. The bins are laid from the trial's start, across gaps too.
+    spiketrains, epochs, exclude, sampling_rate
+        As in :func:`~neo_corrdet.correlograms`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients, of shape (units, units).
+
+    See Also
+    --------
+    neo_corrdet.plotting.plot_matrix : Draw them.
+
+    References
+    ----------
+    Bair, Zohary & Newsome (2001). Journal of Neuroscience 21, 1676–1697.
+    """
+    recording = read_recording(
+        spiketrains,
+        None,
+        bin_size=bin_size,
+        max_lag=0 * pq.s,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        bytes_per_bin=48,
+        fix="Pass fewer units.",
+        shared_time_only=True,
+        has_lags=False,
+    )
+    recording.warn_of_doubts()
+    if labels is None:
+        warn_of_unused_labels(epochs)
+        covariance = _covariance(recording)
+    else:
+        covariance = _noise_covariance(recording, like_repeats(recording, epochs, labels))
+    variance = covariance.diagonal()
+    spread = np.sqrt(np.where(variance > 0, variance, np.nan))
+    if np.isnan(spread).any():
+        ids = listing(recording.references.ids[np.isnan(spread)].tolist())
+        where = "bin" if labels is None else "trial of a label"
+        warn(f"Units {ids} are silent, or have the same count in every {where}, and so give NaN.")
+    return np.clip(covariance / np.outer(spread, spread), -1, 1)
+
+
+class WholeBins(NamedTuple):
+    """Each array has an element per window."""
+
+    start: Floats  # seconds
+    first: Ints  # the first bin's place in its trial
+    n: Ints
+
+    def take(self, which: Ints) -> WholeBins:
+        return WholeBins._make(array[which] for array in self)
+
+
+def _covariance(recording: Recording) -> Floats:
+    """Summed over all bins, and so up to a factor."""
+    bins = _whole_bins(recording, recording.windows.start)
+    binned = _binned(recording, bins)
+    n_bins = int(bins.n.sum())
+    totals = binned.sizes.astype(float)
+    return products_at_lag_zero(binned, n_bins, Run()) - np.outer(totals, totals) / n_bins
+
+
+def _noise_covariance(recording: Recording, groups: list[Ints]) -> Floats:
+    """The summed products of the z-scores. A unit that does not vary in a group has zeros there."""
+    bins = _whole_bins(recording, recording.windows.onset)
+    total = np.zeros(recording.same_unit.shape)
+    for group in groups:
+        own_bins = bins.take(group)
+        n_bins = int(own_bins.n.sum())
+        if not n_bins:
+            continue
+        binned = _binned(recording.in_windows(group), own_bins)
+        products = products_at_lag_zero(binned, n_bins, Run())
+        left = products - _products_of_means(binned, own_bins)
+        varies = left.diagonal() > _ROUNDING * products.diagonal()
+        spread = np.sqrt(np.where(varies, left.diagonal() / n_bins, np.inf))
+        total += left / np.outer(spread, spread)
+    return total
+
+
+def _products_of_means(binned: Events, bins: WholeBins) -> Floats:
+    """What the summed products would be if each bin held the mean over the trials at its place."""
+    places = np.concatenate(list(map(np.arange, bins.first, bins.first + bins.n)))
+    n_trials = np.bincount(places)
+    require_memory((binned.n_channels, len(n_trials)), 24, "Use a longer bin_size.")
+    by_unit = [binned.times[begin:end] for begin, end in zip(binned.begin, binned.end, strict=True)]
+    sums = np.array([np.bincount(places[own], minlength=len(n_trials)) for own in by_unit], float)
+    return sums / np.maximum(n_trials, 1) @ sums.T
+
+
+def _whole_bins(recording: Recording, origins: Floats) -> WholeBins:
+    """Those that fit into each window, if bins are laid from its origin on."""
+    windows = recording.windows
+    axis = recording.axis
+    sample = axis.grid.step if axis.grid.is_a_clock else _USUAL_SAMPLE
+    may_lack = np.clip(sample / axis.bin_seconds, *_MAY_LACK) + quantity.STEP_TOLERANCE
+    too_few = ValueError(
+        f"The trains must share a finite time of at least two bins of {axis.bin_size}."
+    )
+    whole = windows.duration.sum()
+    if not np.isfinite(whole):
+        raise too_few
+    first = np.ceil((windows.start - origins) / axis.bin_seconds - may_lack)
+    stop = np.floor((windows.stop - origins) / axis.bin_seconds + may_lack)
+    n_bins = np.maximum(stop - first, 0).astype(np.int64)
+    if n_bins.sum() < 2:
+        raise too_few
+    used = n_bins.sum() * axis.bin_seconds
+    if used < _ENOUGH_USED * whole:
+        warn(
+            f"Only {used:g} s of {whole:g} s fill whole bins of {axis.bin_size}, and the rest is "
+            "not used. Choose a bin_size that divides the trials' length."
+        )
+    return WholeBins(origins + first * axis.bin_seconds, first.astype(np.int64), n_bins)
+
+
+def _binned(recording: Recording, bins: WholeBins) -> Events:
+    """For each unit, the bins that its spikes are in, numbered through all windows."""
+    width = recording.axis.bins.width
+    starts = recording.axis.grid.tick_from(bins.start)
+    n_before = np.cumsum(bins.n) - bins.n
+    raster = recording.references.between(starts, starts + bins.n * width)
+    raster = raster.aligned(starts - n_before * width)
+    np.floor_divide(raster.events.times, width, out=raster.events.times)
+    return raster.events.joined(len(raster.ids))
