@@ -48,7 +48,7 @@ def lag_label(shown: Shown, curve: Curve) -> str:
     if shown.row_is_later:
         first, second = second, first
     gap = " " if len(first + second) < 30 else "\n"
-    return f"lag (ms)\npositive: {first}{gap}leads {second}"
+    return f"lag (ms)\ntime of {second}{gap}− time of {first}"
 
 
 def read_curves(shown: Shown, baseline: Any = None, band: Any = None) -> list[Curve]:

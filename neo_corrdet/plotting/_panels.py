@@ -145,8 +145,10 @@ def _label_figure(figure: Any, shown: Shown, curve: Curve, is_bare: bool) -> Non
         lag = f"lag from {curve.edges[0]:g} to {curve.edges[-1]:g} ms"
         values = f"{values}, each panel on its own scale"
     first, second = ("row", "column") if is_bare else ("first unit", "second unit")
+    if shown.row_is_later:
+        first, second = second, first
     if shown.layout != "auto":
-        lag += f"; positive: the {second if shown.row_is_later else first} leads"
+        lag += f": time of {second} − time of {first}"
     size = unless_set("figure.labelsize", "medium")
     if is_bare and figure.get_figwidth() < 6:
         size = unless_set("figure.labelsize", 1.7 * figure.get_figwidth())

@@ -37,7 +37,7 @@ def test_one_pair_has_true_edges_units_and_direction(ccg):
     assert bars.values.argmax() == 3
     assert (band.baseline[0], band.values[0], baseline.values[0]) == (1, 9, 5)
     assert ax.get_ylabel() == "rate (Hz)"
-    assert ax.get_xlabel().endswith("positive: a leads b")
+    assert ax.get_xlabel().endswith("time of b − time of a")
 
 
 def test_grid(ccg):
@@ -90,7 +90,8 @@ def test_overlays_come_in_any_form_and_unit(ccg):
 def test_only_a_unit_with_itself_is_called_so():
     bins, a = {"bin_size": 1 * ms, "max_lag": 2 * ms}, train([1.0])
     assert "itself" in plotting.plot_correlogram(correlograms([a], [a], **bins)).get_xlabel()
-    assert "leads" in plotting.plot_correlogram(correlograms([a], [a.copy()], **bins)).get_xlabel()
+    ax = plotting.plot_correlogram(correlograms([a], [a.copy()], **bins))
+    assert ax.get_xlabel().endswith("time of 0 − time of 0")
     axes = plotting.plot_grid(autocorrelograms([a] * 8, **bins))
     assert [x.get_title() for x in axes.flat if x.get_visible()] == list("01234567")
 
