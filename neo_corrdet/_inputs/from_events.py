@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import gc
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import neo
@@ -180,10 +182,27 @@ def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTr
     descents = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, begin, assume_unique=True)
     for unsorted in np.unique(np.searchsorted(end, descents, side="right")):
         times[begin[unsorted] : end[unsorted]].sort()
-    return [
-        _train_like(empty, times[first:stop].copy(), sender)
-        for sender, first, stop in zip(ids.tolist(), begin.tolist(), end.tolist(), strict=True)
-    ]
+    with _without_garbage_collection():
+        return [
+            _train_like(empty, times[first:stop].copy(), sender)
+            for sender, first, stop in zip(ids.tolist(), begin.tolist(), end.tolist(), strict=True)
+        ]
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Python would search the new trains for cycles again and again, which doubles the time.
+
+    Only a thread that finds the collector on turns it off, and so none can leave it off.
+    """
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _by_pool(

@@ -1,7 +1,9 @@
 """The readers' trains and pools."""
 
 import copy
+import gc
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import neo
 import numpy as np
@@ -136,3 +138,17 @@ def test_kilosorts_columns_and_negative_first_sample(dtype):
     first, second = spiketrains_from_events(times, np.array([[4], [2], [4]], np.uint32))
     assert (first.magnitude.tolist(), second.magnitude.tolist()) == ([30], [-12, 60_000])
     assert second.t_stop.rescale(s) == 2 * s
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_threads_leave_the_garbage_collector_as_it_was(is_on):
+    def read(_):
+        return len(spiketrains_from_events(np.arange(500.0) * ms, range(500)))
+
+    (gc.enable if is_on else gc.disable)()
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert set(pool.map(read, range(20))) == {500}
+        assert gc.isenabled() == is_on
+    finally:
+        gc.enable()
