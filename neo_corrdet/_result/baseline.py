@@ -25,38 +25,57 @@ def read_baseline(baseline: Any, shown: Shown, name: str = "baseline") -> NDArra
     A result is matched by id and scaled to the exposure. A plain array is counts. A Quantity, and
     a single number, are on the values' scale already.
     """
-    mine, kind = shown.histograms, None
-    if mine is not None and (isinstance(baseline, Correlograms) or signals.is_ours(baseline)):
-        return _converted(_from_result(unpack(baseline, autos=True), mine, name), shown, name)
+    is_result = isinstance(baseline, Correlograms) or signals.is_ours(baseline)
+    if is_result and shown.histograms is not None:
+        raw = _from_result(unpack(baseline, autos=True), shown.histograms, name)
+        return _converted(raw, shown, name)
     if isinstance(baseline, Correlograms | neo.AnalogSignal):
-        other = read_shown(baseline)
-        width, own_width = np.diff(other.edges[:2]).item(), np.diff(shown.edges[:2]).item()
-        if not np.isclose(width, own_width, atol=0):
-            raise ValueError(f"{name} has bins of {quantity.ms(width)}. Use the correlogram's.")
-        baseline, kind = other.values.reshape(-1, len(other.edges) - 1), other.kind
-    elif np.size(baseline) > 1 and not isinstance(baseline, pq.Quantity) and shown.kind in KINDS:
-        kind = "counts"
+        return _from_signal(read_shown(baseline), shown, name)
+    if np.size(baseline) > 1 and not isinstance(baseline, pq.Quantity) and shown.kind in KINDS:
+        return _from_values(baseline, "counts", shown, name)
+    return _from_values(baseline, None, shown, name)
+
+
+def _from_signal(signal: Shown, shown: Shown, name: str) -> NDArray:
+    """One that cannot be matched by id, since it or the correlogram was edited or is not ours."""
+    width = signal.edges[1] - signal.edges[0]
+    if not np.isclose(width, shown.edges[1] - shown.edges[0], atol=0):
+        raise ValueError(f"{name} has bins of {quantity.ms(width)}. Use the correlogram's.")
+    return _from_values(signal.values.reshape(-1, len(signal.edges) - 1), signal.kind, shown, name)
+
+
+def _from_values(baseline: Any, kind: str | None, shown: Shown, name: str) -> NDArray:
+    """`kind` is their normalisation, if that is known."""
     values = _as_array(baseline, shown.values.shape, name)
-    if mine is not None and np.size(baseline) > 1 and not getattr(baseline, "dimensionality", None):
-        if kind == "counts" or shown.values.dimensionality:
-            return _converted(values, shown, name)
-        if shown.kind != "counts" or shown.is_corrected:
+    if shown.histograms is None:
+        if kind and (kind != (shown.kind or "counts") or shown.is_corrected):
             raise ValueError(
-                f"{name} is dimensionless, so it may be counts or {shown.kind!r} values. Pass the "
-                "Correlograms that it comes from, or counts as a plain array."
+                f"{name}, which has {kind!r} values, cannot be converted for a "
+                f"{shown.kind or 'counts'!r} signal that was edited or is not ours. Plot ccg[i, j] "
+                "as it is, or give both the same kind."
             )
-    if mine is None and kind and (kind != (shown.kind or "counts") or shown.is_corrected):
-        return _converted(values, shown, f"{name}, which has {kind!r} values,")
+    elif _are_counts(baseline, kind, shown, name):
+        return _converted(values, shown, name)
     return values * _unit_factor(baseline, shown.values, name)
+
+
+def _are_counts(baseline: Any, kind: str | None, shown: Shown, name: str) -> bool:
+    """Whether values are counts that need converting, and not on the shown scale already."""
+    if np.size(baseline) <= 1 or getattr(baseline, "dimensionality", None):
+        return False
+    if kind == "counts" or shown.values.dimensionality:
+        return True
+    if shown.kind == "counts" and not shown.is_corrected:
+        return False
+    raise ValueError(
+        f"{name} is dimensionless, so it may be counts or {shown.kind!r} values. Pass the "
+        "Correlograms that it comes from, or counts as a plain array."
+    )
 
 
 def _converted(raw: NDArray, shown: Shown, name: str) -> NDArray:
     """Raw values, corrected and normalised as those that are shown."""
-    if shown.histograms is None:
-        raise ValueError(
-            f"{name} cannot be converted for a {shown.kind or 'counts'!r} signal that was edited "
-            "or is not ours. Plot ccg[i, j] as it is, or give both the same kind."
-        )
+    assert shown.histograms is not None
     values = normalized(shown.histograms._replace(sums=raw))
     return values.magnitude * _unit_factor(values, shown.values, name)
 

@@ -10,6 +10,7 @@ A window's last interval may be shorter, and gets chances of its own.
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,21 +26,66 @@ from .jitter import Jitter, Numbered
 _GAPS = (0, 1, 2)  # intervals between the spikes of a couple
 
 
+class Side(NamedTuple):
+    """The references or the targets. An interval's *depth* is its distance from a window's last."""
+
+    whole: Events  # each unit's whole intervals that have spikes, weighted by how many
+    at_depth: Callable[[int], Floats]  # the spikes there, as (windows with a short end, units)
+
+
+class AtEnds(NamedTuple):
+    """Pairs or triples with a spike in a short interval. Each array has a row per window.
+
+    Two units have the product of their factors. A unit with itself has fewer.
+    """
+
+    references: Floats
+    targets: Floats
+    with_itself: Floats  # by reference
+    chances: Tables
+
+
 class Moments:
     def __init__(self, jitter: Jitter, run: Run) -> None:
-        self.jitter, self.run, self.same_unit = jitter, run, jitter.same_unit
+        self.jitter = jitter
+        self.run = run
+        self.same_unit = jitter.same_unit
         self.shape = (*self.same_unit.shape, jitter.axis.bins.n)
-        self.offsets = lag_bins(jitter.n_near) * jitter.length
-        self.short = np.flatnonzero(jitter.rests < jitter.length)
-        sides = jitter.references, jitter.targets
-        self.whole = for_both(self._in_whole_intervals, *sides)
-        self.ends = for_both(self._near_the_ends, *sides)
+        self.offsets = lag_bins(jitter.n_near) * jitter.length  # of the intervals near one
+        self.short = np.flatnonzero(jitter.rests < jitter.length)  # the windows with a short end
+        self.references, self.targets = for_both(self._side, jitter.references, jitter.targets)
 
     def mean(self) -> Floats:
         mean = np.zeros(self.shape)
-        for add, chances in self._pairs():
-            add(mean, chances)
+        self._add_by_distance(mean, *self._whole_pairs())
+        for pairs in self._pairs_at_ends():
+            self._add_by_window(mean, pairs)
         return self._in_true_widths(mean)
+
+    def mean_and_variance(self) -> tuple[Floats, Floats]:
+        """The variance is exact for two units. For a unit with itself, it is a bound."""
+        mean = np.zeros(self.shape)
+        variance = np.zeros(self.shape)
+        counts, chances = self._whole_pairs()
+        self._add_by_distance(mean, counts, chances)
+        self._add_by_distance(variance, counts, _variances(chances))
+        del counts  # to free its memory
+        for pairs in self._pairs_at_ends():
+            self._add_by_window(mean, pairs)
+            self._add_by_window(variance, pairs._replace(chances=_variances(pairs.chances)))
+        of_pairs = variance[self.same_unit]
+        for gap in _GAPS:
+            self._add_triples(variance, gap)
+
+        # Within one unit, a spike is also the reference of one pair and the target of another. By
+        # the Cauchy-Schwarz inequality, that adds at most what one role does with repeats allowed.
+        own = variance[self.same_unit]
+        share = np.diff(self.jitter.edges) / self.jitter.length
+        bound = 2 * own - of_pairs + np.minimum(2 * share * mean[self.same_unit], of_pairs)
+        centre = self.jitter.axis.n_side
+        bound[:, centre] = 2 * own[:, centre]  # which has each pair in both orders
+        variance[self.same_unit] = bound
+        return self._in_true_widths(mean), self._in_true_widths(variance)
 
     def _in_true_widths(self, values: Floats) -> Floats:
         shares = self.jitter.axis.shares_of_steps()
@@ -47,83 +93,82 @@ class Moments:
             values *= shares
         return values
 
-    def mean_and_variance(self) -> tuple[Floats, Floats]:
-        """The variance is exact for two units. For a unit with itself, it is a bound."""
-        mean, variance = np.zeros(self.shape), np.zeros(self.shape)
-        for add, chances in self._pairs():
-            add(mean, chances)
-            add(variance, chances._replace(values=chances.values * (1 - chances.values)))
-        of_pairs = variance[self.same_unit]
-        for gap in _GAPS:
-            self._add_triples(variance, gap)
-        # There a spike is also the reference of one pair and the target of another. By the
-        # Cauchy-Schwarz inequality, that adds at most what one role does with repeats allowed.
-        own, centre = variance[self.same_unit], self.jitter.axis.n_side
-        share = np.diff(self.jitter.edges) / self.jitter.length
-        bound = 2 * own - of_pairs + np.minimum(2 * share * mean[self.same_unit], of_pairs)
-        bound[:, centre] = 2 * own[:, centre]  # which has each pair in both orders
-        variance[self.same_unit] = bound
-        return self._in_true_widths(mean), self._in_true_widths(variance)
+    def _whole_pairs(self) -> tuple[Floats, Tables]:
+        """The pairs by the distance of their intervals, and each distance's chances."""
+        length = self.jitter.length
+        counts = self._count(self.references.whole, self.targets.whole)
+        remove_self_pairs(counts, self.same_unit, _totals(self.references.whole))
+        return counts, tabulate(self.jitter.edges, length, length, (self.offsets, length))
 
-    def _pairs(self) -> Iterator[tuple[Callable[[Floats, Tables], None], Tables]]:
-        """For each kind of pair: a function that adds a table per such pair, and the chances."""
-        (references, targets), length = self.whole, self.jitter.length
-        counts = self._count(references, targets)
-        remove_self_pairs(counts, self.same_unit, _totals(references))
-        chances = tabulate(self.jitter.edges, length, length, (self.offsets, length))
-        yield functools.partial(self._add_by_distance, counts), chances
-
-        own, other = self.ends
-        for depth, first, _ in self._depths(0):
-            weights = own(depth), other(first), own(depth) * (own(first) - (depth == first))
-            used = np.flatnonzero(weights[0].any(axis=1) & weights[1].any(axis=1))
-            add = functools.partial(self._add_by_window, [x[used] for x in weights])
-            yield add, self._tabulate_ends(self.jitter.edges, used, depth, first)
+    def _pairs_at_ends(self) -> Iterator[AtEnds]:
+        for depth, partner, _ in self._depths(gap=0):
+            references = self.references.at_depth(depth)
+            targets = self.targets.at_depth(partner)
+            with_itself = references * self._other_spikes(depth, partner)
+            used = np.flatnonzero(references.any(axis=1) & targets.any(axis=1))
+            chances = self._tabulate_ends(self.jitter.edges, used, depth, partner)
+            yield AtEnds(references[used], targets[used], with_itself[used], chances)
 
     def _add_triples(self, variance: Floats, gap: int) -> None:
-        """First those with a couple of the target's spikes, then with one of the reference's."""
-        length, n_bins = self.jitter.length, self.shape[2]
-        counts = None
-        for single, edges in enumerate((self.jitter.edges, 1 - self.jitter.edges[::-1])):
-            if counts is None or self.whole[0] is not self.whole[1]:
-                counts = self._count_triples(single, gap)
-            partners = (self.offsets, length), (self.offsets + gap * length, length)
-            tables = tabulate(edges, length, length, *partners)
-            if single:
-                counts, tables = counts.transpose(1, 0, 2).copy(), tables.reversed(n_bins)
-            self._add_by_distance(counts, variance, tables)
+        """The covariance of two pairs that share one spike, whose other two are `gap` apart."""
+        # The shared spike is the reference's.
+        edges = self.jitter.edges
+        counts = self._count_triples(self.references, self.targets, self.same_unit, gap)
+        self._add_by_distance(variance, counts, self._tabulate_triples(edges, gap))
+        for triples in self._triples_at_ends(self.references, self.targets, edges, gap):
+            self._add_by_window(variance, triples)
 
-            own, other, same = self.ends[single], self.ends[1 - single], self.ends[0]
-            for depth, first, second in self._depths(gap):
-                couples = _ordered(other(first), other(second), gap)
-                apart = same(first) - (depth == first), same(second) - (depth == second)
-                used = np.flatnonzero(own(depth).any(axis=1) & couples.any(axis=1))
-                weights = [own(depth), couples, same(depth) * _ordered(*apart, gap)]
-                tables = self._tabulate_ends(edges, used, depth, first, second)
-                if single:
-                    weights[:2], tables = weights[1::-1], tables.reversed(n_bins)
-                self._add_by_window([x[used] for x in weights], variance, tables)
+        # The shared spike is the target's. That is the same with the roles swapped and with the
+        # lags running backwards, so both are turned round again before they are added.
+        edges = 1 - edges[::-1]
+        n_bins = self.shape[2]
+        if self.targets is not self.references:
+            counts = self._count_triples(self.targets, self.references, self.same_unit.T, gap)
+        chances = self._tabulate_triples(edges, gap).reversed(n_bins)
+        self._add_by_distance(variance, counts.transpose(1, 0, 2).copy(), chances)
+        at_ends = self._triples_at_ends(self.targets, self.references, edges, gap)
+        for targets, references, with_itself, chances in at_ends:
+            triples = AtEnds(references, targets, with_itself, chances.reversed(n_bins))
+            self._add_by_window(variance, triples)
 
-    def _count(self, first: Events, second: Events) -> Floats:
-        return correlate_bins(first, second, Bins.centred(1, self.jitter.n_near), self.run)
-
-    def _count_triples(self, single: int, gap: int) -> Floats:
-        """Side `single`'s spikes against the other's ordered couples, by the couples' first."""
-        couples = Events.from_sizes(*_couples(self.whole[1 - single], gap))
-        counts = self._count(self.whole[single], couples)
-        own = (self.same_unit.T if single else self.same_unit) * _totals(couples)
+    def _count_triples(self, single: Side, coupled: Side, same_unit: NDArray, gap: int) -> Floats:
+        """One side's spikes with the other's ordered couples, by the distance of their first."""
+        couples = Events.from_sizes(*_couples(coupled.whole, gap))
+        counts = self._count(single.whole, couples)
+        own = same_unit * _totals(couples)
         for distance in (0, -gap) if gap <= self.jitter.n_near else (0,):
             counts[:, :, self.jitter.n_near + distance] -= own  # a spike is not its own partner
         return 2 * counts
 
-    def _in_whole_intervals(self, spikes: Numbered) -> Events:
-        """Each unit's whole intervals that have spikes, weighted by how many."""
-        return Events.from_sizes(*_occupied(spikes.events, spikes.lengths, self.jitter.length))
+    def _tabulate_triples(self, edges: Ints, gap: int) -> Tables:
+        length = self.jitter.length
+        couple = (self.offsets, length), (self.offsets + gap * length, length)
+        return tabulate(edges, length, length, *couple)
 
-    def _near_the_ends(self, spikes: Numbered) -> Callable[[int], Floats]:
-        """A function that gives the spikes, as (short windows, units), at a depth from the end."""
-        n_units, n_windows = spikes.events.n_channels, len(self.jitter.lasts)
-        channels = np.arange(n_units) * n_windows + self.short[:, None]
+    def _triples_at_ends(
+        self, single: Side, coupled: Side, edges: Ints, gap: int
+    ) -> Iterator[AtEnds]:
+        """With the `single` side in the references' place."""
+        for depth, first, second in self._depths(gap):
+            spikes = single.at_depth(depth)
+            couples = _ordered(coupled.at_depth(first), coupled.at_depth(second), gap)
+            others = self._other_spikes(depth, first), self._other_spikes(depth, second)
+            with_itself = self.references.at_depth(depth) * _ordered(*others, gap)
+            used = np.flatnonzero(spikes.any(axis=1) & couples.any(axis=1))
+            chances = self._tabulate_ends(edges, used, depth, first, second)
+            yield AtEnds(spikes[used], couples[used], with_itself[used], chances)
+
+    def _other_spikes(self, depth: int, partner: int) -> Floats:
+        """For a reference's spike at `depth`, its unit's other spikes at the depth `partner`."""
+        return self.references.at_depth(partner) - (depth == partner)
+
+    def _count(self, first: Events, second: Events) -> Floats:
+        return correlate_bins(first, second, Bins.centred(1, self.jitter.n_near), self.run)
+
+    def _side(self, spikes: Numbered) -> Side:
+        whole = Events.from_sizes(*_occupied(spikes.events, spikes.lengths, self.jitter.length))
+        n_units = spikes.events.n_channels
+        channels = np.arange(n_units) * len(self.jitter.lasts) + self.short[:, None]
         events = spikes.by_window.channels(channels.ravel())
         lasts = np.repeat(self.jitter.lasts[self.short], n_units)
 
@@ -132,7 +177,7 @@ class Moments:
             sizes = events.between(lasts - depth, lasts - depth + 1).sizes
             return sizes.reshape(channels.shape).astype(float)
 
-        return at_depth
+        return Side(whole, at_depth)
 
     def _depths(self, gap: int) -> Iterator[tuple[int, int, int]]:
         """Those of a spike and a couple, wherever one of the three is in a last interval."""
@@ -152,14 +197,17 @@ class Moments:
         starts, values = tabulate(edges, length, steps(depth), *places)
         return Tables(starts[which], values[which])
 
-    def _add_by_distance(self, counts: Floats, total: Floats, tables: Tables) -> None:
-        in_row_blocks(_add_rows, (total, counts), tables, self.run)
+    def _add_by_distance(self, total: Floats, counts: Floats, chances: Tables) -> None:
+        in_row_blocks(_add_rows, (total, counts), chances, self.run)
 
-    def _add_by_window(self, weights: list[Floats], total: Floats, tables: Tables) -> None:
-        """`weights` has the references', the targets', and those of each reference with itself."""
-        references, targets, own = weights
-        rows = total, references.T.copy(), own.T.copy(), self.same_unit
-        in_row_blocks(_add_products, rows, (targets, *tables), self.run)
+    def _add_by_window(self, total: Floats, ends: AtEnds) -> None:
+        rows = total, ends.references.T.copy(), ends.with_itself.T.copy(), self.same_unit
+        in_row_blocks(_add_products, rows, (ends.targets, *ends.chances), self.run)
+
+
+def _variances(chances: Tables) -> Tables:
+    """Of a single pair, which is in a bin or is not."""
+    return chances._replace(values=chances.values * (1 - chances.values))
 
 
 def _totals(events: Events) -> Floats:
