@@ -10,7 +10,7 @@ from .._engine import Floats
 from .._result.baseline import read_baseline
 from .._result.normalize import NORMALIZATIONS, chance
 from .._result.shown import Shown
-from ._style import as_text, ink, keep_text_inside, shade, thin, without_offset
+from ._style import as_text, halfway, ink, keep_text_inside, outline, thin, without_offset
 
 BAND_COLOUR = "C1"
 
@@ -54,8 +54,15 @@ def lag_label(shown: Shown, curve: Curve) -> str:
 def read_curves(shown: Shown, baseline: Any = None, band: Any = None) -> list[Curve]:
     """A curve per pair, row by row."""
     if hasattr(band, "simultaneous") or (band is not None and len(band) != 2):
-        raise ValueError("band must be (lower, upper), such as test.bands().simultaneous.")
+        raise ValueError(
+            "band must be (lower, upper), for just the pairs that are drawn. From a test, take "
+            "lower, upper = test.bands().simultaneous. Then pass band=(lower, upper) for all "
+            "pairs, or band=(lower[i, j], upper[i, j]) for ccg[i, j]."
+        )
     lower, upper = (None, None) if band is None else band
+    if type(lower) is np.ndarray and shown.histograms is not None and not shown.is_weighted:
+        # These are counts, so a limit below zero is as good as zero. An infinite one is not drawn.
+        lower = np.where(np.isinf(lower), lower, np.maximum(lower, 0))
     level = None
     if shown.histograms is not None and (shown.kind != "counts" or shown.is_corrected):
         level = chance(shown.histograms)
@@ -84,12 +91,10 @@ def draw(
     """`style` is a `bar_style`. A second correlogram on the axes gets lines of its own colour."""
     n_earlier = sum(x.get_gid() == "correlogram" for x in ax.patches)
     is_filled, condition = style["fill"], style.get("label", n_earlier + 1 if n_earlier else None)
-    options: dict[str, Any] = {"baseline": 0 if is_filled else None, "gid": "correlogram"}
-    bars = ax.stairs(curve.values, curve.edges, **options | style)
+    bars = ax.stairs(curve.values, curve.edges, **{"gid": "correlogram"} | style)
     bars.sticky_edges.y.append(0)  # so that a margin adds no negative values
-    if is_filled and "edgecolor" not in style:
-        bars.set_edgecolor(bars.get_facecolor())
-    colour = shade(bars.get_facecolor() if is_filled else bars.get_edgecolor())
+    outline(ax, bars, style)
+    colour = halfway(bars.get_facecolor() if is_filled else bars.get_edgecolor(), ink())
 
     def named(label: str) -> str:
         return label if condition is None else f"{label} ({condition})"
@@ -106,8 +111,8 @@ def draw(
     if curve.baseline is not None:
         line = ax.stairs(curve.baseline, curve.edges, baseline=None, label=named(baseline_label))
         line.set(color=ink() if condition is None else colour, linewidth=1.3 * thin())
-    if curve.chance is not None and np.isfinite(curve.chance).any():
-        level = float(np.nanmedian(curve.chance))
+    level = _chance_level(curve)
+    if level is not None:
         ax.axhline(level, color=colour, linestyle="--", linewidth=thin(), label=named("chance"))
     elif (curve.values < 0).any():
         ax.axhline(0, color=ink(), linewidth=thin())
@@ -115,6 +120,15 @@ def draw(
     ax.set_xlim(curve.edges[0], curve.edges[-1])
     without_offset(ax.yaxis, np.abs(ax.get_ylim()).max())
     keep_text_inside(ax)
+
+
+def _chance_level(curve: Curve) -> float | None:
+    """None if it is not known, or if the baseline shows it already."""
+    if curve.chance is None or not np.isfinite(curve.chance).any():
+        return None
+    if curve.baseline is not None and np.allclose(curve.chance, curve.baseline, equal_nan=True):
+        return None
+    return float(np.nanmedian(curve.chance))
 
 
 def mark_lag_zero(ax: Axes) -> None:
@@ -138,13 +152,14 @@ def _draw_band(
 
 def draw_bare(ax: Axes, curve: Curve, style: dict[str, Any]) -> None:
     """For a sheet of hundreds of panels: no ticks, and no time spent on finding limits."""
-    options: dict[str, Any] = {"baseline": 0 if style["fill"] else None} | style
-    ax.add_artist(StepPatch(curve.values, curve.edges, **options))
+    bars = StepPatch(curve.values, curve.edges, **style)
+    outline(ax, bars, style)
+    ax.add_artist(bars)
     lines = {"chance": ink(), "baseline": ink(), "lower": BAND_COLOUR, "upper": BAND_COLOUR}
     given = {name: line for name in lines if (line := getattr(curve, name)) is not None}
     for name, line in given.items():
-        outline: dict[str, Any] = {"baseline": None, "fill": False, "linewidth": thin() / 2}
-        ax.add_artist(StepPatch(line, curve.edges, color=lines[name], **outline))
+        options: dict[str, Any] = {"baseline": None, "fill": False, "linewidth": thin() / 2}
+        ax.add_artist(StepPatch(line, curve.edges, color=lines[name], **options))
     bottom, top = extent(curve.values, *given.values())
     ax.set_xlim(curve.edges[0], curve.edges[-1])
     ax.set_ylim(bottom, top if top > bottom else bottom + 1)

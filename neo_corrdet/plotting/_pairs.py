@@ -15,7 +15,7 @@ from .._result.signals import is_ours
 from ..statistics import JitterTest
 from ..statistics._chance.outcome import null_of, simultaneous_band
 from ._curves import draw, lag_label, read_curves, value_label
-from ._style import bar_style, new_axes, unless_set
+from ._style import bar_style, new_axes, p_text, unless_set
 
 
 def plot_correlogram(
@@ -70,6 +70,8 @@ def plot_correlogram(
     if baseline is not None or band is not None or "label" in style or ax.get_legend():
         n_rows = len(ax.get_legend_handles_labels()[1])
         ax.set_ymargin(0.05 + 0.13 * n_rows)  # room for the legend
+        # A margin is added at both ends. This edge stops the lower one.
+        ax.patches[-1].sticky_edges.y.append(ax.dataLim.ymin - 0.05 * ax.dataLim.height)
         ax.autoscale(axis="y")
         ax.legend(
             loc=unless_set("legend.loc", "upper left"),
@@ -134,7 +136,6 @@ def plot_test(
         pair = pair._replace(predictor=test.expected[np.ix_([row], [column])])
     warn_of_gaps(pair, normalization)
     ax = plot_correlogram(Correlograms(pair), ax=ax, **lines | style)
-    ax.set_title(
-        f"p = {test.p_global[row, column]:.2g}", size=unless_set("axes.titlesize", "medium")
-    )
+    title = p_text(test.p_global[row, column], ".2g")
+    ax.set_title(title, size=unless_set("axes.titlesize", "medium"))
     return ax

@@ -19,7 +19,7 @@ from ..statistics import Connection
 from ..statistics._connections.findings import Evidence, evidence_for
 from ..statistics._connections.search import baseline_around
 from ._curves import Curve, draw, draw_bare, read_curves, value_label
-from ._style import bar_style, unless_set
+from ._style import bar_style, p_text, unless_set
 
 _MOST_PANELS = 1024
 _MOST_WITH_TICKS = 64  # ticks take most of matplotlib's time, and of a small panel's room
@@ -231,5 +231,5 @@ def _draw_connection(
     percent = np.format_float_positional(
         100 * found.transmission, 2, fractional=False, trim="-", sign=True
     )
-    p_value = f"p = {found.p_value:.0e}" if found.p_value > 1e-300 else "p < 1e-300"
+    p_value = p_text(found.p_value, ".0e")
     _title(panel, f"{_arrow(curve)}\n{percent} %, {p_value}")

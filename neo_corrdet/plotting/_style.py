@@ -14,6 +14,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
 
 _SMALLEST = 3.5  # points
+_PIXEL = 0.72  # points, at matplotlib's default of 100 dots per inch
+_LEAST_P = 1e-300  # smaller p-values are reported as this, or as 0
 _MOST_NAMES = 50  # on an axis; beyond that, only some rows or columns are named
 
 
@@ -36,21 +38,33 @@ def thin() -> float:
     return 0.55 * mpl.rcParams["lines.linewidth"]
 
 
-def shade(colour: Any) -> tuple:
-    """One that belongs to this colour, and shows in front of it."""
-    return tuple((np.array(to_rgb(colour)) + to_rgb(ink())) / 2)
+def halfway(colour: Any, other: Any) -> tuple:
+    return tuple(np.mean([to_rgb(colour), to_rgb(other)], axis=0))
 
 
 def bar_style(style: dict[str, Any], colour: Any = None) -> dict[str, Any]:
-    """Keywords for a patch. Without an outline, a peak that is narrower than a pixel can vanish."""
-    style = {"fill": True} | mpl.cbook.normalize_kwargs(style, Patch)
+    """The user's keywords for a patch, over our defaults."""
+    style = mpl.cbook.normalize_kwargs(style, Patch)
     colour = style.pop("color", colour)
-    if style["fill"]:
-        colour = style.get("facecolor", colour)
-        style = {"linewidth": unless_set("patch.linewidth", 0.4)} | style
+    if style.setdefault("fill", True):
+        defaults = {"baseline": 0, "linewidth": unless_set("patch.linewidth", _PIXEL)}
+        role = "facecolor"
     else:
-        style = {"linewidth": mpl.rcParams["lines.linewidth"]} | style
-    return style if colour is None else {"facecolor": colour, "edgecolor": colour} | style
+        defaults = {"baseline": None, "linewidth": mpl.rcParams["lines.linewidth"]}
+        role = "edgecolor"
+    if colour is not None:
+        defaults[role] = colour
+    return defaults | style
+
+
+def outline(ax: Axes, bars: Patch, style: dict[str, Any]) -> None:
+    """Keep a bin that is narrower than a pixel in sight, whether it is a peak or a trough.
+
+    So the outline's colour must show both against the background and against the bars.
+    """
+    if style["fill"] and "edgecolor" not in style:
+        face = bars.get_facecolor()
+        bars.set_edgecolor((halfway(face, ax.get_facecolor()), face[-1]))
 
 
 def as_text(name: Any, longest: int = 24) -> str:
@@ -59,6 +73,10 @@ def as_text(name: Any, longest: int = 24) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
     return text.replace("$", r"\$")
+
+
+def p_text(p: float, precision: str) -> str:
+    return f"p < {_LEAST_P}" if p <= _LEAST_P else f"p = {p:{precision}}"
 
 
 def without_offset(axis: Axis, largest: float) -> None:

@@ -1,3 +1,5 @@
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -229,3 +231,73 @@ def test_a_test_shows_its_counts_expectation_and_band():
     np.testing.assert_allclose(bars.values, test.observed[1, 0])
     np.testing.assert_allclose(expected.values, test.expected[1, 0])
     np.testing.assert_allclose([band.baseline, band.values], [lower[1, 0], upper[1, 0]])
+
+
+def jitter_test(units, **options):
+    bins = {"bin_size": 1 * ms, "max_lag": 9 * ms}
+    return statistics.jitter_test(units, **bins, jitter_window=9 * ms, n_surrogates=None, **options)
+
+
+def test_the_advice_about_a_band_works_for_one_pair_and_for_all():
+    test = jitter_test(connected())
+    ccg = test.correlograms - test.expected
+    with pytest.raises(ValueError, match="band must be") as error:
+        plotting.plot_correlogram(ccg[0, 1], band=test.bands())
+    names = {"test": test, "i": 0, "j": 1}
+    exec(re.search(r"take (.*?)\. ", str(error.value))[1], names)
+    for_all, for_one = (eval(x, names) for x in re.findall(r"band=(\(.*?\))", str(error.value)))
+    upper = test.bands().simultaneous[1][0, 1] - test.expected[0, 1]
+    for ax in (
+        plotting.plot_correlogram(ccg[0, 1], band=for_one),
+        plotting.plot_grid(ccg, band=for_all)[0, 1],
+    ):
+        np.testing.assert_allclose(drawn(ax, "band").values, upper)
+
+
+@pytest.mark.parametrize("kind", ["counts", "rate"])
+def test_the_band_of_a_sparse_pair_ends_at_no_pairs(kind):
+    rng = np.random.default_rng(0)
+    test = jitter_test([poisson(rng, 2, 100) for _ in range(2)])
+    lower, upper = test.bands().simultaneous
+    assert (lower[0, 1] < 0).all()
+    for ax in (
+        plotting.plot_test(test, 0, 1, normalization=kind),
+        plotting.plot_grid(test.correlograms.normalize(kind), band=(lower, upper))[0, 1],
+    ):
+        assert ax.get_ylim()[0] == 0
+        assert not ax.patches[1].get_data().baseline.any()
+    band = plotting.plot_test(test, 0, 1, corrected=True).patches[1].get_data()
+    np.testing.assert_allclose(band.baseline, -test.expected[0, 1])
+
+
+def test_a_band_with_a_unit_may_be_negative(ccg):
+    ax = plotting.plot_correlogram(
+        ccg.normalize("rate")[0, 1], band=np.outer([-3, 3], [1] * 5) * Hz
+    )
+    assert drawn(ax, "band").baseline.tolist() == [-3] * 5
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_a_corrected_test_names_zero_once_and_wastes_no_room_below(alternative):
+    test = jitter_test(connected(), alternative=alternative)
+    ax = plotting.plot_test(test, "a", "b", corrected=True)
+    legend = {x.get_text() for x in ax.get_legend().get_texts()}
+    assert legend == {"expected under jitter", "95 % simultaneous band"}
+    lines = np.array([test.observed, *test.bands().simultaneous])[:, 0, 1] - test.expected[0, 1]
+    lowest = lines[np.isfinite(lines)].min()
+    bottom, top = ax.get_ylim()
+    assert 0 < lowest - bottom < 0.05 * (top - bottom)
+
+
+def test_a_p_value_too_small_to_compute_is_written_as_a_bound():
+    times = poisson(np.random.default_rng(0), 10, 500).magnitude * s
+    ax = plotting.plot_test(jitter_test({"a": times, "b": times + 2 * ms}), "a", "b")
+    assert ax.get_title() == "p < 1e-300"
+
+
+def test_a_grid_defines_its_lags(ccg):
+    assert plotting.plot_grid(ccg)[0, 0].figure.get_supxlabel() == (
+        "lag (ms): time of second unit − time of first unit"
+    )
+    large = plotting.plot_grid(ccg[[0] * 9, [1] * 8])
+    assert large[0, 0].figure.get_supxlabel().endswith("time of column − time of row")

@@ -2,6 +2,7 @@
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import neo
 import numpy as np
 import pytest
 
@@ -84,3 +85,23 @@ def test_a_time_course_keeps_its_rows_at_their_labels(origin):
     for row, n_pairs in enumerate([3, 0]):
         x, y = ax.transData.transform((0.35, row)).astype(int)
         np.testing.assert_allclose(pixels[y, x], ax.images[0].to_rgba(n_pairs, bytes=True), atol=2)
+
+
+@pytest.mark.parametrize("background", ["white", "black"])
+@pytest.mark.parametrize(("n_panels", "n_bins"), [(1, 2001), (4, 201), (4, 1001), (65, 401)])
+def test_a_peak_and_a_trough_show_though_narrower_than_a_pixel(n_panels, n_bins, background):
+    values = np.full((n_bins, n_panels), 100.0)
+    peak = n_bins // 4
+    trough = 3 * n_bins // 4
+    values[peak] = 200
+    values[trough] = 0
+    signal = neo.AnalogSignal(values, units="dimensionless", sampling_period=1 * ms)
+    with mpl.rc_context({"axes.facecolor": background, "figure.facecolor": background}):
+        axes = plotting.plot_grid(signal, color="red").ravel()
+    axes[0].figure.canvas.draw()
+    pixels = np.asarray(axes[0].figure.canvas.buffer_rgba())[::-1, :, :3].astype(float)
+    for ax in axes:
+        for lag, height in ((peak, 150), (trough, 50)):
+            x, y = ax.transData.transform((lag + 0.5, height)).astype(int)
+            contrast = np.ptp(pixels[y, x - 3 : x + 4], axis=0).max() / 255
+            assert contrast > 0.25
