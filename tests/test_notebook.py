@@ -1,16 +1,19 @@
 """What tab completion, help() and a cell's output show."""
 
+import copy
 import inspect
+import pickle
+import weakref
 
+import neo
 import numpy as np
 import pytest
 
 import neo_corrdet
-from neo_corrdet import plotting, spike_train_correlation, statistics, synthetic
+from neo_corrdet import statistics
 from tests.helpers import ms, s
+from tests.public import PUBLIC
 
-MODULES = neo_corrdet, plotting, spike_train_correlation, statistics, synthetic
-PUBLIC = [getattr(module, name) for module in MODULES for name in module.__all__]
 FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x) and "neo_corrdet" in x.__module__]
 
 
@@ -50,3 +53,43 @@ def test_results_show_a_table():
         _, header, row = repr(result).splitlines()
         assert header.split()[:2] == ["reference", "target"]
         assert row.split()[:2] == ["a", "b"]
+
+
+def cell_output(value):
+    return pytest.importorskip("IPython.lib.pretty").pretty(value)
+
+
+def one_pair():
+    """The lags are -1, 1, 1 and 2 ms."""
+    spikes = [[10, 30] * ms, [9, 11, 31, 32] * ms]
+    return neo_corrdet.correlograms(spikes, bin_size=1 * ms, max_lag=2 * ms)[0, 1]
+
+
+def test_a_pair_shows_its_counts():
+    shown = cell_output(one_pair())
+    assert "values by lag: [0 1 0 2 1]" in shown
+    assert "exposure" not in shown
+
+
+def test_a_large_signal_shows_a_few_lines():
+    spikes = list(np.random.default_rng(0).uniform(0, 9, (20, 50)) * s)
+    ccg = neo_corrdet.correlograms(spikes, bin_size=1 * ms, max_lag=500 * ms)
+    assert len(cell_output(ccg.to_neo()).splitlines()) < 15
+
+
+def test_a_signal_never_shows_the_values_of_another():
+    signal = one_pair()
+    twin = copy.deepcopy(signal)
+    twin *= 3
+    assert "[0 3 0 6 3]" in cell_output(twin)
+    for other in (signal * 2, signal[1:], signal.time_shift(1 * ms) * 2):
+        assert "[0 1 0 2 1]" not in cell_output(other)
+
+
+def test_showing_leaves_a_plain_signal():
+    signal = one_pair()
+    assert type(signal) is neo.AnalogSignal
+    assert b"neo_corrdet._" not in pickle.dumps(signal, pickle.HIGHEST_PROTOCOL)
+    reference = weakref.ref(signal)
+    del signal
+    assert reference() is None

@@ -15,6 +15,12 @@ from .._inputs import quantity
 from . import storage
 from .histograms import Histograms, Side, unfolded
 from .normalize import normalized
+from .preview import show_values
+
+# Relative differences that rounding explains. Anything larger is an edit.
+_SUM_ROUNDING = 1e-13  # of a sum of counts, in which one pair more must still show
+_VALUE_ROUNDING = 1e-9  # of values, which may have been rescaled or normalised by another release
+_CHECKSUM_ROUNDING = 1e-11  # of a weighted sum over the lags
 
 
 def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.AnalogSignal:
@@ -27,7 +33,7 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
     width, unit = histograms.bin_size.item(), histograms.bin_size.dimensionality
     annotations.setdefault("layout", "auto" if histograms.only_autos else "pairs")
     shown = values.reshape(-1, n_lags)
-    return neo.AnalogSignal(
+    signal = neo.AnalogSignal(
         shown.T,
         sampling_period=pq.Quantity(width, unit),
         t_start=pq.Quantity((n_side + 0.5 - n_lags) * width, unit),
@@ -49,6 +55,8 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
         **storage.doubts_as_text(histograms),
         **annotations,
     )
+    show_values(signal)
+    return signal
 
 
 def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
@@ -171,19 +179,21 @@ def _check(signal: neo.AnalogSignal, histograms: Histograms) -> None:
     axis = [
         quantity.scalar(x, "s", "signal") / width for x in (signal.t_start, signal.sampling_period)
     ]
-    if len(signal) != n_lags or not np.allclose(axis, [n_side + 0.5 - n_lags, 1], rtol=1e-6):
+    if len(signal) != n_lags or not np.allclose(
+        axis, [n_side + 0.5 - n_lags, 1], rtol=quantity.STEP_TOLERANCE
+    ):
         raise ValueError("its times are not the lags")
     totals = histograms.counts.sum(axis=2).ravel()
-    if not np.allclose(totals, _per_channel(signal, "n_pairs"), rtol=1e-13, atol=0):
+    if not np.allclose(totals, _per_channel(signal, "n_pairs"), rtol=_SUM_ROUNDING, atol=0):
         raise ValueError("the counts have changed")
     values = normalized(histograms)
     channels = values.magnitude.reshape(-1, n_lags)
     shown = np.asarray(signal).T * float(signal.units.rescale(values.units))
-    if not np.allclose(channels, shown, rtol=1e-9, atol=0, equal_nan=True):
+    if not np.allclose(channels, shown, rtol=_VALUE_ROUNDING, atol=0, equal_nan=True):
         raise ValueError("the values do not follow from the counts")
     if "checksum" in signal.array_annotations or "checksum" in signal.annotations:
         error = np.abs(_checksums(channels) - _per_channel(signal, "checksum"))
-        if (error > 1e-11 * _checksums(np.abs(channels))).any():
+        if (error > _CHECKSUM_ROUNDING * _checksums(np.abs(channels))).any():
             raise ValueError("the values have changed")
 
 
