@@ -25,7 +25,10 @@ class Expectation:
         self._is_matrix, self._n_channels = nest.device is MATRIX, len(simulation.spikes.units)
         self._cleared = simulation.new_state()
         self._parameters, self.lags = self._cleared.parameters, self._cleared.lags
-        self._spikes = spikes = simulation.arrivals(self._parameters.active)
+        recorded = simulation.arrivals(self._parameters.active)
+        delivered = simulation.delivered(self._parameters.active)
+        self._spikes = spikes = recorded.between(*delivered)
+        self.n_left_out = len(recorded.between(delivered.stop, self._parameters.counted.stop).step)
         self.counts, self.sums, self.n_events = self._record(spikes.weight)
         size = np.abs(self.sums)
         if (spikes.weight < 0).any():

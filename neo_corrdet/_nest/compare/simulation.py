@@ -138,6 +138,7 @@ class Simulation(NamedTuple):
         return state
 
     def arrivals(self, active: Steps) -> Arrivals:
+        """The spikes that exist for the detector, delivered or not."""
         events, unit = steps_by_train(self.spikes, self.resolution, self.weights)
         scales = (quantity.factor(unit, own) for own in (pq.dimensionless, pq.pA, pq.nS, pq.mV))
         weight = events.weights_or_ones() * next((x for x in scales if x is not None), 1.0)
@@ -148,7 +149,7 @@ class Simulation(NamedTuple):
         for train, first in zip(self.spikes.trains, events.begin, strict=True):
             neurons.append(first + _neurons_within(train))
         spikes = Arrivals(events.times, channel, np.concatenate(neurons), weight)
-        return spikes.take(np.argsort(spikes.step, kind="stable")).between(*self.delivered(active))
+        return spikes.take(np.argsort(spikes.step, kind="stable")).between(*active)
 
 
 def _neurons_within(train: Train) -> Ints:

@@ -25,10 +25,13 @@ class SpinExpectation:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, nest = simulation, simulation.status
         self._cleared = cleared = simulation.new_state()
-        delivered = simulation.delivered(cleared.parameters.active)
+        active = cleared.parameters.active
+        delivered = simulation.delivered(active)
         events, _ = steps_by_train(simulation.spikes, simulation.resolution, None)
         self._neurons, neuron = cleared.neurons.including(simulation.spikes)
-        arrived = (events.times >= delivered.first) & (events.times < delivered.stop)
+        exists = (events.times >= active.first) & (events.times < active.stop)
+        arrived = exists & (events.times < delivered.stop)
+        self.n_left_out = np.count_nonzero(exists & ~arrived)
         self._steps, self._neuron = events.times[arrived], neuron[arrived]
         self._port = self._neurons.channels[self._neuron]
         self.counts, self.lags = self._count(np.ones(len(self._steps), bool)), cleared.lags

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..._engine import Run
 from ..._home import public_in
 from ..._inputs import quantity
+from ..._types import SpikeSource
 from ..._warn import listing
 from ..detectors.channels import read_channels
 from .expectation import Expectation
@@ -27,6 +28,10 @@ Expected = Expectation | SpinExpectation
 _LAST_SLICE = (
     "NEST has seen the spikes of the last slice too. Versions before 3.6 deliver it, and so do "
     "generators that are connected directly."
+)
+_LEFT_OUT = (
+    "Spikes left out: {:,}, which NEST had not yet delivered at t_sim, as it holds back the last "
+    "slice of min_delay. A detector that records them too can give other numbers than NEST's."
 )
 _USUAL_RESOLUTIONS = (0.1, 0.01, 0.001, 1.0, 0.5, 0.25, 0.2, 0.125, 0.05, 0.025, 0.02, 0.005)  # ms
 
@@ -45,7 +50,7 @@ class NestComparison:
     consistent
         Equal, or different only within what NEST's order of delivery allows.
     reasons
-        Where the results differ and why, a sentence each.
+        Where the results differ and why, and how many spikes were left out.
     difference
         NEST's counts minus ours.
     weighted_difference
@@ -84,7 +89,7 @@ class NestComparison:
 
 def compare_with_nest(
     status: Any,
-    channels: Any,
+    channels: SpikeSource,
     *,
     resolution: pq.Quantity,
     min_delay: pq.Quantity,
@@ -142,6 +147,8 @@ def compare_with_nest(
         reasons += _departures(ours, differs)
     else:
         reasons += [*_faults(ours), _likely_cause(ours)]
+    if ours.n_left_out:
+        reasons.append(_LEFT_OUT.format(ours.n_left_out))
     return NestComparison(
         equal,
         ours.consistent,

@@ -173,3 +173,30 @@ def test_a_nest_that_delivers_the_last_slice_is_recognised(nest, tmp_path):
         )
         assert result.consistent
         assert "before 3.6" in str(result)
+
+
+@pytest.mark.parametrize("min_delay", [0.1, 1.5])
+def test_the_report_counts_the_spikes_that_it_left_out(nest, tmp_path, min_delay):
+    build = functools.partial(parrots, n=100)
+    detectors, ids, events, keywords = simulate(nest, build, tmp_path, min_delay, t_sim=30.0)
+    for detector in detectors:
+        n_unseen = len(events["times"]) - sum(detector.n_events)
+        report = str(compare_with_nest(detector, pools_of(events, ids), **keywords))
+        assert n_unseen or min_delay == 0.1
+        assert (f"Spikes left out: {n_unseen}," in report) == (n_unseen > 0)
+
+
+def test_spikes_after_tstop_are_not_called_left_out(nest, tmp_path):
+    detectors, ids, events, keywords = simulate(nest, parrots, tmp_path, Tstop=270.0)
+    for detector in detectors:
+        assert "left out" not in str(compare_with_nest(detector, pools_of(events, ids), **keywords))
+
+
+def test_the_report_on_the_spin_detector_counts_them_too(nest):
+    nest.ResetKernel()
+    detector = nest.Create("correlospinmatrix_detector")
+    nest.Simulate(10.0)
+    times = {"resolution": 0.1 * ms, "min_delay": 1 * ms, "t_sim": 10 * ms}
+    result = compare_with_nest(detector, [train([9.2, 9.2, 9.8])], **times)
+    assert result.equal
+    assert "Spikes left out: 3," in str(result)
