@@ -17,19 +17,20 @@ from .._recording.recording import Recording
 from .._result.correlograms import Correlograms
 from .._result.normalize import check_kind, warn_of_gaps, with_normalization
 from .._result.signals import to_signal
+from .._types import Intervals, Normalization, SpikeSource
 from .average import average_autos, average_pairs
 from .copies import warn_of_copies
 from .tally import as_histograms, count_autos, count_recording
 
 
 def correlograms(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: Any = None,
-    exclude: Any = None,
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
     average: bool = False,
@@ -127,16 +128,16 @@ def correlograms(
 
 
 def autocorrelograms(
-    spiketrains: Any,
+    spiketrains: SpikeSource,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: Any = None,
-    exclude: Any = None,
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
     average: bool = False,
-    normalization: str = "counts",
+    normalization: Normalization = "counts",
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -179,12 +180,12 @@ def autocorrelograms(
 
 
 def correlograms_by_epoch(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
-    epochs: Any,
+    epochs: Intervals,
     labels: Any = None,
-    exclude: Any = None,
+    exclude: Intervals | None = None,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     sampling_rate: pq.Quantity | None = None,

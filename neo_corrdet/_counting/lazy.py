@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 import uuid
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import quantities as pq
@@ -18,8 +18,13 @@ from .._recording.reading import read_recording
 from .._result.correlograms import labelled
 from .._result.histograms import Histograms, Side
 from .._result.normalize import check_kind, normalized, warn_of_gaps
+from .._types import Intervals, Normalization, SpikeSource
 from .copies import warn_of_copies
 from .tally import without_counts
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
 
 _BLOCK_BYTES = 2**26
 
@@ -33,17 +38,17 @@ class _Some:
 
 
 def lazy_correlograms(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    normalization: str = "counts",
-    epochs: Any = None,
-    exclude: Any = None,
+    normalization: Normalization = "counts",
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     include_self: bool = False,
-) -> Any:
+) -> DataArray:
     """Return correlograms that need not fit in memory, as a DataArray backed by Dask.
 
     The spikes are read now. Each block of references by targets is counted when it is needed, by

@@ -5,19 +5,28 @@ from __future__ import annotations
 import functools
 import io
 import os
-from typing import Any, BinaryIO
+from collections.abc import Iterable
+from types import EllipsisType
+from typing import TYPE_CHECKING, Any, BinaryIO, cast, overload
 
 import neo
 import numpy as np
 import quantities as pq
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._engine import edge_bins, lag_bins
 from .._home import public_in
 from .._optional import optional
+from .._types import Normalization, UnitId
 from . import combine, signals, storage
 from .histograms import Histograms, Side, in_bin_sizes, read_only
 from .normalize import normalized, unit_of, warn_of_gaps, with_normalization
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+Position = int | np.integer
+Positions = ArrayLike | slice | EllipsisType
 
 
 @public_in("neo_corrdet")
@@ -55,9 +64,9 @@ class Correlograms:
         return read_only(normalized(self._histograms))  # they may be the counts themselves
 
     @property
-    def normalization(self) -> str:
+    def normalization(self) -> Normalization:
         """``"counts"``, or the kind that was given to :meth:`normalize`."""
-        return self._histograms.normalization
+        return cast(Normalization, self._histograms.normalization)
 
     @property
     def bin_size(self) -> pq.Quantity:
@@ -99,28 +108,28 @@ class Correlograms:
         """The summed duration of the trials or epochs, or of a detector's counting window."""
         return pq.Quantity(self._histograms.duration, pq.s)
 
-    def normalize(self, kind: str) -> Correlograms:
+    def normalize(self, kind: Normalization) -> Correlograms:
         """Return a new result whose :attr:`values` are normalised and corrected for edges.
 
-        With T the summed duration, ν = spikes / T, and O(τ) the sum over trials of
-        max(duration - abs(τ), 0), `kind` is one of:
+        With T the summed duration, r = spikes / T, and O the sum over trials of
+        max(duration - abs(lag), 0), `kind` is one of:
 
-        ================  =========================================  ==========================
-        kind              value                                      independent trains give
-        ================  =========================================  ==========================
-        ``"density"``     counts / (bin_size · O), in Hz²            ν_reference · ν_target
-        ``"rate"``        density / ν_reference, in Hz               ν_target
-        ``"covariance"``  density - ν_reference · ν_target           0
-        ``"relative"``    density / (ν_reference · ν_target)         1
-        ``"geometric"``   counts / (O · √(ν_reference · ν_target))   bin_size · √(ν_ref · ν_tar)
+        ================  =======================================  ==============================
+        kind              value                                    independent trains give
+        ================  =======================================  ==============================
+        ``"density"``     counts / (bin_size · O), in Hz²          r_reference · r_target
+        ``"rate"``        density / r_reference, in Hz             r_target
+        ``"covariance"``  density - r_reference · r_target         0
+        ``"relative"``    density / (r_reference · r_target)       1
+        ``"geometric"``   counts / (O · sqrt(r_ref · r_tar))       bin_size · sqrt(r_ref · r_tar)
         ``"counts"``      the counts again
-        ================  =========================================  ==========================
+        ================  =======================================  ==============================
 
         ``"geometric"`` is coincidences per spike (Bair et al. 2001). A corrected result has the
         difference in place of the counts, so there independent trains give 0 in every kind. A
         detector's weighted result has the weights' products in place of the counts, and their
         sums in place of the spikes. An average has the mean density of its pairs of neurons, and
-        their mean of ν_reference or of ν_reference · ν_target. 0/0 is NaN, with a warning.
+        their mean of r_reference or of r_reference · r_target. 0/0 is NaN, with a warning.
 
         Parameters
         ----------
@@ -141,7 +150,7 @@ class Correlograms:
         warn_of_gaps(self._histograms, kind)
         return result
 
-    def __sub__(self, predictor: Any) -> Correlograms:
+    def __sub__(self, predictor: Correlograms | neo.AnalogSignal | NDArray) -> Correlograms:
         mine = self._histograms
         if isinstance(predictor, Correlograms | neo.AnalogSignal):
             other = combine.aligned(unpack(predictor), mine, "The predictor")
@@ -157,13 +166,19 @@ class Correlograms:
             )
         return Correlograms(combine.subtracted(mine, raw))
 
-    def __add__(self, other: Any) -> Correlograms:
+    def __add__(self, other: Correlograms | neo.AnalogSignal) -> Correlograms:
         return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
 
-    def __radd__(self, other: Any) -> Correlograms:
+    def __radd__(self, other: int) -> Correlograms:
         return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: tuple[Position, Position]) -> neo.AnalogSignal: ...
+
+    @overload
+    def __getitem__(self, index: tuple[Positions, Positions]) -> Correlograms: ...
+
+    def __getitem__(self, index: tuple) -> neo.AnalogSignal | Correlograms:
         if not isinstance(index, tuple) or len(index) != 2:
             raise TypeError(
                 "Index by reference and target, as in ccg[0, 1] or ccg[0, :]. For unit ids, use "
@@ -173,7 +188,7 @@ class Correlograms:
         part = Correlograms(self._histograms.take(np.ravel(rows), np.ravel(columns)))
         return part if rows.ndim or columns.ndim else part.to_neo()
 
-    def pair(self, reference: Any, target: Any) -> neo.AnalogSignal:
+    def pair(self, reference: UnitId, target: UnitId) -> neo.AnalogSignal:
         """Return one pair's correlogram.
 
         Parameters
@@ -190,7 +205,11 @@ class Correlograms:
             self._histograms.references.find(reference), self._histograms.targets.find(target)
         ]
 
-    def select(self, references: Any = None, targets: Any = None) -> Correlograms:
+    def select(
+        self,
+        references: UnitId | Iterable[UnitId] | None = None,
+        targets: UnitId | Iterable[UnitId] | None = None,
+    ) -> Correlograms:
         """Return the pairs of these unit ids or names, in the order given.
 
         Parameters
@@ -206,7 +225,7 @@ class Correlograms:
         rows = _find_all(self._histograms.references, references)
         return self[rows, _find_all(self._histograms.targets, targets)]
 
-    def to_xarray(self) -> Any:
+    def to_xarray(self) -> DataArray:
         """Return :attr:`values` as a DataArray with the dimensions reference, target and lag.
 
         Returns
@@ -284,7 +303,7 @@ class Correlograms:
     def __repr__(self) -> str:
         n_references, n_targets, n_lags = self.counts.shape
         width, unit = self._histograms.bin_size.item(), self._histograms.bin_size.dimensionality
-        kind = self.normalization
+        kind = self._histograms.normalization
         if self._histograms.sums is not None:
             kind = f"weighted {kind}"
         if self._histograms.members is not None:
@@ -306,7 +325,7 @@ class _PickledFile(io.BytesIO):
         return io.BytesIO, (self.getvalue(),)
 
 
-def labelled(values: Any, histograms: Histograms, function: str) -> Any:
+def labelled(values: Any, histograms: Histograms, function: str) -> DataArray:
     """These values of the histograms as an xarray.DataArray."""
     lags = in_bin_sizes(lag_bins(histograms.n_side), histograms.bin_size)
     lag = "lag", lags.magnitude, {"units": lags.dimensionality.string}

@@ -12,7 +12,7 @@ import copy
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import neo
 import numpy as np
@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from .._engine import Run
 from .._inputs.trains import is_train
+from .._types import Intervals, SpikeSource
 from ._binned import BadArgumentError, binned_cch
 from ._tiling import tiling_coefficients
 
@@ -46,11 +47,11 @@ _elephants_cch = _elephant.cross_correlation_histogram
 def cross_correlation_histogram(
     binned_spiketrain_i: BinnedSpikeTrain,
     binned_spiketrain_j: BinnedSpikeTrain,
-    window: str | Sequence[int] = "full",
+    window: Literal["full", "valid"] | Sequence[int] | NDArray = "full",
     border_correction: bool = False,
     binary: bool = False,
     kernel: NDArray | None = None,
-    method: str = "speed",
+    method: Literal["speed", "memory"] = "speed",
     cross_correlation_coefficient: bool = False,
     *,
     n_jobs: int | None = None,
@@ -103,7 +104,7 @@ cch = cross_correlation_histogram
 def cross_correlation_histograms(
     binned_spiketrains: BinnedSpikeTrain,
     targets: BinnedSpikeTrain | None = None,
-    window: str | Sequence[int] = "full",
+    window: Literal["full", "valid"] | Sequence[int] | NDArray = "full",
     border_correction: bool = False,
     binary: bool = False,
     kernel: NDArray | None = None,
@@ -170,7 +171,7 @@ def _errors_of_elephant(trains: tuple, window: Any, kernel: Any) -> Iterator[Non
 
 
 def spike_time_tiling_coefficient(
-    spiketrain_i: Any, spiketrain_j: Any, dt: pq.Quantity = 0.005 * pq.s
+    spiketrain_i: SpikeSource, spiketrain_j: SpikeSource, dt: pq.Quantity = 0.005 * pq.s
 ) -> float:
     """Return the spike time tiling coefficient of two trains (Cutts & Eglen 2014).
 
@@ -215,12 +216,12 @@ sttc = spike_time_tiling_coefficient
 
 
 def spike_time_tiling_coefficients(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     dt: pq.Quantity = 0.005 * pq.s,
-    epochs: Any = None,
-    exclude: Any = None,
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,

@@ -15,6 +15,7 @@ from .._inputs import quantity
 from .._recording.conditions import like_repeats, warn_of_unused_labels
 from .._recording.reading import read_recording
 from .._recording.recording import Recording
+from .._types import Intervals, SpikeSource
 from .._warn import listing, warn
 
 _USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
@@ -24,12 +25,12 @@ _ROUNDING = 1e-12  # of a sum of squares; a variance below this is none
 
 
 def count_correlation(
-    spiketrains: Any,
+    spiketrains: SpikeSource,
     bin_size: pq.Quantity,
     *,
-    epochs: Any = None,
+    epochs: Intervals | None = None,
     labels: Any = None,
-    exclude: Any = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
 ) -> NDArray[np.float64]:
     """Return the Pearson matrix of the units' spike counts in bins, or their noise correlation.

@@ -98,7 +98,7 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
     baseline
         Counts, or a result such as a :func:`shift_predictor`, which is matched by id and scaled to
         the exposure. By default it is a corrected result's own predictor, or else what independent,
-        stationary trains would give, ν_reference · ν_target · bin_size · O(τ).
+        stationary trains would give, r_reference · r_target · bin_size · O(lag).
 
     Returns
     -------

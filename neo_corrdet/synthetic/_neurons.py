@@ -28,16 +28,16 @@ def correlated_noise(
 ) -> neo.AnalogSignal:
     """Draw white noise in mV, any two channels of which have the `correlation` c.
 
-    I_i = μ + sqrt(1 - c) ξ_i + sqrt(c) ξ_shared, where each ξ is a standard normal per step times
-    σ sqrt(tau_m / dt). With that scale, a free membrane has the standard deviation σ / sqrt(2)
-    for any small `dt`.
+    I_i = mu + sqrt(1 - c) x_i + sqrt(c) x_shared, where each x is a standard normal per step times
+    sigma sqrt(tau_m / dt). With that scale, a free membrane has the standard deviation
+    sigma / sqrt(2) for any small `dt`.
 
     Parameters
     ----------
     correlation
         c, from 0 to 1.
     mu, sigma
-        The mean μ and the size σ of the noise, as voltages.
+        The mean and the size of the noise, as voltages.
     t_stop, dt
         The duration, and the time step.
     n_channels
@@ -199,14 +199,14 @@ def input_moments(
 ) -> tuple[pq.Quantity, pq.Quantity]:
     """Return the `mu` and `sigma` of the white noise that stands in for Poisson inputs.
 
-    Each spike of input k, which has the rate ν_k, makes the membrane jump by J_k. By Campbell's
-    theorem μ = tau_m Σ ν_k J_k and σ² = tau_m Σ ν_k J_k². The noise is a good stand-in where the
-    inputs are independent, and their jumps many and small.
+    Each spike of input k, which has the rate r_k, makes the membrane jump by J_k. By Campbell's
+    theorem mu = tau_m sum(r_k J_k) and sigma² = tau_m sum(r_k J_k²). The noise is a good
+    stand-in where the inputs are independent, and their jumps many and small.
 
     Parameters
     ----------
     rates, amplitudes
-        Each input's rate ν_k, and its jump J_k as a voltage.
+        Each input's rate r_k, and its jump J_k as a voltage.
     tau_m
         The membrane's time constant.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import neo
 import numpy as np
@@ -19,6 +19,50 @@ _GLOBAL_STATE = threading.Lock()
 _ATTEMPTS = 100
 
 
+class _SipOptions(TypedDict, total=False):
+    """The keywords of `sip` on which the type of its result does not depend."""
+
+    n_spiketrains: int
+    jitter: pq.Quantity
+    coincidences: Literal["deterministic", "stochastic"]
+    t_start: pq.Quantity
+    min_delay: pq.Quantity
+    seed: Seed
+
+
+@overload
+def sip(
+    rate: pq.Quantity,
+    coincidence_rate: pq.Quantity,
+    t_stop: pq.Quantity,
+    *,
+    return_coincidences: Literal[False] = False,
+    **options: Unpack[_SipOptions],
+) -> list[neo.SpikeTrain]: ...
+
+
+@overload
+def sip(
+    rate: pq.Quantity,
+    coincidence_rate: pq.Quantity,
+    t_stop: pq.Quantity,
+    *,
+    return_coincidences: Literal[True],
+    **options: Unpack[_SipOptions],
+) -> tuple[list[neo.SpikeTrain], list[pq.Quantity]]: ...
+
+
+@overload
+def sip(
+    rate: pq.Quantity,
+    coincidence_rate: pq.Quantity,
+    t_stop: pq.Quantity,
+    *,
+    return_coincidences: bool,
+    **options: Unpack[_SipOptions],
+) -> list[neo.SpikeTrain] | tuple: ...
+
+
 def sip(
     rate: pq.Quantity,
     coincidence_rate: pq.Quantity,
@@ -26,12 +70,12 @@ def sip(
     *,
     n_spiketrains: int = 2,
     jitter: pq.Quantity = 0 * pq.ms,
-    coincidences: str = "deterministic",
+    coincidences: Literal["deterministic", "stochastic"] = "deterministic",
     t_start: pq.Quantity = 0 * pq.ms,
     min_delay: pq.Quantity = 0 * pq.ms,
     return_coincidences: bool = False,
     seed: Seed = None,
-) -> Any:
+) -> list[neo.SpikeTrain] | tuple:
     """Draw from elephant's ``single_interaction_process``, reproducibly.
 
     All trains share events at `coincidence_rate`, and have independent Poisson spikes that make
@@ -102,15 +146,15 @@ def mip(
 ) -> list[neo.SpikeTrain]:
     """Draw from the multiple interaction process.
 
-    Each train keeps each spike of a mother Poisson process of rate ν / c with probability c. So
-    each is Poisson at the `rate` ν, and any two have the count `correlation` c; c = 0 gives
+    Each train keeps each spike of a mother Poisson process of rate r / c with probability c. So
+    each is Poisson at the `rate` r, and any two have the count `correlation` c; c = 0 gives
     independent trains. Each kept spike moves uniformly within ±`jitter`. The mother process
     extends that far beyond both ends, so the rate holds right up to them.
 
     Parameters
     ----------
     rate, correlation
-        ν, and c from 0 to 1.
+        r, and c from 0 to 1.
     t_start, t_stop
         The trains' span.
     n_spiketrains
@@ -166,8 +210,8 @@ def sip_correlogram(
 ) -> neo.AnalogSignal:
     """Return the expected counts of a cross-correlogram of two trains from :func:`sip`.
 
-    For rates ν1 and ν2 (`rate` is one value or these two), coincidence rate λ and duration T, a
-    bin holds the integral over its lags τ of (T - abs(τ)) · ν1 ν2 + T λ g(τ). Here g is the
+    For rates r1 and r2 (`rate` is one value or these two), coincidence rate r_c and duration T, a
+    bin holds the integral over its lags t of (T - abs(t)) · r1 r2 + T r_c g(t). Here g is the
     density of the difference of two jitters: a triangle on ±2 `jitter`, or a point at 0. The
     jitter is taken to be much shorter than T, and the number of coincidences to be large.
 
@@ -224,7 +268,7 @@ def mip_correlogram(
 ) -> neo.AnalogSignal:
     """Return the expected counts of a cross-correlogram of two trains from :func:`mip`.
 
-    Two trains share spikes at the rate c ν, so this is :func:`sip_correlogram` with λ = c ν.
+    Two trains share spikes at the rate c r, so this is :func:`sip_correlogram` with r_c = c r.
 
     Parameters
     ----------

@@ -87,7 +87,7 @@ def correlation_transfer(
 
     References
     ----------
-    de la Rocha, Doiron, Shea-Brown, Josić & Reyes (2007). Nature 448, 802–806.
+    de la Rocha, Doiron, Shea-Brown, Josic & Reyes (2007). Nature 448, 802–806.
     """
     inputs = np.array([quantity.fraction(c, "each correlation") for c in np.ravel(correlations)])
     parameters = inspect.signature(lif).bind(None, **neuron)

@@ -17,6 +17,7 @@ from ..._engine import Run
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import read_only
+from ..._types import SpikeSource
 from .channels import read_channels
 from .parameters import TIMES
 from .state import State
@@ -63,7 +64,7 @@ class Detector:
 
     def record(
         self,
-        channels: Any,
+        channels: SpikeSource,
         weights: Any = None,
         *,
         n_jobs: int | None = None,

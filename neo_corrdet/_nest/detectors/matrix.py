@@ -14,6 +14,7 @@ from ..._engine import Bins, Events, Ints, Run, Totals, count_pairs
 from ..._home import public_in
 from ..._result.histograms import Histograms, read_only, unfolded
 from ..._result.signals import to_signal
+from ..._types import SpikeSource
 from .base import Detector, run_once
 from .histogram import HistogramState
 from .parameters import Parameters
@@ -100,7 +101,7 @@ class CorrelomatrixDetector(Detector):
 
 
 def correlomatrix_detector(
-    channels: Any,
+    channels: SpikeSource,
     *,
     weights: Any = None,
     delta_tau: pq.Quantity | None = None,

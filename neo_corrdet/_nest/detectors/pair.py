@@ -14,6 +14,7 @@ from ..._engine import Events, Ints, Run, Totals, count_pairs
 from ..._home import public_in
 from ..._result.histograms import Histograms, read_only
 from ..._result.signals import to_signal
+from ..._types import SpikeSource
 from .base import Detector, run_once
 from .histogram import HistogramState
 from .parameters import TIMES, Parameters
@@ -55,9 +56,9 @@ class CorrelationDetector(Detector):
     tau_max
         The centre of the last bin, a multiple of `delta_tau`. By default 10 `delta_tau`.
     Tstart, Tstop
-        A pair counts if its later spike has Tstart ≤ t ≤ Tstop. ``None`` is no bound.
+        A pair counts if its later spike has Tstart <= t <= Tstop. ``None`` is no bound.
     start, stop, origin
-        Only spikes with origin + start < t ≤ origin + stop exist for the device.
+        Only spikes with origin + start < t <= origin + stop exist for the device.
     resolution
         NEST's time step. A time between two steps goes up to the later one.
 
@@ -118,8 +119,8 @@ class CorrelationDetector(Detector):
 
 
 def correlation_detector(
-    source1: Any,
-    source2: Any,
+    source1: SpikeSource,
+    source2: SpikeSource,
     *,
     weights: Any = None,
     delta_tau: pq.Quantity | None = None,

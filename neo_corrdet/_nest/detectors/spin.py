@@ -19,6 +19,7 @@ from ..._inputs import quantity
 from ..._inputs.spikes import Spikes
 from ..._result.histograms import Histograms, read_only
 from ..._result.signals import to_signal
+from ..._types import SpikeSource
 from .base import Detector, run_once
 from .channels import steps_by_train
 from .parameters import Parameters
@@ -167,7 +168,7 @@ def _is_multiple(seconds: float, step: Any, name: str) -> bool:
 
 
 def correlospinmatrix_detector(
-    channels: Any,
+    channels: SpikeSource,
     *,
     weights: Any = None,
     delta_tau: pq.Quantity | None = None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import quantities as pq
@@ -20,6 +20,10 @@ from .._table import N_ROWS, as_text
 from .closed_form import ClosedForm
 from .deviation import ALTERNATIVES, most_deviant_bins
 from .surrogates import Surrogates
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 _USUAL_LEVEL = 0.05
 
@@ -112,7 +116,7 @@ class JitterTest:
         tails = ALTERNATIVES[self._alternative]
         return np.where(tails.lower, lower, -np.inf), np.where(tails.upper, upper, np.inf)
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> DataFrame:
         """Return a pandas table with a row for each pair of distinct units, once and not mirrored.
 
         Returns

@@ -11,6 +11,7 @@ from ..._counting.tally import as_histograms
 from ..._engine import Run, count_pairs
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
+from ..._types import Intervals, SpikeSource
 from .jitter import Jitter
 from .moments import Moments
 from .psth import psth_jitter_mean
@@ -18,14 +19,14 @@ from .trials import shift_trials, trial_groups
 
 
 def shift_predictor(
-    trials: Any,
-    targets: Any = None,
+    trials: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
-    epochs: Any = None,
+    epochs: Intervals | None = None,
     labels: Any = None,
-    exclude: Any = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -82,16 +83,16 @@ def shift_predictor(
 
 
 def jitter_predictor(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     jitter_window: pq.Quantity,
     keep_psth: bool = False,
-    epochs: Any = None,
+    epochs: Intervals | None = None,
     labels: Any = None,
-    exclude: Any = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,

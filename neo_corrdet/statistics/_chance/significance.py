@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import quantities as pq
@@ -13,6 +13,7 @@ from ..._engine import Run
 from ..._inputs import quantity
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
+from ..._types import Intervals, SpikeSource
 from .._dispersion import warn_if_epochs_overlap, warn_if_rough
 from .bartlett import widen_variance
 from .closed_form import ClosedForm
@@ -24,19 +25,22 @@ from .shuffled_variance import shuffled_variance
 from .surrogates import Surrogates, bytes_per_bin
 from .trials import Shuffle, trial_groups
 
+_CLOSED_FORM_BYTES = 48  # six arrays of the size of the counts
+_ENOUGH_PAIRS = 2000  # to tell whether the counts are rough
+
 
 def jitter_test(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     jitter_window: pq.Quantity,
     n_surrogates: int | None = 1000,
-    alternative: str = "two-sided",
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided",
     seed: int | np.random.Generator | None = None,
-    epochs: Any = None,
-    exclude: Any = None,
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -95,7 +99,6 @@ def jitter_test(
     """
     run, tails = Run(n_jobs, executor, progress), _tails(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
-    memory = 48 if n is None else bytes_per_bin(n)
     recording = read_recording(
         spiketrains,
         targets,
@@ -104,7 +107,7 @@ def jitter_test(
         epochs=epochs,
         exclude=exclude,
         sampling_rate=sampling_rate,
-        bytes_per_bin=memory,
+        bytes_per_bin=_bytes_per_bin(n),
     )
     recording.warn_of_doubts()
     jitter = Jitter(recording, jitter_window)
@@ -120,23 +123,23 @@ def jitter_test(
         null = Surrogates(ccg.counts, mean, jitter.count_surrogate, tails, n, rng, run)
         warn_if_surrogates_are_too_few(ccg, null)
     rows, columns = np.nonzero(~recording.same_unit)
-    some = slice(None, None, len(rows) // 2000 + 1)  # enough to tell
+    some = slice(None, None, len(rows) // _ENOUGH_PAIRS + 1)
     warn_if_rough(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
     return JitterTest(ccg, mean, null, alternative, "jitter")
 
 
 def shuffle_test(
-    trials: Any,
-    targets: Any = None,
+    trials: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     n_surrogates: int | None = 1000,
-    alternative: str = "two-sided",
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided",
     seed: int | np.random.Generator | None = None,
-    epochs: Any = None,
+    epochs: Intervals | None = None,
     labels: Any = None,
-    exclude: Any = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
@@ -184,7 +187,7 @@ def shuffle_test(
         epochs=epochs,
         exclude=exclude,
         sampling_rate=sampling_rate,
-        bytes_per_bin=48 if n is None else bytes_per_bin(n),
+        bytes_per_bin=_bytes_per_bin(n),
     )
     shuffle = Shuffle(recording, trial_groups(recording, epochs, labels))
     recording.warn_of_doubts()
@@ -200,6 +203,10 @@ def shuffle_test(
         null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
         warn_if_surrogates_are_too_few(ccg, null)
     return JitterTest(ccg, mean, null, alternative, "shuffling")
+
+
+def _bytes_per_bin(n_surrogates: int | None) -> int:
+    return _CLOSED_FORM_BYTES if n_surrogates is None else bytes_per_bin(n_surrogates)
 
 
 def _tails(alternative: str) -> Tails:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import quantities as pq
@@ -15,6 +15,7 @@ from ..._inputs import quantity
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms, refuse_average, unpack
 from ..._result.histograms import Histograms
+from ..._types import Intervals, SpikeSource
 from ..._warn import warn
 from .._dispersion import warn_if_epochs_overlap
 from .convolution import hollow_baseline
@@ -25,6 +26,13 @@ from .search import Threshold, adaptive_baselines, search_adaptively, search_by_
 from .shapes import LONGEST_LATENCY
 
 _WIDEST_BIN = 0.004 * (1 + 1e-9)  # s
+_SCREENED_LAGS = 0.05  # seconds; lags beyond say little about the baseline near zero
+_USUAL_LATENCY = 10  # ms that are searched even in short correlograms
+
+# The convolution method's defaults: the kernel, and the ms up to which it looks.
+_SIGMA_MS = 10
+_HOLLOW_FRACTION = 0.6
+_CONVOLUTION_LATENCY = 4
 
 
 def find_connections(
@@ -33,7 +41,7 @@ def find_connections(
     alpha: float = 0.001,
     fdr: float | None = None,
     min_probability: float | None = None,
-    method: str | None = None,
+    method: Literal["adaptive", "convolution"] | None = None,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
     sigma: pq.Quantity | None = None,
@@ -83,8 +91,8 @@ def find_connections(
     background, synchrony, shared input or a synapse in the other direction. It learns from the
     recording how common these are, so a pair's result depends on which other pairs `ccg` holds.
 
-    ``"convolution"`` tests each bin against its :func:`connection_baseline` λ, pair by pair. For a
-    count n and X ~ Poisson(λ), the p-value of a peak is P(X > n) + P(X = n) / 2, and likewise for a
+    ``"convolution"`` tests each bin against its :func:`connection_baseline` b, pair by pair. For a
+    count n and X ~ Poisson(b), the p-value of a peak is P(X > n) + P(X = n) / 2, and likewise for a
     trough. The smallest is multiplied by the number of lags and the two signs. The bins tested must
     also sum to a departure of that sign. If the bins nearer to zero than `min_latency` depart in
     the same direction, the tested bin must depart significantly further; if they hold a peak, the
@@ -111,18 +119,18 @@ def find_connections(
 
 
 def screen_connections(
-    spiketrains: Any,
-    targets: Any = None,
+    spiketrains: SpikeSource,
+    targets: SpikeSource | None = None,
     *,
     bin_size: pq.Quantity | None = None,
     max_lag: pq.Quantity | None = None,
-    epochs: Any = None,
-    exclude: Any = None,
+    epochs: Intervals | None = None,
+    exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     alpha: float = 0.001,
     fdr: float | None = None,
     min_probability: float | None = None,
-    method: str | None = None,
+    method: Literal["adaptive", "convolution"] | None = None,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
     sigma: pq.Quantity | None = None,
@@ -159,7 +167,7 @@ def screen_connections(
     threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs, executor, progress)
     bin_size = 0.5 * pq.ms if bin_size is None else bin_size
     if max_lag is None:
-        max_lag = round(0.05 / quantity.positive(bin_size, "s", "bin_size")) * bin_size
+        max_lag = round(_SCREENED_LAGS / quantity.positive(bin_size, "s", "bin_size")) * bin_size
     recording = read_recording(
         spiketrains,
         targets,
@@ -198,7 +206,7 @@ def _search(
 def connection_baseline(
     ccg: Correlograms,
     *,
-    method: str | None = None,
+    method: Literal["adaptive", "convolution"] | None = None,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
     sigma: pq.Quantity | None = None,
@@ -230,12 +238,12 @@ def connection_baseline(
     histograms, run = _spike_counts(ccg), Run(n_jobs)
     if method is None and max_latency is None and histograms.bin_seconds > _WIDEST_BIN:
         method = "convolution"
-    method = _choose_method(method, sigma, hollow_fraction)
-    if method == "convolution":
+    chosen = _choose_method(method, sigma, hollow_fraction)
+    if chosen == "convolution":
         return hollow_baseline(
             histograms.without_self_pairs().counts, histograms, *_kernel(sigma, hollow_fraction)
         )
-    tested = _tested_lags(histograms, method, min_latency, max_latency)
+    tested = _tested_lags(histograms, chosen, min_latency, max_latency)
     return adaptive_baselines(Pairs(histograms), CentralLags(histograms, tested), run)
 
 
@@ -277,9 +285,9 @@ def _choose_method(method: str | None, sigma: Any, hollow_fraction: Any) -> str:
 
 def _kernel(sigma: Any, hollow_fraction: float | None) -> tuple[pq.Quantity, float]:
     if sigma is None:
-        sigma = 10 * pq.ms
+        sigma = _SIGMA_MS * pq.ms
     if hollow_fraction is None:
-        hollow_fraction = 0.6
+        hollow_fraction = _HOLLOW_FRACTION
     return sigma, hollow_fraction
 
 
@@ -291,7 +299,7 @@ def _tested_lags(histograms: Histograms, method: str, min_latency: Any, max_late
         )
     if max_latency is None:
         max_lag = 1000 * histograms.n_side * histograms.bin_seconds
-        longest = min(max(max_lag / 2, 10), LONGEST_LATENCY)
+        longest = min(max(max_lag / 2, _USUAL_LATENCY), LONGEST_LATENCY)
         longest = max(longest, 1000 * histograms.bin_seconds)
-        max_latency = (4 if method == "convolution" else longest) * pq.ms
+        max_latency = (_CONVOLUTION_LATENCY if method == "convolution" else longest) * pq.ms
     return latency_bins(histograms, min_latency, max_latency)

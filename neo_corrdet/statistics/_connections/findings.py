@@ -1,7 +1,9 @@
 """What a search for connections returns."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import quantities as pq
@@ -13,6 +15,9 @@ from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.histograms import Histograms, in_bin_sizes
 from .._table import N_ROWS, as_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @public_in("neo_corrdet.statistics")
@@ -113,7 +118,7 @@ class Connections(list[Connection]):
             self.matrix[row, column] = sign
             self._details[pair] = float(_probabilities[row, column]), evidence
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> DataFrame:
         """Return a pandas table with a row per connection.
 
         Returns
