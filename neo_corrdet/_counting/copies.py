@@ -11,6 +11,11 @@ from .._recording.pools import FEWEST_SPIKES
 from .._recording.recording import Raster, Recording
 from .._warn import listing, warn
 
+_PROBES = 64  # spikes that are looked up in the other train
+_NEARLY_ALL = 0.9  # of those are found there, if one train is a part of the other
+_CROWDED = 0.05  # of the steps; a train that fills more meets other spikes by chance
+_MOST_ALIKE = 8  # units with one fingerprint that are compared; the warning lists only a few
+
 
 def warn_of_copies(recording: Recording) -> None:
     found = {*_sharing_trains(recording), *_with_equal_spikes(recording)}
@@ -61,18 +66,21 @@ def _lie_within(few: Events, many: Events, grid: Grid) -> bool:
     """Judged by some spikes of the fullest window, unless `many` has a spike on most steps."""
     window = np.argmax(few.sizes)
     own, other = (x.times[x.begin[window] : x.end[window]] for x in (few, many))
-    if len(own) < FEWEST_SPIKES or not 0 < len(other) * grid.ticks_per_step * 20 < np.ptp(own):
+    if len(own) < FEWEST_SPIKES or not len(other):
         return False
-    some = own[:: len(own) // 64 + 1]
+    if len(other) * grid.ticks_per_step >= _CROWDED * np.ptp(own):
+        return False
+    some = own[:: len(own) // _PROBES + 1]
     nearest = other.take(np.searchsorted(other, some - grid.slack), mode="clip")
-    return bool(np.mean(np.abs(nearest - some) <= grid.slack) > 0.9)
+    return bool(np.mean(np.abs(nearest - some) <= grid.slack) > _NEARLY_ALL)
 
 
 def _with_equal_spikes(recording: Recording) -> Iterator[tuple[int, int]]:
     references, targets = recording.references, recording.targets
     rows, columns = _candidates(references), _candidates(targets)
     for fingerprint in rows.keys() & columns.keys():
-        for row, column in itertools.product(rows[fingerprint][:8], columns[fingerprint][:8]):
+        alike = rows[fingerprint][:_MOST_ALIKE], columns[fingerprint][:_MOST_ALIKE]
+        for row, column in itertools.product(*alike):
             if references.serials[row] == targets.serials[column]:
                 continue
             first, second = references.of_unit(row).packed(), targets.of_unit(column).packed()

@@ -9,6 +9,8 @@ from .._warn import listing, warn
 from .histograms import Histograms, Side
 from .members import Members
 
+_SAME_RATE = 0.01  # relative; a predictor has the same spikes, but for a few at the borders
+
 
 def added(first: Histograms, second: Histograms) -> Histograms:
     second = aligned(second, first, "The second result")
@@ -99,7 +101,7 @@ def warn_if_no_predictor(other: Histograms, mine: Histograms) -> None:
         return
     own = np.append(mine.references.weight, mine.targets.weight)
     theirs = np.append(other.references.weight, other.targets.weight)
-    if not np.allclose(theirs / other.duration * mine.duration, own, rtol=0.01):
+    if not np.allclose(theirs / other.duration * mine.duration, own, rtol=_SAME_RATE):
         warn(
             f"What is subtracted has other rates, so this is not the difference of the "
             f"{other.normalization!r} values: its counts are taken as a predictor. To compare two "

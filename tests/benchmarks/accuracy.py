@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neo_corrdet import compare_with_nest, spiketrains_from_events, synthetic
+from neo_corrdet import compare_with_nest, correlograms, spiketrains_from_events, synthetic
 from neo_corrdet.statistics import count_correlation, jitter_test, shuffle_test
 from tests.helpers import Hz, ms, pq, s, train
 from tests.nest.compare.networks import simulate
@@ -94,7 +94,7 @@ def shuffling():
 
 def _coupled(reference, target, rng):
     """The target with more spikes: in each of two bins, 3.5 Poisson deviations and 2 pairs more."""
-    chance = len(reference) * len(target) * 0.001 / len(STARTS)
+    chance = correlograms(reference * s, target * s, bin_size=1 * ms, max_lag=4 * ms).counts.mean()
     n_followers = min(round(2 * (3.5 * np.sqrt(chance) + 2)), len(reference))
     leaders = rng.choice(reference, n_followers, replace=False)
     return np.append(target, leaders + rng.uniform(0.0015, 0.0035, n_followers))

@@ -23,6 +23,14 @@ _ALIKE = 0.005  # relative; a mean that differs by less changes a p-value by a f
 _LEAST = 1e-300  # the smallest p-value
 _PER_UNIT = 128  # entries of the table, which ends where the normal density underflows
 _MILLS_RATIOS = special.erfcx(np.arange(40 * _PER_UNIT) / _PER_UNIT / 2**0.5) * (np.pi / 2) ** 0.5
+# A binomial count ends at -mean / c. That is only estimated, so a count is kept well inside.
+_MOST_OF_RANGE = 0.8
+_LEAST_DISPERSION = -0.9  # at -1 nothing would vary
+_POISSON = 1e-9  # stands in for a dispersion of 0, which the formulas divide by
+_AT_THE_MEAN = 1e-2  # standard deviations; nearer than this, the formula is 0 / 0
+_SERIES = 0.02  # up to here, four terms of the logarithm's series are right to 1e-9
+_SUM_PRECISION = 1e-6  # relative
+_BAND_PRECISION = 1e-3  # standard deviations
 
 
 class ClosedForm:
@@ -66,10 +74,9 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
         return 0.0, 1.0
     if mean <= 0:
         return 1.0, 0.0
-    # A binomial count ends at -mean / c. That is only estimated, so it is kept well beyond k.
-    c = max(variance / mean - 1, -0.9, -0.8 * mean / k)
-    if abs(c) < 1e-9:  # Poisson's is the limit
-        c = 1e-9
+    c = max(variance / mean - 1, _LEAST_DISPERSION, -_MOST_OF_RANGE * mean / k)
+    if abs(c) < _POISSON:
+        c = _POISSON
     if k == 1:
         log_of_none = -mean * math.log1p(c) / c
         return math.exp(log_of_none), -math.expm1(log_of_none)
@@ -79,11 +86,11 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
     tilt = k * (1 + c) / (mean + c * k)  # e to the saddlepoint
     spread = math.sqrt(k * (mean + c * k) / mean)
     u = (1 - 1 / tilt) * spread
-    if abs(u) < 1e-2:  # at the mean, w is u and the correction is its limit
+    if abs(u) < _AT_THE_MEAN:  # there w is u and the correction is its limit
         w, correction = u, (1 - c) / (3 * spread)
     else:
         exponent = k * math.log(tilt) - mean / c * _log1p(c * (k - mean) / ((1 + c) * mean))
-        w = math.copysign(math.sqrt(2 * max(exponent, 1e-12)), u)
+        w = math.copysign(math.sqrt(2 * max(exponent, _LEAST)), u)
         correction = (w - u) / (u * w)
     density = math.exp(-w * w / 2) / math.sqrt(2 * math.pi)
     if w < 0:
@@ -99,7 +106,7 @@ def _summed_tail(k: float, mean: float, c: float) -> float:
     shape, ratio = mean / c, c / (1 + c)
     ways = math.lgamma(k + shape) - math.lgamma(shape) - math.lgamma(k + 1)
     term, total = math.exp(ways + k * math.log(ratio) - shape * math.log1p(c)), 0.0
-    while term > 1e-6 * total * (1 - ratio):
+    while term > _SUM_PRECISION * total * (1 - ratio):
         total += term
         term, k = term * ratio * (k + shape) / (k + 1), k + 1
     return min(total, 1.0)
@@ -108,7 +115,7 @@ def _summed_tail(k: float, mean: float, c: float) -> float:
 @helper
 def _log1p(x: float) -> float:
     """The series is faster, and x is mostly small."""
-    return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if abs(x) < 0.02 else math.log1p(x)
+    return x * (1 - x * (1 / 2 - x * (1 / 3 - x / 4))) if abs(x) < _SERIES else math.log1p(x)
 
 
 @helper
@@ -220,7 +227,7 @@ def _critical(
     for i, j in np.ndindex(critical.shape):
         largest = largest_deviation(observed[i, j], mean[i, j], tails)
         low, high, middle = -math.inf, math.inf, largest
-        while high - low > 1e-3:
+        while high - low > _BAND_PRECISION:
             chance = _chance_at_any_lag(middle, mean[i, j], variance[i, j], same_unit[i, j], tails)
             if chance <= alpha:
                 high = middle

@@ -16,7 +16,7 @@ def interval_steps(jitter_window: Any, recording: Recording) -> float:
     seconds, axis = quantity.positive(jitter_window, "s", "jitter_window"), recording.axis
     if 4 * seconds * max(recording.windows.n, 1) / axis.grid.tick > MAX_TICK:
         raise ValueError(f"jitter_window ({jitter_window}) is far too long. Check its unit.")
-    if seconds < axis.bin_seconds * (1 - 1e-9):
+    if seconds < axis.bin_seconds * (1 - quantity.STEP_TOLERANCE):
         raise ValueError(
             f"jitter_window ({jitter_window}) must be at least bin_size ({axis.bin_size})."
         )

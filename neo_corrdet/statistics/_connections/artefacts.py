@@ -38,19 +38,21 @@ _FEWEST_SHARED = 15  # pairs, by which they exceed that
 _SHOULDER = 0.1  # of a peak at lag zero. Synchrony of half a millisecond has more beside it.
 _DEEP = 0.25  # of the counts; inhibition that reaches lag zero takes less
 _EMPTY = 0.1  # of the counts that a dead time leaves
+_FIRST_BIN = 1.25  # merged bins; a trough whose deepest point is within this is in the first
+_ROUNDING = 1e-6  # ms
 
 
 def marks(counts: NDArray, fewer_spikes: NDArray, lags: CentralLags) -> NDArray[np.int8]:
     """What marks each pair has at the lags that are too short for a synapse."""
     distance = np.abs(lags.fine_lags)
-    is_near = ~lags.is_too_short & (distance <= max(_NEAR, lags.fine_ms) + 1e-6)
+    is_near = ~lags.is_too_short & (distance <= max(_NEAR, lags.fine_ms) + _ROUNDING)
     lower_side, _ = _by_side(counts, is_near, lags)
     expected = lower_side * lags.is_too_short.sum()
     excess = counts[:, lags.is_too_short].sum(axis=1) - expected
     is_sharp = excess > _SHARP * expected + _FEWEST_SHARED
     share = is_sharp * excess / np.maximum(fewer_spikes, 1)
 
-    is_gap = (distance > 0) & (distance <= 1 + 1e-6)  # lag 0 may hold double counts too
+    is_gap = (distance > 0) & (distance <= 1 + _ROUNDING)  # lag 0 may hold double counts too
     level = _mean(counts, (distance > _WAVEFORM) & (distance < 3 * _WAVEFORM))
     is_dead = is_gap.any() & (counts[:, is_gap].sum(axis=1) + 0.5 < _EMPTY * level)
     marks = {DUPLICATE: share > 0.5, DOUBLE_COUNT: share > _SHARED, DEAD_TIME: is_dead}
@@ -60,7 +62,7 @@ def marks(counts: NDArray, fewer_spikes: NDArray, lags: CentralLags) -> NDArray[
 def names_of_marks(histograms: Histograms, rows: Ints, columns: Ints) -> NDArray[np.str_]:
     """For these pairs of a result, their marks in a few words, the faint ones too."""
     lags = CentralLags(histograms)
-    if lags.fine_ms > _NEAR + 1e-6 or lags.fine_lags[-1] <= _NEAR + 1e-6:
+    if lags.fine_ms > _NEAR + _ROUNDING or lags.fine_lags[-1] <= _NEAR + _ROUNDING:
         return np.full(len(rows), "")
     counts = histograms.counts[rows, columns]
     spikes = histograms.references.spikes[rows], histograms.targets.spikes[columns]
@@ -72,7 +74,7 @@ def names_of_marks(histograms: Histograms, rows: Ints, columns: Ints) -> NDArray
 def _faint_marks(counts: NDArray, lags: CentralLags) -> Ints:
     """A needle or a notch at lag zero. Few spikes make one, but enough for a test to report it."""
     distance = np.abs(lags.fine_lags)
-    is_near = distance <= _NEAR + 1e-6
+    is_near = distance <= _NEAR + _ROUNDING
     lower, higher = _by_side(counts, ~is_near & (distance < 3 * _WAVEFORM), lags)
     _, shoulder = _by_side(counts, is_near & ~lags.is_too_short, lags)
     centre = _mean(counts, lags.is_too_short)
@@ -135,7 +137,7 @@ def doubts(
     has_spike = (-notch.share > 2 * own.share) & (-notch.z > _DISTINCT)
 
     # A trough is the notch's own flank only in the first bin; a peak may be further out.
-    is_on_rim = latency <= np.where(is_peak, _WAVEFORM, 1.25 * lags.ms)
+    is_on_rim = latency <= np.where(is_peak, _WAVEFORM, _FIRST_BIN * lags.ms)
     is_low = height < _RIM * own_level
     gap = departure((lags.lags < 0) & (-lags.lags <= latency[:, None] - lags.ms / 2), -1)
     ends_a_gap = is_peak & (gap.share > _RIM) & (gap.z > _DISTINCT)

@@ -18,6 +18,7 @@ _RHYTHMS = np.geomspace(25, 200, 12)  # Hz
 _BANDWIDTH = 0.15  # of a rhythm, relative to its frequency; about the step between two
 _WAXING = 10.0  # Hz. A rhythm comes in bouts, which raise the rates too.
 _SMOOTH_SHARE = 0.03  # of a learnt background, so that it is not zero along any vector
+_MEAN_FIRST = 10  # a constant above all other powers makes the mean the first vector
 
 
 class Backgrounds:
@@ -28,8 +29,7 @@ class Backgrounds:
         families = [(cosines, spectra)]
         if covariance is not None:
             smooth = (cosines * spectra[1])[:, 1:] @ cosines[:, 1:].T
-            # A large constant makes the mean the first vector.
-            powers, vectors = np.linalg.eigh(covariance + _SMOOTH_SHARE * smooth + 10)
+            powers, vectors = np.linalg.eigh(covariance + _SMOOTH_SHARE * smooth + _MEAN_FIRST)
             families.append((vectors[:, ::-1], np.maximum(powers[None, ::-1], 0)))
         self.bases = [basis.astype(np.float32) for basis, _ in families]
         powers = np.concatenate([np.kron(spectra, _LEVELS[:, None]) for _, spectra in families])
@@ -62,7 +62,7 @@ class Backgrounds:
 def _generic(shapes: Shapes) -> tuple[Floats, Floats]:
     """Cosines, and the spectra of Matérn 3/2 processes: slow ones, and rhythms."""
     n = shapes.values.shape[1]
-    hertz = np.arange(n) * 500 / (n * shapes.bin_ms)
+    hertz = fft.rfftfreq(2 * n, shapes.bin_ms / 1000)[:n]
     slow = [_matern(hertz / x) for x in _CUTOFFS]
     hill = _matern(hertz / _WAXING)
     rhythms = [hill + _matern((hertz / x - 1) / _BANDWIDTH) for x in _RHYTHMS]

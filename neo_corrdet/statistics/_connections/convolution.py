@@ -15,22 +15,24 @@ from .lags import relative_exposure
 
 _OUTLIER = 4.0  # Poisson standard deviations from the running median
 _SYNCHRONY_LEVEL = 0.05
+_REACH = 3  # standard deviations of the kernel; the running median spans as many
+_TINY = 1e-12  # in place of a divisor of zero
 
 
 def hollow_baseline(
     counts: Ints, histograms: Histograms, sigma: Any, hollow_fraction: float
 ) -> Floats:
     width = quantity.positive(sigma, "s", "sigma") / histograms.bin_seconds
-    if not 1 <= width <= histograms.n_side * (1 + 1e-9):
+    if not 1 <= width <= histograms.n_side * (1 + quantity.STEP_TOLERANCE):
         raise ValueError(
             f"sigma ({sigma}) must lie between bin_size and max_lag. Count with bins of 1 ms or "
             "less and lags up to 50 ms, or change sigma."
         )
-    offsets = np.arange(-round(3 * width), round(3 * width) + 1)
+    offsets = np.arange(-round(_REACH * width), round(_REACH * width) + 1)
     weights = np.exp(-0.5 * (offsets / width) ** 2)
     weights[offsets == 0] *= 1 - quantity.fraction(hollow_fraction, "hollow_fraction")
     taper = relative_exposure(histograms)  # its slope is taken out, and put back afterwards
-    median = _running_median(counts, histograms.relative_widths, 2 * round(1.5 * width) + 1)
+    median = _running_median(counts, histograms.relative_widths, 2 * round(_REACH * width / 2) + 1)
     margin = _OUTLIER * np.sqrt(median + 1.0)
     calm = np.clip(counts, median - margin, median + margin)
     smooth = ndimage.convolve1d(calm, weights, axis=2, mode="reflect")
@@ -63,7 +65,7 @@ def find_by_convolution(
         p = np.minimum(_mid_p(n, expected, sign) * 2 * len(causal), 1)
         p_values.append(np.where(explained | (sign * excess <= 0), 1.0, p))
     both = np.concatenate(p_values, axis=2)
-    surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, 1e-12)), 2)
+    surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, _TINY)), 2)
     found, ms = [], 1000 * histograms.bin_seconds
     for i, j in np.argwhere((both.min(axis=2) < level) & ~histograms.same_unit):
         best = np.lexsort((-surprise[i, j], both[i, j]))[0]  # p-values underflow to a tie at 0
@@ -95,7 +97,7 @@ def _explained_by_synchrony(
 
     def no_further(others: Ints, expected: Floats, width: Floats) -> NDArray[np.bool_]:
         alike = _mid_p(others, expected, sign) < _SYNCHRONY_LEVEL
-        share = widths[causal] / np.maximum(widths[causal] + width, 1e-12)
+        share = widths[causal] / np.maximum(widths[causal] + width, _TINY)
         return alike & (_share_p(n, others, share, sign) * len(causal) >= level)
 
     centre, expected = (x[:, :, central].sum(axis=2, keepdims=True) for x in (counts, baseline))

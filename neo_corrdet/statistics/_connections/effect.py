@@ -20,6 +20,7 @@ _FOOT = 0.1  # of its peak, at which an effect ends, unless that is still above 
 # A departure counts half for the baseline when it is this large, in both senses.
 _OUTLIER = 4.0  # standard deviations, which chance hardly gives in a hundred bins
 _OUTLIER_SHARE = 0.25  # of the baseline, since smoothing itself errs that much on a hill
+_BRIDGE = 1e-4  # of the mean is added to a smoothed value, which then bridges any gap
 
 
 class Effects(NamedTuple):
@@ -54,11 +55,11 @@ def _sharpest(values: Floats, lags: CentralLags) -> Floats:
 
 def _weighted_mean(counts: NDArray, weights: Floats, lags: CentralLags) -> Floats:
     def smooth(values: Floats) -> Floats:
-        floor = 1e-4 * values.mean(axis=1, keepdims=True)  # which bridges any gap
+        floor = _BRIDGE * values.mean(axis=1, keepdims=True)
         width = max(_BASELINE_WIDTH / lags.fine_ms, 1)
         return ndimage.gaussian_filter1d(values, width, mode="constant") + floor
 
-    exposure = np.maximum(smooth(lags.fine_exposure * weights), 1e-300)
+    exposure = np.maximum(smooth(lags.fine_exposure * weights), np.finfo(float).tiny)
     return smooth(counts * weights) / exposure * lags.fine_exposure
 
 

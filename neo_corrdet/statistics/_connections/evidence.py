@@ -18,6 +18,7 @@ _ONE, _THIRD = np.float32(1), np.float32(1 / 3)
 _SPREAD = np.float32(0.5)  # of a shape's heights, relative to the usual one
 _CLEAR = np.float32(5)  # standard deviations; such a height may be far from the usual one
 _NEVER = np.float32(-60)  # a term that adds nothing
+_LEAST_LEFT = 1e-3  # of a shape's information beside its twin, lest rounding make it negative
 
 
 class Model(NamedTuple):
@@ -104,7 +105,9 @@ def _accounts(
         """The fits once this shape is fitted too, and how much of it each one's height replaces."""
         shared = overlaps(shapes.values[shape])
         replaced = shared / _at(alone.information, shape)[:, None]
-        information = np.maximum(alone.information - replaced * shared, 1e-3 * alone.information)
+        information = np.maximum(
+            alone.information - replaced * shared, _LEAST_LEFT * alone.information
+        )
         overlap = alone.overlap - replaced * _at(alone.overlap, shape)[:, None]
         return Fits(overlap, information), replaced
 

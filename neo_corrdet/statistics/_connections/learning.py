@@ -18,7 +18,8 @@ from .whiten import Roots
 _ROUNDS = 5  # the first two without learnt backgrounds, which would soak up the synapses
 _FEWEST_PAIRS = 20  # to learn anything from
 _ENOUGH_PAIRS = 200  # to learn backgrounds from: twice the lags
-_PRIOR_PAIRS, _PRIOR_SYNAPSES = 25, 5  # as much as the start counts for
+_PRIOR_PAIRS = 25  # the start counts for as much as so many pairs,
+_PRIOR_SYNAPSES = 5  # and so many synapses
 # Taken off the log odds while learning, or a mimic would teach that synapses are common. Shared
 # input mimics peaks. Troughs are mimicked by the skew of small counts' roots.
 _PEAK_DOUBT, _TROUGH_DOUBT = 1.0, 0.5
@@ -27,8 +28,21 @@ _FAINT = -4.0  # log odds above which a synapse is taken out, lest the backgroun
 # Where learning starts. Sizes are relative to a pair's level.
 _SHARE = 0.02  # of pairs that have a synapse of one sign, or a central shape
 _BUMP_SHARE = 0.1
-_LATENCY, _BUMP_LAG = 6.0, 5.0  # ms, on average
-_SHARP_SIZE, _USUAL_SIZE, _LEAST_SIZE = 0.5, 0.3, 0.1
+_LATENCY = 6.0  # ms, on average
+_BUMP_LAG = 5.0  # likewise
+_SHARP_SIZE = 0.5
+_USUAL_SIZE = 0.3
+_LEAST_SIZE = 0.1
+_PEAKS_PER_TROUGH = 10  # shared input seldom makes a trough
+
+_MOST_OFF_CENTRE = 1.5  # times the bumps at lag zero; more at another lag are synapses
+_NOISE_EDGE = 1.05  # times the largest power of endless noise, which a finite sample can pass
+_LEAST_EVEN_SHARE = 0.03  # of the kinds' weights is spread evenly,
+_LEAST_EVEN_PAIRS = 10  # and at least so many pairs' worth
+_KIND_ROUNDS = 20  # they are cheap, since nothing is fitted anew
+_LEAST_LOG = np.float32(-40)  # smaller float32 shares are slow to multiply
+_TINY = 1e-9  # in place of a divisor of zero
+_NO_SIZE = 1e-3  # keeps the logarithm finite
 
 
 class Frequencies(NamedTuple):
@@ -80,9 +94,11 @@ def _first_frequencies(shapes: Shapes) -> Frequencies:
 
 
 def _priors(learnt: Frequencies, shapes: Shapes) -> tuple[NDArray, NDArray]:
-    """The model's `log_weights` and `sizes`. Shared input seldom makes a trough."""
+    """The model's `log_weights` and `sizes`."""
     synapses = learnt.synapses[:, np.abs(shapes.start) - 1, shapes.form]
-    weights = np.hstack([synapses, [learnt.bumps, learnt.bumps / 10], learnt.central])
+    weights = np.hstack(
+        [synapses, [learnt.bumps, learnt.bumps / _PEAKS_PER_TROUGH], learnt.central]
+    )
     sizes = np.full(weights.shape, _USUAL_SIZE)
     sizes[:, shapes.central] = _SHARP_SIZE
     sizes[:, shapes.is_synapse] = learnt.synapse_sizes[:, None]
@@ -124,7 +140,7 @@ def _learn_rivals(
         by_lag = own_votes.sum(axis=0)
         centre = len(by_lag) // 2
         half = ndimage.gaussian_filter1d((by_lag + by_lag[::-1]) / 2, 2)[centre:]
-        half = np.minimum.accumulate(np.minimum(half, 1.5 * by_lag[centre]))
+        half = np.minimum.accumulate(np.minimum(half, _MOST_OFF_CENTRE * by_lag[centre]))
         bumps[own] += np.append(half[:0:-1], half)
         sizes[own] = _typical(account.size, own_votes.sum(axis=1))
     n_pairs = len(weights) + _PRIOR_PAIRS
@@ -146,12 +162,12 @@ def _learn_backgrounds(rest: Roots, model: Model, *, with_covariance: bool) -> M
     scaled = ((values - level * model.mean) * np.sqrt(weights)).astype(float)
     products = scaled.T @ scaled
     powers, vectors = np.linalg.eigh(products + products[::-1, ::-1])
-    powers /= max(np.median(powers), 1e-9)
+    powers /= max(np.median(powers), _TINY)
     # Noise alone gives powers up to the edge of Marchenko and Pastur's law, and lifts the others.
     ratio = len(products) / len(scaled)
-    excess = np.where(powers > 1.05 * (1 + np.sqrt(ratio)) ** 2, powers - 1 - ratio, 0)
+    excess = np.where(powers > _NOISE_EDGE * (1 + np.sqrt(ratio)) ** 2, powers - 1 - ratio, 0)
     powers = excess + np.sqrt(np.maximum(excess**2 - 4 * ratio, 0))
-    covariance = (vectors * powers) @ vectors.T / max(powers.max(), 1e-9)
+    covariance = (vectors * powers) @ vectors.T / max(powers.max(), _TINY)
     return model._replace(backgrounds=Backgrounds(model.shapes, covariance))
 
 
@@ -159,21 +175,21 @@ def _learn_kinds(costs: NDArray) -> NDArray:
     """Some of the weight is always spread evenly, so that an unusual pair finds its kind."""
     n_pairs, n_kinds = costs.shape
     likelihoods = _shares(-costs / 2)
-    evenly = max(0.03, 10 / n_pairs)  # at least ten pairs' worth
+    evenly = max(_LEAST_EVEN_SHARE, _LEAST_EVEN_PAIRS / n_pairs)
     shares = np.ones(n_kinds, np.float32)
-    for _ in range(20):
+    for _ in range(_KIND_ROUNDS):
         shares *= (1 / (likelihoods @ shares)) @ likelihoods / n_pairs
         shares += evenly / n_kinds
     return -2 * np.log(shares)
 
 
 def _shares(terms: NDArray) -> NDArray:
-    return np.exp(np.maximum(terms - log_sum(terms)[:, None], np.float32(-40)))
+    return np.exp(np.maximum(terms - log_sum(terms)[:, None], _LEAST_LOG))
 
 
 def _typical(sizes: NDArray, weights: NDArray) -> float:
     """A weighted geometric mean."""
-    total = weights @ np.log(np.abs(sizes) + 1e-3) + _PRIOR_SYNAPSES * np.log(_USUAL_SIZE)
+    total = weights @ np.log(np.abs(sizes) + _NO_SIZE) + _PRIOR_SYNAPSES * np.log(_USUAL_SIZE)
     return float(np.exp(total / (weights.sum() + _PRIOR_SYNAPSES)))
 
 

@@ -14,6 +14,7 @@ from ..._recording.recording import Recording
 from ..._result.histograms import Histograms, Side
 
 _TILE = 256  # units
+_FEW = 32  # more units make at least two tiles, for two threads
 
 
 class Tile(NamedTuple):
@@ -43,7 +44,7 @@ class Pairs:
     def places(self) -> Iterable[tuple[Ints, ...]]:
         """Each tile's rows and columns. They follow from the sizes alone, as results must."""
         sizes = self.frame.counts.shape[:2]
-        n_parts = [max(math.ceil(n / _TILE), 1 + (n > 32)) for n in sizes]
+        n_parts = [max(math.ceil(n / _TILE), 1 + (n > _FEW)) for n in sizes]
         return itertools.product(*map(np.array_split, map(np.arange, sizes), n_parts))
 
     def is_judged(self, rows: Ints, columns: Ints) -> NDArray[np.bool_]:

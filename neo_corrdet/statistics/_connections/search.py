@@ -15,6 +15,8 @@ from .findings import Connections, Evidence, Finding
 from .lags import CentralLags
 from .pairs import Pairs
 
+_DEFAULT_ALPHA = 0.001
+
 _TOO_SHORT = "its epochs or trials are too short to tell a synapse from a baseline"
 
 
@@ -88,7 +90,7 @@ def adaptive_baselines(pairs: Pairs, lags: CentralLags, run: Run) -> Floats:
     first, last = np.full((2, *pairs.frame.counts.shape[:2]), np.inf)
     if lags.are_enough:
         found, p_values, chances, _, _ = judge(pairs, lags, run)
-        is_likely = (p_values <= 0.001) | (chances >= 0.5)
+        is_likely = (p_values <= _DEFAULT_ALPHA) | (chances >= 0.5)
         places = found.row[is_likely], found.column[is_likely]
         first[places], last[places] = found.first[is_likely], found.last[is_likely]
     baselines = np.empty(pairs.frame.counts.shape)

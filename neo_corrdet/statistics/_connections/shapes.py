@@ -22,6 +22,7 @@ BUMP_WIDTHS = (1.2, 2.0, 4.0, 8.0)
 _NARROW = 2  # merged bins
 _SYNCHRONY = ((0.4, 0.0), (0.5, -0.5), (0.5, 0.5), (0.7, 0.0))  # widths and lags
 _GAPS = (1, 2)  # bins to each side that a sorter's dead time empties
+_NEGLIGIBLE = 1e-9  # of a peak is taken as zero, because tiny numbers are slow
 
 
 class Shapes:
@@ -76,4 +77,4 @@ def _bump_lags(width: float, lags: CentralLags) -> NDArray:
 
 def _to_bins(integral: Floats) -> Floats:
     bins = np.diff(integral)
-    return np.where(bins > 1e-9 * bins.max(), bins / bins.max(), 0)  # tiny numbers are slow
+    return np.where(bins > _NEGLIGIBLE * bins.max(), bins / bins.max(), 0)

@@ -18,6 +18,8 @@ _MEMORY = 25.0  # ms over which a spike changes its unit's rate
 _CLUMP = 1.5  # ms within which a unit's spikes come at once
 _DOUBT = 20  # spikes; so that those of a rare unit give a filter that does little
 _LEAST_POWER = 0.05  # of a Poisson train's; an estimated spectrum can be negative
+_LEAST_EXPOSURE = 0.1  # of that at lag zero; dividing by less would only magnify noise
+_OVERSAMPLING = 8  # so that no dip of the spectrum lies between two frequencies
 
 
 class Habits(NamedTuple):
@@ -45,14 +47,14 @@ def find_habits(autos: NDArray, n_spikes: Ints, lags: CentralLags) -> Habits:
     """From autocorrelograms without self pairs. A row of zeros stands for a Poisson train."""
     order = min(round(_MEMORY / lags.ms), lags.n_side // 2)
     exposure = lags.exposure[lags.n_side :] / lags.exposure[lags.n_side]
-    half = lags.merge(autos)[:, lags.n_side :] / np.maximum(exposure, 0.1)
+    half = lags.merge(autos)[:, lags.n_side :] / np.maximum(exposure, _LEAST_EXPOSURE)
     excess = half[:, : order + 1] - half[:, order:].mean(axis=1, keepdims=True)
     at_once = excess[:, 0] + 2 * excess[:, 1] * (lags.ms < _CLUMP)
     clumps = 1 + np.maximum(at_once, 0) / np.maximum(n_spikes, 1)
 
     covariance = excess / (n_spikes[:, None] + _DOUBT)
     covariance[:, 0] = 1 + np.maximum(covariance[:, 0], 0)
-    spectrum = fft.hfft(covariance, 8 * order)
+    spectrum = fft.hfft(covariance, _OVERSAMPLING * order)
     covariance = fft.ihfft(np.maximum(spectrum, _LEAST_POWER)).real[:, : order + 1]
     # The equations of Yule and Walker.
     weights = np.array([linalg.solve_toeplitz(own[:-1], own[1:]) for own in covariance])
