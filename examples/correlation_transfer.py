@@ -18,7 +18,7 @@ for mu, sigma in [(10, 10), (18, 10), (10, 20)]:
         n_trials=10,
         seed=0,
     )
-    label = f"μ = {mu} mV, σ = {sigma} mV: {transfer.rate.mean().item():.0f} Hz"
+    label = f"mean {mu} mV, SD {sigma} mV: {transfer.rate.mean().item():.0f} Hz"
     print(label, transfer.output_correlation.round(2))
     ax = plot_transfer(transfer, ax=ax, label=label)
 ax.legend()

@@ -2,17 +2,20 @@
 
 import datetime
 import importlib.util
+import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import neo
 import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+QUICKSTART = ROOT / "examples" / "quickstart.py"
 GROUPS = "cluster_id\tgroup\n0\tgood\n1\tmua\n2\tgood\n"
 PAGES = [
     x
@@ -21,13 +24,15 @@ PAGES = [
 ]
 
 
-def run(script, folder, request, *arguments):
+def run(script, folder, request, *arguments, status=0):
+    """Output is written as cp1252, as it is into a pipe or a file on Windows."""
     source = script.read_text("utf-8")
     if re.search(r"^import nest$", source, re.MULTILINE):
         request.getfixturevalue("nest")
-    command = [sys.executable, "-X", "utf8", script, *arguments]
-    result = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
-    assert result.returncode == 0, result.stderr
+    command = [sys.executable, script, *arguments]
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    result = subprocess.run(command, cwd=folder, env=env, capture_output=True, encoding="cp1252")
+    assert result.returncode == status, result.stderr
     return result
 
 
@@ -62,7 +67,7 @@ def write_microcircuit(folder):
     (folder / "spike_recorder-9-0.dat").write_text(f"sender time_ms\n{rows}")
 
 
-def check_page(page, folder, request, only_runs=False):
+def check_page(page, folder, request):
     """A page's blocks run as one program, and print what their `# prints:` comments say."""
     blocks = CODE.findall(page.read_text("utf-8"))
     if importlib.util.find_spec("brian2") is None:  # it does not import with the newest numpy
@@ -70,8 +75,6 @@ def check_page(page, folder, request, only_runs=False):
     source = "\n".join(blocks)
     (folder / "page.py").write_text(source, "utf-8")
     result = run(folder / "page.py", folder, request)
-    if only_runs:  # its claims are about another recording
-        return
     assert not re.search(r"page\.py:\d+: UserWarning", result.stderr), result.stderr
     for claim in re.findall(r"# prints: (.*)", source):
         assert claim in result.stdout
@@ -87,7 +90,7 @@ def test_page(page, tmp_path, request):
     check_page(page, tmp_path, request)
 
 
-@pytest.mark.parametrize("name", ["tutorial.md", "inputs.md", "nest.md", "populations.md"])
+@pytest.mark.parametrize("name", ["inputs.md", "nest.md", "populations.md"])
 def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "kilosort-phy", tmp_path / "phy_output")
     (tmp_path / "phy_output").chmod(0o755)
@@ -97,7 +100,44 @@ def test_page_on_real_files(name, data, tmp_path, request):
     shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
     shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
     shutil.copy(data / "sonata" / "spikes.h5", tmp_path)
-    check_page(ROOT / "docs" / name, tmp_path, request, only_runs=name == "tutorial.md")
+    check_page(ROOT / "docs" / name, tmp_path, request)
+
+
+def follow_tutorial(folder, request, seconds, clusters):
+    """What it prints for these spikes, of which it must leave out less than 1 %."""
+    (folder / "phy_output").mkdir()
+    np.save(folder / "phy_output" / "spike_times.npy", np.rint(seconds * 30_000).astype(np.uint64))
+    np.save(folder / "phy_output" / "spike_clusters.npy", clusters)
+    blocks = CODE.findall((ROOT / "docs" / "tutorial.md").read_text("utf-8"))
+    (folder / "page.py").write_text("\n".join(blocks), "utf-8")
+    result = run(folder / "page.py", folder, request)
+    assert "UserWarning" not in result.stderr
+    time, spikes, units = numbers(re.search(r"left out: .*", result.stdout)[0])
+    assert time < 1
+    assert spikes < 1
+    assert units == 0
+    return result.stdout
+
+
+def test_the_tutorial_keeps_kilosorts_spikes_and_marks_its_errors(data, tmp_path, request):
+    seconds = np.load(data / "kilosort-phy" / "spike_times.npy") / 30_000
+    clusters = np.load(data / "kilosort-phy" / "spike_clusters.npy")
+    output = follow_tutorial(tmp_path, request, seconds, clusters)
+    assert re.search(r"^ +11 +12 .* duplicate units$", output, re.MULTILINE)
+    assert re.search(r"^drawing \d+ and \d+, q = \S+ $", output, re.MULTILINE)
+
+
+def test_the_tutorial_keeps_riehles_two_units(data, tmp_path, request):
+    codes, times = np.loadtxt(data / "riehle1997" / "winny131_23.gdf", int).T
+    is_spike = np.isin(codes, [2, 3])
+    follow_tutorial(tmp_path, request, times[is_spike] / 1000, codes[is_spike])
+
+
+def test_the_tutorial_takes_no_chance_coincidences_for_noise(tmp_path, request):
+    """Three of four units at 50 Hz share a bin of 2 ms about twice a second."""
+    rng = np.random.default_rng(0)
+    seconds, clusters = rng.uniform(0, 100, 20_000), rng.integers(100, 104, 20_000)
+    assert "significant: 0 of 6 pairs" in follow_tutorial(tmp_path, request, seconds, clusters)
 
 
 def numbers(text):
@@ -134,6 +174,8 @@ def counts_chance_and_the_shared_spikes(output):
     matrix = numbers(output[output.index("[[") : output.index("]]")]).reshape(3, 3)
     expected = 300 * (20 * 20 * 0.0005 + 2 * 0.5 / 4)
     assert matrix[np.triu_indices(3, 1)].mean() == pytest.approx(expected, rel=0.15)
+    # As in the figure, no spike is paired with itself.
+    assert matrix.diagonal().mean() == pytest.approx(300 * 20 * 20 * 0.0005, rel=0.25)
 
 
 def finds_the_four(output):
@@ -179,9 +221,70 @@ def test_example(script, tmp_path, request):
 
 
 def test_quickstart_on_the_microcircuit(data, tmp_path, request):
-    result = run(ROOT / "examples/quickstart.py", tmp_path, request, data / "nest3-microcircuit")
+    result = run(QUICKSTART, tmp_path, request, data / "nest3-microcircuit")
     assert "20,463 in all\n8 × 8 matrix" in result.stdout
     assert "population_nodeids.dat" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "ids", "total"),
+    [
+        ("kilosort-phy", "", [0, 1, 2, 4, 5, 6, 12, 14], "94,565"),
+        ("nwb-units/A8604-211122.nwb", "", [6, 191, 206], "21,354"),
+        ("riehle1997/winny131_23.gdf", "--resolution 1 --senders 2 3", [2, 3], "20,044"),
+    ],
+)
+def test_quickstart_draws_the_busiest_units(path, options, ids, total, data, tmp_path, request):
+    output = run(QUICKSTART, tmp_path, request, data / path, *options.split()).stdout
+    assert re.findall(r"^  (\d+): ", output, re.MULTILINE) == [str(x) for x in ids]
+    assert f"{total} in all" in output
+    assert (tmp_path / "quickstart.png").stat().st_size > 5000
+
+
+def test_quickstart_on_kilosorts_folder_before_phy_has_opened_it(tmp_path, request):
+    write_recordings(tmp_path)
+    phy = tmp_path / "phy_output"
+    (phy / "spike_clusters.npy").rename(phy / "spike_templates.npy")
+    assert "9,000 in all" in run(QUICKSTART, tmp_path, request, phy).stdout
+
+
+def test_quickstart_reads_with_neo_and_does_not_write(tmp_path, request):
+    pytest.importorskip("nixio")
+    block, path = neo.Block(), tmp_path / "session.nix"
+    block.segments.append(neo.Segment())
+    for i in range(10):
+        train = neo.SpikeTrain(np.arange(i + 1.0), units="s", t_stop=10, name=f"cell {i}")
+        block.segments[0].spiketrains.append(train)
+    with neo.io.NixIO(str(path), "ow") as io:
+        io.write_block(block)
+    written = path.stat().st_mtime_ns
+    output = run(QUICKSTART, tmp_path, request, path).stdout
+    assert re.findall(r"cell (\d): ", output) == list("23456789")
+    assert "52 spikes, of 55 in all" in output
+    assert path.stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "reason"),
+    [
+        ("missing", None, "There is no spike file"),
+        ("notes.xyz", "Some notes\n", "With neo: xyz is not a supported format"),
+        ("broken.nix", "Some notes\n", "no reader found spikes"),
+        ("steps.gdf", "1\t10\n2\t15\n", "--resolution 0.1"),
+    ],
+)
+def test_quickstart_says_why_it_cannot_read(name, text, reason, tmp_path, request):
+    if text:
+        (tmp_path / name).write_text(text)
+    message = run(QUICKSTART, tmp_path, request, name, status=1).stderr
+    assert f"Cannot read {name}: " in message
+    assert reason in message
+    assert "Traceback" not in message
+
+
+def test_the_readme_lists_every_example():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [x.name for x in ROOT.glob("examples/*.py") if f"`{x.name}`" not in readme] == []
 
 
 def test_the_trial_example_on_riehles_data(data, tmp_path, request):
