@@ -41,7 +41,8 @@ def _sharing_trains(recording: Recording) -> Iterator[tuple[int, int]]:
     if np.diff(np.sort(numbers)).all():
         return
     columns = dict(zip(targets.trains.tolist(), targets.owners.tolist(), strict=True))
-    n_spikes, n_target_spikes = references.n_spikes, targets.n_spikes
+    n_spikes = references.n_spikes
+    n_target_spikes = targets.n_spikes
     trains = zip(references.trains.tolist(), references.owners.tolist(), strict=True)
     for row, column in {(row, columns[key]) for key, row in trains if key in columns}:
         are_two = references.serials[row] != targets.serials[column]
@@ -94,7 +95,8 @@ def _candidates(raster: Raster) -> dict[tuple[int, int], list[int]]:
     A change of unit can move a time by a tick, so each is filed under both neighbouring values.
     """
     groups: dict[tuple[int, int], list[int]] = {}
-    n_spikes, events = raster.n_spikes, raster.events
+    n_spikes = raster.n_spikes
+    events = raster.events
     units = np.flatnonzero(n_spikes >= FEWEST_SPIKES)
     if not len(units):
         return groups

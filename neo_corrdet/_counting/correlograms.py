@@ -229,7 +229,8 @@ def correlograms_by_epoch(
     >>> {label: ccg.counts[0, 1].tolist() for label, ccg in results.items()}
     {'on': [0, 0, 2], 'off': [1, 0, 0]}
     """
-    run, epochs = Run(n_jobs, executor, progress), read_labelled_epochs(epochs, labels)
+    run = Run(n_jobs, executor, progress)
+    epochs = read_labelled_epochs(epochs, labels)
     numbers = {label: number for number, label in enumerate(dict.fromkeys(epochs.labels))}
     fix = f"That is for {len(numbers)} labels. Use fewer labels or units, or fewer bins."
     recording = read_recording(
@@ -249,7 +250,8 @@ def correlograms_by_epoch(
     label_of = np.array([numbers[label] for label in epochs.labels], np.int64)
     group = label_of[recording.windows.epoch]
     order = np.argsort(group, kind="stable")
-    recording, sizes = recording.in_windows(order), np.bincount(group, minlength=len(numbers))
+    recording = recording.in_windows(order)
+    sizes = np.bincount(group, minlength=len(numbers))
     borders = np.append(0, np.cumsum(sizes))
     counts = _count_groups(recording, borders, run).reshape(shape)
     results = {}

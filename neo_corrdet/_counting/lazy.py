@@ -94,8 +94,10 @@ def lazy_correlograms(
     if not include_self:
         warn_of_copies(recording)
 
-    name, bins = f"correlograms-{uuid.uuid4().hex}", recording.axis.bins
-    size, events = max(math.isqrt(_BLOCK_BYTES // 8 // bins.n), 1), recording.end_to_end()
+    name = f"correlograms-{uuid.uuid4().hex}"
+    bins = recording.axis.bins
+    size = max(math.isqrt(_BLOCK_BYTES // 8 // bins.n), 1)
+    events = recording.end_to_end()
     rows = columns = _blocks(f"references-{name}", events[0], frame.references, size)
     if targets is not None:
         columns = _blocks(f"targets-{name}", events[1], frame.targets, size)

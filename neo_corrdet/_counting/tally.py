@@ -49,7 +49,8 @@ def without_counts(recording: Recording, include_self: bool) -> Histograms:
 
 
 def side_of(raster: Raster) -> Side:
-    spikes, covered = raster.n_spikes, raster.covered.sum(axis=1)
+    spikes = raster.n_spikes
+    covered = raster.covered.sum(axis=1)
     return Side(
         raster.ids,
         raster.serials,

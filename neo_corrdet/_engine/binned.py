@@ -60,7 +60,8 @@ def _by_fft(first: Events, second: Events, lags: Bins, n: int, run: Run) -> Floa
         return scipy.fft.rfft(np.bincount(rows.times[own], rows.weights_or_ones()[own], n))
 
     result = np.empty((first.n_channels, second.n_channels, lags.n))
-    wanted, at_once = np.arange(lags.first, lags.stop), max(2**22 // n, 1)
+    wanted = np.arange(lags.first, lags.stop)
+    at_once = max(2**22 // n, 1)
     with run.bar(first.n_channels * second.n_channels, "Correlating") as advance:
         for start in range(0, second.n_channels, at_once):
             columns = range(start, min(start + at_once, second.n_channels))
@@ -75,11 +76,13 @@ def _by_fft(first: Events, second: Events, lags: Bins, n: int, run: Run) -> Floa
 
 def products_at_lag_zero(rows: Events, n_bins: int, run: Run) -> Floats:
     """For each two rows, the sum over bins of their spikes' product. Times are bin indices."""
-    n_rows, n_spikes = rows.n_channels, rows.size
+    n_rows = rows.n_channels
+    n_spikes = rows.size
     by_pairs = n_spikes * (_SPIKE_COST + n_spikes / n_bins)
     if by_pairs < n_bins * n_rows * (1 + _PRODUCT_COST * n_rows):
         return count_pairs(rows, rows, Bins(0, 1, 1), run).counts[:, :, 0].astype(float)
-    products, width = np.zeros((n_rows, n_rows)), max(_BLOCK_CELLS // n_rows, 256)
+    products = np.zeros((n_rows, n_rows))
+    width = max(_BLOCK_CELLS // n_rows, 256)
     for start in range(0, n_bins, width):
         for dtype in (np.float32, np.float64):  # the first is twice as fast, and mostly exact
             block = np.zeros((n_rows, min(width, n_bins - start)), dtype)

@@ -51,7 +51,8 @@ def _count_same_step(times: Ints, begin: Ints, new: Ints, end: Ints) -> Ints:
 
 @kernel
 def _sum_same_step(times: Ints, begin: Ints, new: Ints, end: Ints, weights: Floats) -> Floats:
-    sums, errors = np.zeros((3, len(begin))), np.zeros((3, len(begin)))
+    sums = np.zeros((3, len(begin)))
+    errors = np.zeros((3, len(begin)))
     for channel in range(len(begin)):
         before = before_error = 0.0  # the weight of the earlier spikes on this step
         for i in range(begin[channel], end[channel]):

@@ -94,7 +94,10 @@ class _Job:
     """One plan, carried out into one result."""
 
     def __init__(self, bins: Bins, plan: Plan, totals: Totals, n_workers: int) -> None:
-        self.bins, self.plan, self.totals, self.n_workers = bins, plan, totals, n_workers
+        self.bins = bins
+        self.plan = plan
+        self.totals = totals
+        self.n_workers = n_workers
         self.n_rows, self.n_columns, _ = totals.counts.shape
         self.n_bytes = sum(array.nbytes for array in totals)
 

@@ -46,7 +46,8 @@ class DenseCounter:
     ) -> tuple[Floats, Floats]:
         references, targets = steps
         own = slice(targets.begin[target], targets.end[target])
-        times, masses = targets.times[own], targets.weights_or_ones()[own]
+        times = targets.times[own]
+        masses = targets.weights_or_ones()[own]
         block = block_length(self.bins)
         return _correlate(
             references.channels(rows), times, masses, self.bins, block, compensate, stop
@@ -64,18 +65,26 @@ def _collapse(
     times: Ints, begin: Ints, end: Ints, weights: Floats | None
 ) -> tuple[Ints, Floats, Ints]:
     sizes = end - begin
-    steps, masses, n = np.empty(sizes.sum(), np.int64), np.empty(sizes.sum()), 0
+    steps = np.empty(sizes.sum(), np.int64)
+    masses = np.empty(sizes.sum())
+    n = 0
     for channel in range(len(begin)):
-        start, mass, error, previous = n, 0.0, 0.0, _NEVER
+        start = n
+        mass = 0.0
+        error = 0.0
+        previous = _NEVER
         for i in range(begin[channel], end[channel]):
             # Choices of values need no branch, which here could not be predicted.
             is_new = times[i] != previous
             n += 1 if is_new else 0
             kept = 0.0 if is_new else 1.0
-            mass, error, previous = mass * kept, error * kept, times[i]
+            mass = mass * kept
+            error = error * kept
+            previous = times[i]
             mass, lost = two_sum(mass, 1.0 if weights is None else weights[i])
             error += lost
-            steps[n - 1], masses[n - 1] = times[i], mass + error
+            steps[n - 1] = times[i]
+            masses[n - 1] = mass + error
         sizes[channel] = n - start
     return steps[:n], masses[:n], sizes
 
@@ -114,10 +123,12 @@ def _correlate(
     """Sums and their errors for one target. Cost: occupied reference steps × bins, vectorised."""
     times, begin, end, masses = references
     first, width, n_bins = bins
-    sums, errors = np.zeros((len(begin), n_bins)), np.zeros((len(begin), n_bins))
+    sums = np.zeros((len(begin), n_bins))
+    errors = np.zeros((len(begin), n_bins))
     per_step = np.empty(block + n_bins * width)
     boxes = np.empty((width, block // width + n_bins - 1))
-    cursors, j = begin.copy(), 0
+    cursors = begin.copy()
+    j = 0
     while not stop[0]:
         start = _NEVER
         for row in range(len(begin)):
@@ -138,7 +149,8 @@ def _correlate(
             i = cursors[row]
             while i < end[row] and times[i] < start + block and not stop[0]:
                 q = (times[i] - start) // width
-                p, mass = times[i] - start - q * width, masses[i]
+                p = times[i] - start - q * width
+                mass = masses[i]
                 if compensate:
                     for k in range(n_bins):
                         product = mass * boxes[p, np.uint64(q + k)]

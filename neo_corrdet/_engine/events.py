@@ -115,7 +115,8 @@ class Events(NamedTuple):
 
     def shifted(self, shifts: Ints) -> "Events":
         """A packed copy in which each channel is moved in time by its own amount."""
-        sizes, weights = self.sizes, self.weights
+        sizes = self.sizes
+        weights = self.weights
         if weights is not None:  # their bits travel as the times do
             weights = _gather(weights.view(np.int64), self.begin, sizes, 0 * shifts).view(float)
         return Events.from_sizes(_gather(self.times, self.begin, sizes, shifts), sizes, weights)
@@ -147,7 +148,8 @@ class Events(NamedTuple):
 
 @kernel
 def _gather(values: Ints, begin: Ints, sizes: Ints, shifts: Ints) -> Ints:
-    packed, n = np.empty(sizes.sum(), np.int64), 0
+    packed = np.empty(sizes.sum(), np.int64)
+    n = 0
     for channel in range(len(begin)):
         source, sink = values[begin[channel] :], packed[n:]
         for i in range(sizes[channel]):

@@ -92,7 +92,8 @@ def _compiled_add_lanes(sink: Any, place: Any, source: Any, start: Any) -> Any:
 @intrinsic
 def _emit_add_lanes(_: Any, sink: Any, place: Any, source: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector, addresses = cgutils.ir.VectorType(context.get_data_type(sink.dtype), LANES), []
+        vector = cgutils.ir.VectorType(context.get_data_type(sink.dtype), LANES)
+        addresses = []
         for kind, array, index in ((sink, *arguments[:2]), (source, *arguments[2:])):
             data = context.make_array(kind)(context, builder, array).data
             addresses.append(builder.bitcast(builder.gep(data, [index]), vector.as_pointer()))

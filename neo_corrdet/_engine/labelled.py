@@ -27,14 +27,19 @@ def count_within_labels(
     spike links to its label's one before, so nothing is sorted. Cost: one step per spike and pair.
     """
     times, begin, end, labels = events
-    own, span = slice(begin[channel], end[channel]), bins.n * bins.width
-    times, labels = times[own], labels[own]
-    counts, earlier = np.zeros(bins.n, np.int64), np.empty(len(times), np.int64)
-    latest, n_self_pairs = np.full(len(repeats), -1), 0
+    own = slice(begin[channel], end[channel])
+    span = bins.n * bins.width
+    times = times[own]
+    labels = labels[own]
+    counts = np.zeros(bins.n, np.int64)
+    earlier = np.empty(len(times), np.int64)
+    latest = np.full(len(repeats), -1)
+    n_self_pairs = 0
     for i in range(len(times)):
         label = np.uint64(labels[i] - first_label)
         j = earlier[i] = latest[label]
-        latest[label], n_self_pairs = i, n_self_pairs + repeats[label]
+        latest[label] = i
+        n_self_pairs += repeats[label]
         while j >= 0 and times[i] - times[j] <= -bins.first + 1:
             for lag in (times[i] - times[j], times[j] - times[i]):
                 if 0 <= lag - bins.first < span:

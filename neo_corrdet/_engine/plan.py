@@ -58,7 +58,8 @@ def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool)
     if references.weights is None and bins.width < 2**36:
         costs["sweep"] = _sweep_cost(references, targets, bins, probes, costs["sparse"])
     algorithm = min(costs, key=lambda name: costs[name])
-    cost, is_sparse = costs[algorithm], algorithm == "sparse"
+    cost = costs[algorithm]
+    is_sparse = algorithm == "sparse"
     chunk_cost = np.clip(max(_CELL_COST * n_cells, cost / _ENOUGH_CHUNKS), *_CHUNK_COST)
     n_chunks = min(cost / chunk_cost, _MOST_CHUNKS)
     n_chunks = max(n_chunks, max(n_references, n_targets) / _CHUNK_SPIKES, 1)

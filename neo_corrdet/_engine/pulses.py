@@ -63,7 +63,8 @@ def add_overlaps(earlier: Pulses, later: Pulses, spacing: int, run: Run, into: I
 
 
 def _by_channel(pulses: Pulses, n_channels: int) -> tuple[Events, Events]:
-    order, sizes = stable_order(pulses.channel), np.bincount(pulses.channel, minlength=n_channels)
+    order = stable_order(pulses.channel)
+    sizes = np.bincount(pulses.channel, minlength=n_channels)
     ups = Events.from_sizes(pulses.up[order], sizes)
     downs = Events.from_sizes(pulses.down[order], sizes)
     sort_channels(ups)
@@ -92,9 +93,13 @@ def _at_lag_zero(
     overlap = np.zeros((n_channels, n_channels), np.int64)
     slope = np.zeros((n_channels, n_channels), np.int64)
     # Before step t, channel i of `later` was up for state[i] * t - moment[i] steps.
-    state, moment, m = np.zeros(n_channels, np.int64), np.zeros(n_channels, np.int64), 0
+    state = np.zeros(n_channels, np.int64)
+    moment = np.zeros(n_channels, np.int64)
+    m = 0
     for n in range(len(steps)):
-        step, j, sign = steps[n], channels[n], signs[n]
+        step = steps[n]
+        j = channels[n]
+        sign = signs[n]
         while m < len(later_steps) and later_steps[m] <= step:
             state[later_channels[m]] += later_signs[m]
             moment[later_channels[m]] += later_signs[m] * later_steps[m]
@@ -110,7 +115,8 @@ def _sum_twice(curvature: Ints, slopes: Ints, spacing: int, into: Ints) -> None:
     """`curvature` is the second difference at the lags from 1 on."""
     for j in range(into.shape[0]):
         for i in range(into.shape[1]):
-            change, slope = 0, slopes[j, i]
+            change = 0
+            slope = slopes[j, i]
             for k in range(1, into.shape[2]):
                 for step in range((k - 1) * spacing, k * spacing):
                     change += slope

@@ -71,7 +71,8 @@ def threads(n: int) -> Iterator[tuple[Executor, Flag]]:
     Kernels run off the main thread, which so stays free for Ctrl-C. No thread outlives the call,
     so a later fork is safe.
     """
-    pool, stop = ThreadPoolExecutor(n, "neo_corrdet"), np.zeros(1, np.uint8)
+    pool = ThreadPoolExecutor(n, "neo_corrdet")
+    stop = np.zeros(1, np.uint8)
     try:
         yield pool, stop
     except BaseException:

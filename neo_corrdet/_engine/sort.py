@@ -57,7 +57,8 @@ def sort_keys(keys: Ints, spare: Ints) -> None:
             part[np.uint64(ends[place])] = spare[i]
             ends[place] += 1
     for i in range(1, len(keys)):
-        key, j = keys[i], i
+        key = keys[i]
+        j = i
         while j and keys[np.uint64(j - 1)] > key:
             keys[np.uint64(j)] = keys[np.uint64(j - 1)]
             j -= 1

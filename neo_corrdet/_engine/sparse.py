@@ -42,7 +42,8 @@ def mirror_overlap(bins: Bins) -> int | None:
 
     None if the bins cannot be mirrored: they are off centre, or stretching would hide those lags.
     """
-    overlap, is_stretched = 1 - bins.first - bins.stop, bins.width.bit_count() > 1
+    overlap = 1 - bins.first - bins.stop
+    is_stretched = bins.width.bit_count() > 1
     most = 1 if is_stretched else bins.width
     return overlap if bins.n % 2 and bins.n > 1 and 0 <= overlap <= most else None
 
@@ -57,14 +58,18 @@ class SparseCounter:
     """
 
     def __init__(self, references: Events, targets: Events, bins: Bins, mirrored: bool) -> None:
-        n_mirrored, overlap = 0, 0
+        n_mirrored = 0
+        overlap = 0
         if mirrored and (on_edges := mirror_overlap(bins)) is not None:
-            n_mirrored, overlap = bins.n // 2, on_edges
+            n_mirrored = bins.n // 2
+            overlap = on_edges
         first = bins.first + n_mirrored * bins.width
         self.references = references
         self.stream = merge(references, targets, first, bins.stop + overlap)
-        offset, shift = first - self.stream.origin, (bins.width - 1).bit_length()
-        stride, n_lines = bins.n - n_mirrored + 1, _lines_to_prefetch(self.stream)
+        offset = first - self.stream.origin
+        shift = (bins.width - 1).bit_length()
+        stride = bins.n - n_mirrored + 1
+        n_lines = _lines_to_prefetch(self.stream)
         self.layout = Layout(offset, bins.width, shift, stride, n_mirrored, overlap, n_lines)
         _to_positions(self.stream.keys, self.stream.bits, self.layout)
 
@@ -94,7 +99,8 @@ def _stretched(time: int, layout: Layout) -> int:
 def _to_positions(keys: Ints, bits: int, layout: Layout) -> None:
     """Overwrite each key with its stretched time, moved on to its target's cells."""
     for i in range(len(keys) - PADDING):
-        time, target = keys[i] >> bits, keys[i] & ((1 << bits) - 1)
+        time = keys[i] >> bits
+        target = keys[i] & ((1 << bits) - 1)
         keys[i] = _stretched(time, layout) + (target * layout.stride << layout.shift)
 
 
@@ -132,22 +138,26 @@ def _count_rows(
     positions, _, windows, slots, _, _ = stream
     plane = counts.shape[1] * layout.stride
     for row in range(len(begin)):
-        n_listed, room = 0, np.int64(np.iinfo(cells.dtype).max)
+        n_listed = 0
+        room = np.int64(np.iinfo(cells.dtype).max)
         for i in range(begin[row], end[row]):
             slot = slots[row] + i - begin[row]
             _prefetch_window(positions, windows, slot + 2, layout.n_prefetched)
             left = _stretched(times[i] + layout.offset, layout)
-            j, last = np.int64(windows[slot, 0]), np.int64(windows[slot, 1])
+            j = np.int64(windows[slot, 0])
+            last = np.int64(windows[slot, 1])
             while j < last:
                 n = int(last - j) if last - j < _BATCH else _BATCH
                 # Whole groups make the loop's length easy to predict. The surplus is overwritten.
                 for m in range((n + PADDING - 1) // PADDING * PADDING):
                     cell = _cell(positions[np.uint64(j + m)] - left, layout, plane)
                     batch[np.uint64(n_listed + m)] = cell
-                j, n_listed = j + n, n_listed + n
+                j += n
+                n_listed += n
                 if n_listed >= _BATCH:
                     _increment(cells, batch, n_listed)
-                    n_listed, room = 0, room - n_listed
+                    room -= n_listed
+                    n_listed = 0
                     if room < 2 * _BATCH:
                         room = _make_room(cells, layout, counts, row)
             if stop[0]:
@@ -173,7 +183,8 @@ def _increment(cells: NDArray, batch: NDArray, n: int) -> None:
 @helper
 def _make_room(cells: NDArray, layout: Layout, counts: Ints, row: int) -> np.int64:
     """Empty the cells if one is half full, and return how many pairs each can still take."""
-    fullest, limit = cells[0], np.int64(np.iinfo(cells.dtype).max)
+    fullest = cells[0]
+    limit = np.int64(np.iinfo(cells.dtype).max)
     for cell in range(len(cells)):
         fullest = max(fullest, cells[cell])
     if fullest < limit // 2:
@@ -227,7 +238,8 @@ def _weigh_rows(
         for i in range(begin[row], end[row]):
             slot = slots[row] + i - begin[row]
             _prefetch_window(positions, windows, slot + 2, layout.n_prefetched)
-            left, weight = _stretched(times[i] + layout.offset, layout), weights[i]
+            left = _stretched(times[i] + layout.offset, layout)
+            weight = weights[i]
             for j in range(np.uint64(windows[slot, 0]), np.uint64(windows[slot, 1])):
                 cell = np.uint64((positions[j] - left) >> layout.shift)
                 cells[cell, _SUM], lost = two_sum(cells[cell, _SUM], weight * target_weights[j])

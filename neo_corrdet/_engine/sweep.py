@@ -51,7 +51,8 @@ class SweepCounter:
     """Counts one set of references against one set of targets, some rows at a time."""
 
     def __init__(self, references: Events, targets: Events, bins: Bins) -> None:
-        origin, packed = references.extent().first, targets.packed()
+        origin = references.extent().first
+        packed = targets.packed()
         self.references = in_phase_order(
             references.packed(), origin, bins.width, np.zeros(1, np.int64), 1
         )
@@ -64,7 +65,8 @@ class SweepCounter:
 
     def count(self, rows: slice, into: Totals, stop: Flag) -> None:
         """Add the pairs of the references in `rows` to `into`, which has just these rows."""
-        (n_rows, _, n_bins), references = into.counts.shape, self.references
+        n_rows, _, n_bins = into.counts.shape
+        references = self.references
         if rows != slice(None):
             own = np.flatnonzero(
                 (references.channels >= rows.start) & (references.channels < rows.stop)
@@ -115,7 +117,9 @@ def sweep(
     No reference is before the bin `origin`, and `per_bin` has room for two more than the bins that
     they span plus the cells. Cost: references × cells, vectorised.
     """
-    lowest, j, last = origin + first_bin - 1, targets.borders[target], targets.borders[target + 1]
+    lowest = origin + first_bin - 1
+    j = targets.borders[target]
+    last = targets.borders[target + 1]
     for place in range(len(per_bin)):
         per_bin[place] = 0
     for m in range(j, last):
@@ -123,10 +127,12 @@ def sweep(
             per_bin[targets.bins[m] - lowest] += 1
     for i in range(np.uint64(references.borders[group]), np.uint64(references.borders[group + 1])):
         while j < last and targets.phases[np.uint64(j)] < references.phases[i]:
-            place, j = targets.bins[np.uint64(j)] - lowest, j + 1
+            place = targets.bins[np.uint64(j)] - lowest
+            j += 1
             if 0 < place < len(per_bin):
                 per_bin[np.uint64(place)] -= 1
                 per_bin[np.uint64(place - 1)] += 1
-        row, start = cells[np.uint64(references.channels[i])], references.bins[i] - origin + 1
+        row = cells[np.uint64(references.channels[i])]
+        start = references.bins[i] - origin + 1
         for k in range(0, len(row), LANES):
             add_lanes(row, k, per_bin, start + k)

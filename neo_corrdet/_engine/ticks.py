@@ -29,10 +29,14 @@ def round_in_place(
     one was moved to a nearest integer. The largest is NaN if there is one; ticks are meaningful
     only if it is in range.
     """
-    largest, moved = np.zeros(len(end)), np.zeros(len(end))
-    bits, start = values.view(np.int64), 0
+    largest = np.zeros(len(end))
+    moved = np.zeros(len(end))
+    bits = values.view(np.int64)
+    start = 0
     for train in range(len(end)):
-        scale, shift, relative = scales[train], shifts[train], fuzz[train]
+        scale = scales[train]
+        shift = shifts[train]
+        relative = fuzz[train]
         top = furthest = 0  # floats without their sign order as their bits do, NaN last
         for i in range(np.uint64(start), np.uint64(end[train])):
             top = max(top, bits[i] & _WITHOUT_SIGN)
@@ -59,14 +63,16 @@ def sort_channels(events: Events) -> None:
             sort_keys(times[own], np.empty_like(times[own]))
         else:
             order = stable_order(times[own])
-            times[own], weights[own] = times[own][order], weights[own][order]
+            times[own] = times[own][order]
+            weights[own] = weights[own][order]
 
 
 def stable_order(times: Ints) -> Ints:
     """As a stable argsort, and several times faster where a time and an index fit in one key."""
     if not len(times):
         return np.empty(0, np.int64)
-    bits, origin = len(times).bit_length(), int(times.min())
+    bits = len(times).bit_length()
+    origin = int(times.min())
     if (int(times.max()) - origin).bit_length() + bits > 62:
         return np.argsort(times, kind="stable")
     keys = times - origin
@@ -81,7 +87,8 @@ def stable_order(times: Ints) -> Ints:
 def _unsorted(times: Ints, begin: Ints, end: Ints) -> Ints:
     descents = np.zeros(len(begin), np.int64)
     for channel in range(len(begin)):
-        own, n = times[begin[channel] : end[channel]], 0
+        own = times[begin[channel] : end[channel]]
+        n = 0
         for i in range(len(own) - 1):
             n += 1 if own[i + 1] < own[i] else 0
         descents[channel] = n

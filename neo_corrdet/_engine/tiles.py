@@ -45,7 +45,8 @@ def _count_chunk(references: Events, targets: Events, reach: int) -> tuple[Ints,
 def _count_once_each(stream: Stream, sizes: Ints, n_targets: int) -> Ints:
     """Cost: one step per pair of spikes within reach."""
     keys, _, windows, slots, _, bits = stream
-    counts, mask = np.zeros((len(sizes), n_targets), np.int64), (1 << bits) - 1
+    counts = np.zeros((len(sizes), n_targets), np.int64)
+    mask = (1 << bits) - 1
     last_met_by = np.full(n_targets, -1)
     for row in range(len(sizes)):
         for slot in range(slots[row], slots[row] + sizes[row]):
@@ -64,7 +65,8 @@ def tiled_time(events: Events, starts: Ints, stops: Ints, half_width: float) -> 
     for channel in range(len(begin)):
         own = times[begin[channel] : end[channel]]
         if len(own):
-            before_first, after_last = own[0] - starts[channel], stops[channel] - own[-1]
+            before_first = own[0] - starts[channel]
+            after_last = stops[channel] - own[-1]
             total = min(before_first, half_width) + min(after_last, half_width)
             for i in range(1, len(own)):
                 total += min(own[i] - own[i - 1], 2 * half_width)

@@ -48,7 +48,8 @@ class Totals(NamedTuple):
         if not self.weighted:
             return
         for row in range(len(self.sums)):  # by row, to save memory
-            mine, (counts, sums, errors) = self.part(row), other.part(row)
+            mine = self.part(row)
+            counts, sums, errors = other.part(row)
             mine.add_sums(*((sums, errors) if other.weighted else (counts, 0.0)))
 
     def add_sums(self, sums: Floats | Ints, errors: Floats | float) -> None:

@@ -156,7 +156,8 @@ def _within_span(
     rows: Rows, unit: pq.Quantity, t_start: Any, t_stop: Any
 ) -> tuple[Rows, neo.SpikeTrain]:
     """The rows from t_start to t_stop, and an empty train with that span."""
-    times, per_unit = rows.times, quantity.scalar(unit, "s", "times")
+    times = rows.times
+    per_unit = quantity.scalar(unit, "s", "times")
     earliest, latest = times.min(initial=np.inf), times.max(initial=-np.inf)
     start = min(float(earliest), 0.0)
     if t_start is not None:
@@ -224,7 +225,8 @@ def _by_pool(
         own = pools.times[first:stop]
         own = own[np.argsort(rows.times[own])]
         pool = _train_like(empty, rows.times[own], name)
-        pool.name, pool.annotations["members"] = str(name), members[name].copy()
+        pool.name = str(name)
+        pool.annotations["members"] = members[name].copy()
         pool.array_annotate(sender=rows.senders[own])
         return pool
 

@@ -15,7 +15,8 @@ _EVENT_COLUMNS = ("events", "ref_times")  # of pynapple's peri-event output, now
 
 
 def train_from_pynapple(ts: Any, place: str) -> Train:
-    train, support = Train(np.asarray(ts.t), place, source=ts), ts.time_support.values
+    train = Train(np.asarray(ts.t), place, source=ts)
+    support = ts.time_support.values
     # Given no time support, pynapple takes the first and the last spike, which says nothing.
     if not len(support) or (len(ts) and np.array_equal(support, [ts.t[[0, -1]]])):
         return train
@@ -23,7 +24,8 @@ def train_from_pynapple(ts: Any, place: str) -> Train:
 
 
 def from_ts_group(group: Any, place: str) -> Spikes:
-    support, trains = group.time_support.values, []
+    support = group.time_support.values
+    trains = []
     for key, ts in group.items():
         train = Train(np.asarray(ts.t), f"{place}[{key}]", source=ts, key=key, is_view=True)
         trains.append(train.observed_during(support))
@@ -56,7 +58,8 @@ def from_nwb_file(file: Any, place: str) -> Spikes:
 
 def from_units_table(table: Any, place: str) -> Spikes:
     """pynwb's Units, or the DataFrame that a selection of them is."""
-    names, is_frame = column_names(table, place), "pandas.DataFrame" in class_names(table)
+    names = column_names(table, place)
+    is_frame = "pandas.DataFrame" in class_names(table)
     if "spike_times" not in names or (is_frame and any(map(np.isscalar, table["spike_times"]))):
         raise (TypeError if is_frame else ValueError)(
             f"{place} has no column spike_times with an array for each unit, only "
@@ -66,7 +69,8 @@ def from_units_table(table: Any, place: str) -> Spikes:
     columns = {x: table[x] for x in ("spike_times", "obs_intervals") if x in names}
     if is_frame:
         columns = {name: column.tolist() for name, column in columns.items()}
-    units, incomplete = [], []
+    units = []
+    incomplete = []
     for row, key in enumerate(np.asarray(table.index if is_frame else table.id[:]).tolist()):
         times = columns["spike_times"][row]
         scale = quantity.seconds_per_unit(times) if isinstance(times, pq.Quantity) else None

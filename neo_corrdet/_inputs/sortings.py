@@ -119,7 +119,8 @@ def warn_of_other_starts(references: Spikes, targets: Spikes) -> None:
     """Some of spikeinterface's selections keep their samples and forget their start."""
     if references.sampling_rate is None or targets.sampling_rate is None:
         return
-    theirs, shifts = {(x.key, x.trial): x.times for x in targets.trains}, {}
+    theirs = {(x.key, x.trial): x.times for x in targets.trains}
+    shifts = {}
     for train in references.trains:
         other = theirs.get((train.key, train.trial), ())
         if len(other) == len(train.times) > 2:

@@ -82,7 +82,8 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
             f"{place} is a table of events, as NEST's spike_recorder gives, and has no trains yet. "
             'Pass spiketrains_from_events(events["times"] * pq.ms, events["senders"]).'
         )
-    units, parts = [], []
+    units = []
+    parts = []
     for key, value in mapping.items():
         inner = f"{place}[{key!r}]"
         if is_train(value):

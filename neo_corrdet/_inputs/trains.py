@@ -47,8 +47,10 @@ def read_train(item: Any, place: str, trial: int = 0) -> Train:
 
 def _from_quantity(item: pq.Quantity, place: str, trial: int) -> Train:
     """A SpikeTrain, an Event or a plain Quantity."""
-    times, scale = np.asarray(item), quantity.seconds_per_unit(item)
-    name, annotations = getattr(item, "name", None), getattr(item, "annotations", {})
+    times = np.asarray(item)
+    scale = quantity.seconds_per_unit(item)
+    name = getattr(item, "name", None)
+    annotations = getattr(item, "annotations", {})
     if times.ndim == 2 and times.shape[1] == 1:  # as Kilosort and MATLAB write them
         times = times.ravel()
     if scale is None or times.ndim != 1 or times.dtype.kind not in "fiu":

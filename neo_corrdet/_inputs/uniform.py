@@ -22,7 +22,8 @@ class _LateUnits(Sequence):
     """The units with their trains, which are read only if a message or a detector needs them."""
 
     def __init__(self, n_units: int, read: Callable[[], list[Unit]]) -> None:
-        self._n_units, self._read = n_units, functools.cache(read)
+        self._n_units = n_units
+        self._read = functools.cache(read)
 
     def __len__(self) -> int:
         return self._n_units
@@ -36,10 +37,12 @@ def read_uniform(trials: list[Any], place: str, read: Callable[[], list[Unit]]) 
     if any(map(is_multiplexed, trials)):
         return None
     first_trial = Spikes(find_units([read_trains(trials[0], place, 0)], place))
-    items, first = list(map(list, trials)), first_trial.trains
+    items = list(map(list, trials))
+    first = first_trial.trains
     if set(map(type, items[0])) != {neo.SpikeTrain} or (labels := _labels(items[0])) is None:
         return None
-    times, bounds = [], []
+    times = []
+    bounds = []
     for own in items:
         if len(own) != len(first) or set(map(type, own)) != {neo.SpikeTrain}:
             return None
@@ -51,7 +54,8 @@ def read_uniform(trials: list[Any], place: str, read: Callable[[], list[Unit]]) 
         if kinds != {(first[0].times.dtype, 1)} or _labels(own) != labels:
             return None
         bounds.append(np.fromiter(map(np.ndarray.item, starts + stops), float))
-    scale, n_trains = first[0].seconds_per_unit, len(first) * len(items)
+    scale = first[0].seconds_per_unit
+    n_trains = len(first) * len(items)
     columns = Columns(
         [array for by_trial in zip(*times, strict=True) for array in by_trial],
         np.full(n_trains, scale),

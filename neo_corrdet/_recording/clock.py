@@ -45,7 +45,8 @@ def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
     Times that are exact, but on several clocks within a trial, stay where they are. Two probes, or
     a pause, give such times. No one set of samples could hold them.
     """
-    grid, n_trials = axis.grid, sides[0].n_trials
+    grid = axis.grid
+    n_trials = sides[0].n_trials
     if not grid.is_a_clock:
         return Clocked(axis, np.zeros(n_trials), [grid.events(side)[0] for side in sides])
 

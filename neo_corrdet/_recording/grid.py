@@ -85,7 +85,8 @@ class Grid(NamedTuple):
 
         Each train's times count from its phase, in seconds.
         """
-        arrays, scales = spikes.columns.times, spikes.columns.seconds_per_unit / self.step
+        arrays = spikes.columns.times
+        scales = spikes.columns.seconds_per_unit / self.step
         by_type = {dtype: _epsilon(dtype) for dtype in {array.dtype for array in arrays}}
         epsilon = np.full(len(arrays), max(by_type.values(), default=0.0))
         if len(by_type) > 1:
@@ -94,7 +95,8 @@ class Grid(NamedTuple):
         events = Events.from_sizes(values.view(np.int64), spikes.sizes)
         fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
         floor = quantity.STEP_TOLERANCE if self.upward else 0.0
-        shifts, stretch = np.zeros(len(arrays)) + phases / self.step, self.ticks_per_step
+        shifts = np.zeros(len(arrays)) + phases / self.step
+        stretch = self.ticks_per_step
         largest, moved = round_in_place(values, events.end, scales, shifts, fuzz, floor, stretch)
         self._check_range(spikes, largest)
         self._check_spacing(spikes, events, largest * self.step * epsilon, epsilon)
@@ -127,7 +129,8 @@ class Grid(NamedTuple):
             coarse = narrow & self._blurs_edges(events, np.where(narrow, spacing / self.tick, 0))
         if coarse.any():
             first = int(np.argmax(coarse))
-            train, advice = spikes.trains[first], self.advice if narrow[first] else _FROM_THE_START
+            train = spikes.trains[first]
+            advice = self.advice if narrow[first] else _FROM_THE_START
             warn(
                 f"{train} has {train.times.dtype} times that are only good to "
                 f"about {spacing[first] * 1e3:.2g} ms. That is coarse enough to move pairs to a "
@@ -207,7 +210,8 @@ class LagAxis(NamedTuple):
 
     def shares_of_steps(self) -> Floats:
         """Each bin's true width over that of the steps between its `edges_in_steps`; mostly 1."""
-        widths, n_steps = self.widths(), np.diff(self.edges_in_steps())
+        widths = self.widths()
+        n_steps = np.diff(self.edges_in_steps())
         if widths is None or not self.grid.is_a_clock:
             return np.ones(self.bins.n)
         return np.round(widths * self.bin_seconds / self.grid.step / np.maximum(n_steps, 1), 9)

@@ -105,7 +105,9 @@ class Observation:
 
 
 def _all_trains(sides: list[Spikes]) -> _Trains:
-    units, trials, pieces = [], [], {}
+    units = []
+    trials = []
+    pieces = {}
     n_units = n_trains = 0
     for side in sides:
         unit, trial = np.divmod(side.cells, side.n_trials)

@@ -53,7 +53,8 @@ def find_period(spikes: Spikes) -> Period | None:
 
 def exact_period(period: float, spikes: Spikes) -> float:
     """This period, to as many digits as it takes to number the samples of a whole recording."""
-    times, scales = spikes.columns.times, spikes.columns.seconds_per_unit
+    times = spikes.columns.times
+    scales = spikes.columns.seconds_per_unit
     fullest = np.argmax(spikes.sizes)
     some = times[fullest][:: len(times[fullest]) // _N_INTERVALS + 1].astype(float)
     some = np.sort(some[np.isfinite(some)]) * scales[fullest]
@@ -75,7 +76,8 @@ def refined(period: float, lengths: Floats) -> float:
 
 def _fullest_trains(spikes: Spikes) -> list[Floats]:
     """The first seconds of as few trains as hold enough spikes. Two units may have two clocks."""
-    times, scales = spikes.columns.times, spikes.columns.seconds_per_unit
+    times = spikes.columns.times
+    scales = spikes.columns.seconds_per_unit
     trains = []
     n_wanted = _N_INTERVALS
     for i in np.argsort(-spikes.sizes)[:_N_INTERVALS]:

@@ -56,7 +56,8 @@ def list_neurons(sides: list[Spikes]) -> tuple[list[Roster], list[Floats]]:
 
 def as_single_neurons(spikes: Spikes) -> tuple[Spikes, Ints]:
     """With a unit for each neuron that has trains of its own; and each one's pool."""
-    units, pools = [], []
+    units = []
+    pools = []
     for position, unit in enumerate(spikes.units):
         for own in _by_neuron(unit):
             units.append(Unit(None, [unit.trains[i] for i in own]))

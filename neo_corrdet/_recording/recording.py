@@ -110,7 +110,8 @@ class Recording(NamedTuple):
 
         Between the `borders`, spikes are taken to be spread evenly.
         """
-        windows, n_targets = self.windows, len(self.targets.ids)
+        windows = self.windows
+        n_targets = len(self.targets.ids)
         enough = ENOUGH_COVERED * windows.duration.sum()
         if self.observation is None or not self.targets.covered.sum(axis=1).min() < enough < np.inf:
             return None

@@ -118,7 +118,8 @@ class Cutter(NamedTuple):
         rows, which = intervals.meeting(windows.bounds, bounds)
         if not includes_stop:
             is_later = bounds[which, 1] > windows.start[rows] + ROUNDING
-            rows, which = rows[is_later], which[is_later]
+            rows = rows[is_later]
+            which = which[is_later]
         outer = windows.take(rows)
         start, stop = bounds[which].T
         first = self.grid.tick_from if includes_start else self.grid.tick_after

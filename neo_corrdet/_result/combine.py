@@ -114,7 +114,8 @@ def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
     _require_same_pairs(other, mine, name)
     if not mine.include_self:
         other = other.without_self_pairs()
-    wanted, given = mine.bin_exposure, other.bin_exposure
+    wanted = mine.bin_exposure
+    given = other.bin_exposure
     if np.array_equal(wanted, given):
         return other.corrected
     if not (np.isfinite(wanted).all() and np.isfinite(given).all()):

@@ -302,7 +302,8 @@ class Correlograms:
 
     def __repr__(self) -> str:
         n_references, n_targets, n_lags = self.counts.shape
-        width, unit = self._histograms.bin_size.item(), self._histograms.bin_size.dimensionality
+        width = self._histograms.bin_size.item()
+        unit = self._histograms.bin_size.dimensionality
         kind = self._histograms.normalization
         if self._histograms.sums is not None:
             kind = f"weighted {kind}"

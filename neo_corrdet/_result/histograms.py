@@ -211,7 +211,8 @@ def trial_exposure(durations: Floats, bin_seconds: float, n_side: int) -> Floats
 def in_bin_sizes(bins: Any, bin_size: pq.Quantity) -> pq.Quantity:
     """Lags as one would type them: 3 bins of 0.1 ms are 0.3 ms, and not 0.30000000000000004."""
     width = bin_size.item()
-    lags, decimals = np.multiply(bins, width), 6 - math.floor(math.log10(width))
+    lags = np.multiply(bins, width)
+    decimals = 6 - math.floor(math.log10(width))
     is_short = math.isclose(round(width, decimals - 1), width, rel_tol=1e-14)
     return pq.Quantity(lags.round(decimals) if is_short else lags, bin_size.dimensionality)
 

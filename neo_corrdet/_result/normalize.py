@@ -55,7 +55,8 @@ def check_kind(kind: str, argument: str) -> None:
 def unit_of(histograms: Histograms) -> pq.Quantity:
     if histograms.normalization == "counts":
         return histograms.weight_unit**2
-    kind, unit = NORMALIZATIONS[histograms.normalization], pq.Quantity(1.0)
+    kind = NORMALIZATIONS[histograms.normalization]
+    unit = pq.Quantity(1.0)
     if kind.weight_power:
         unit = unit * histograms.weight_unit**kind.weight_power
     if kind.hertz_power:
@@ -65,7 +66,8 @@ def unit_of(histograms: Histograms) -> pq.Quantity:
 
 def normalized(histograms: Histograms) -> pq.Quantity:
     """The values, which are NaN where there is nothing to divide by."""
-    pairs, unit = histograms.corrected, unit_of(histograms)
+    pairs = histograms.corrected
+    unit = unit_of(histograms)
     if histograms.normalization == "counts":
         return pq.Quantity(pairs, unit)
     if not np.isfinite(histograms.duration):
@@ -87,7 +89,8 @@ def _rates(histograms: Histograms) -> tuple[NDArray, Floats, Floats]:
 
     For an average, the first rate is the references' mean, and the second gives the mean product.
     """
-    duration, sums = histograms.duration or np.nan, histograms.pair_sums()
+    duration = histograms.duration or np.nan
+    sums = histograms.pair_sums()
     if sums is None:
         references, targets = histograms.references.weight, histograms.targets.weight
         return np.ones(1), *histograms.per_pair(references / duration, targets / duration)
@@ -115,7 +118,9 @@ def warn_of_gaps(histograms: Histograms, kind: str) -> None:
     """Say where this normalisation is undefined or biased."""
     if kind == "counts":
         return
-    references, targets, causes = histograms.references, histograms.targets, []
+    references = histograms.references
+    targets = histograms.targets
+    causes = []
     divisor = NORMALIZATIONS[kind].divisor
     silent = _named(
         references.take(divisor(references.weight, np.ones(len(references.id)), 1.0) == 0),

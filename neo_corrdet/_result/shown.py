@@ -78,8 +78,10 @@ def shown_by(histograms: Histograms) -> Shown:
 
 
 def _as_it_stands(signal: neo.AnalogSignal) -> Shown:
-    notes, by_channel = signal.annotations, signal.array_annotations
-    layout, n_pairs = notes.get("layout", "pairs"), signal.shape[1]
+    notes = signal.annotations
+    by_channel = signal.array_annotations
+    layout = notes.get("layout", "pairs")
+    n_pairs = signal.shape[1]
     n_columns = len(np.unique(by_channel.get("target_index", range(n_pairs))))
     shape = (-1, 1 if layout == "auto" or n_pairs % n_columns else n_columns)
 

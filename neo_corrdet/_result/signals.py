@@ -29,8 +29,10 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
     The last lag is max_lag, so NEST's one-sided counts come out right too.
     """
     values = normalized(histograms)
-    n_lags, n_side = values.shape[2], histograms.n_side
-    width, unit = histograms.bin_size.item(), histograms.bin_size.dimensionality
+    n_lags = values.shape[2]
+    n_side = histograms.n_side
+    width = histograms.bin_size.item()
+    unit = histograms.bin_size.dimensionality
     annotations.setdefault("layout", "auto" if histograms.only_autos else "pairs")
     shown = values.reshape(-1, n_lags)
     signal = neo.AnalogSignal(
@@ -148,7 +150,8 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
 
     counts = np.reshape(notes.get("pair_counts", shown), shape)
     is_expectation = _per_channel(signal, "n_pairs").dtype.kind == "f"
-    weight_unit, sums = pq.Quantity(1.0, str(notes["weight_unit"])), array("weighted_sums")
+    weight_unit = pq.Quantity(1.0, str(notes["weight_unit"]))
+    sums = array("weighted_sums")
     if notes["weighted"] and sums is None:
         sums = shown * float(signal.units.rescale(weight_unit**2))
     histograms = Histograms(
@@ -174,7 +177,8 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
 
 
 def _check(signal: neo.AnalogSignal, histograms: Histograms) -> None:
-    n_side, width = histograms.n_side, histograms.bin_seconds
+    n_side = histograms.n_side
+    width = histograms.bin_seconds
     n_lags = n_side + 1 if signal.annotations["layout"] == "one-sided" else 2 * n_side + 1
     axis = [
         quantity.scalar(x, "s", "signal") / width for x in (signal.t_start, signal.sampling_period)

@@ -28,7 +28,8 @@ def binned_cch(
     run: Run,
 ) -> tuple[neo.AnalogSignal, NDArray[np.int32]]:
     """The histograms of all rows of `first` with all rows of `second`, and their lags."""
-    shift, lengths = _shift(first, second), (first.n_bins, second.n_bins)
+    shift = _shift(first, second)
+    lengths = (first.n_bins, second.n_bins)
     low, high = _index_lags(window, shift, *lengths)
     if kernel is not None and len(kernel) > high - low + 1:
         raise BadArgumentError(
@@ -110,6 +111,7 @@ def _border_factors(index_lags: NDArray, n_first: int, n_second: int) -> NDArray
 
 def _moments(rows: Events, n_bins: int) -> tuple[NDArray, NDArray]:
     """Each row's sum, and its sum of squared deviations."""
-    row, counts = np.repeat(np.arange(rows.n_channels), rows.sizes), rows.weights_or_ones()
+    row = np.repeat(np.arange(rows.n_channels), rows.sizes)
+    counts = rows.weights_or_ones()
     total, squares = (np.bincount(row, x, rows.n_channels) for x in (counts, counts**2))
     return total, squares - total**2 / n_bins

@@ -50,7 +50,9 @@ def tiling_coefficients(
 
 def _reach(recording: Recording) -> int:
     """dt in ticks, and as much more as rounding can add to a lag."""
-    grid, bins, windows = recording.axis.grid, recording.axis.bins, recording.windows
+    grid = recording.axis.grid
+    bins = recording.axis.bins
+    windows = recording.windows
     if grid.is_a_clock:
         return bins.width // 2 + grid.slack
     latest = np.abs([windows.start, windows.stop]).max(initial=0)
@@ -58,7 +60,9 @@ def _reach(recording: Recording) -> int:
 
 
 def _share_of_time(recording: Recording, raster: Raster) -> Floats:
-    grid, windows, n_units = recording.axis.grid, recording.windows, len(raster.ids)
+    grid = recording.axis.grid
+    windows = recording.windows
+    n_units = len(raster.ids)
     starts, stops = grid.ticks(windows.start), grid.ticks(windows.stop)
     half = recording.axis.bin_seconds / 2 / grid.tick
     tiled = tiled_time(raster.events, np.tile(starts, n_units), np.tile(stops, n_units), half)

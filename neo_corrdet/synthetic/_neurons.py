@@ -53,7 +53,8 @@ def correlated_noise(
         The drive for :func:`lif`.
     """
     noise = Noise.of(mu, sigma, t_stop, dt, tau_m)
-    c, n = quantity.fraction(correlation, "correlation"), quantity.count(n_channels, "n_channels")
+    c = quantity.fraction(correlation, "correlation")
+    n = quantity.count(n_channels, "n_channels")
     return neo.AnalogSignal(
         noise.draw(c, n, np.random.default_rng(seed)).T,
         units=pq.mV,
@@ -183,13 +184,16 @@ def integrate(drive: Floats, membrane: Membrane) -> NDArray[np.bool_]:
     """Whether each neuron (row) spikes in each step (column)."""
     spikes = np.zeros(drive.shape, np.bool_)
     for row in range(drive.shape[0]):
-        v, refractory = membrane.start, 0
+        v = membrane.start
+        refractory = 0
         for step in range(drive.shape[1]):
             if refractory:
-                v, refractory = membrane.reset, refractory - 1
+                v = membrane.reset
+                refractory -= 1
             elif v >= membrane.threshold:
                 spikes[row, step] = True
-                v, refractory = membrane.reset, membrane.refractory_steps
+                v = membrane.reset
+                refractory = membrane.refractory_steps
             v += (membrane.rest - v + drive[row, step]) * membrane.leak
     return spikes
 

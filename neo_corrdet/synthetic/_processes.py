@@ -187,7 +187,8 @@ def mip(
         used = np.unique(np.concatenate(picks))
         mother = rng.random(len(used))
         kept = [mother[np.searchsorted(used, pick)] for pick in picks]
-    unit, per_unit = t_stop.units, quantity.scalar(t_stop.units, "s", "t_stop")
+    unit = t_stop.units
+    per_unit = quantity.scalar(t_stop.units, "s", "t_stop")
     start, stop = quantity.scalar(t_start, "s", "t_start") / per_unit, float(t_stop.item())
     trains = []
     for shares in kept:
@@ -231,7 +232,8 @@ def sip_correlogram(
     shared = quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
         raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
-    axis, duration = LagAxis.of(bin_size, max_lag), _duration(t_start, t_stop)
+    axis = LagAxis.of(bin_size, max_lag)
+    duration = _duration(t_start, t_stop)
     n_side = axis.n_side
     edges = edge_bins(n_side) * axis.bin_seconds
 

@@ -100,7 +100,8 @@ def correlation_transfer(
     )
     if not 0 < width <= noise.n_steps // 2:
         raise ValueError(f"t_stop ({t_stop}) must hold at least two bins of {bin_size}.")
-    rng, n_bins = np.random.default_rng(seed), noise.n_steps // width
+    rng = np.random.default_rng(seed)
+    n_bins = noise.n_steps // width
     outputs: Any = np.ma.masked_all((len(inputs), quantity.count(n_trials, "n_trials")))
     n_spikes = np.zeros(len(inputs))
     for point, trial in np.ndindex(outputs.shape):

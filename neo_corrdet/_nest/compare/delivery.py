@@ -51,8 +51,12 @@ class Delivery:
     def __init__(
         self, spikes: Arrivals, n_channels: int, slice_: int, window: Steps, bins: Bins, run: Run
     ) -> None:
-        self.spikes, self.n_channels, self.slice = spikes, n_channels, slice_
-        self.window, self.bins, self.run = window, bins, run
+        self.spikes = spikes
+        self.n_channels = n_channels
+        self.slice = slice_
+        self.window = window
+        self.bins = bins
+        self.run = run
 
     def across_border(self, border: int) -> Leeway:
         """Pairs of different neurons within one slice, of which just one is before `border`.
@@ -98,7 +102,8 @@ class Delivery:
         """Groups of late spikes, each moved apart with the partners that it may have lost."""
         slices = (own.step - 1) // self.slice
         numbers, group = np.unique(slices, return_inverse=True)
-        last, start = np.searchsorted(slices, numbers, "right") - 1, numbers * self.slice
+        last = np.searchsorted(slices, numbers, "right") - 1
+        start = numbers * self.slice
         first = np.searchsorted(others.step, start + 1 - reach)
         rival = own.neuron != own.neuron[last][group]
         runner_up = np.full(len(last), -1)

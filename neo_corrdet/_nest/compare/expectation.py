@@ -21,10 +21,13 @@ class Expectation:
     """Our result on the delivered spikes, the range around it, and where NEST's is outside."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self.simulation, nest = simulation, simulation.status
-        self._is_matrix, self._n_channels = nest.device is MATRIX, len(simulation.spikes.units)
+        self.simulation = simulation
+        nest = simulation.status
+        self._is_matrix = nest.device is MATRIX
+        self._n_channels = len(simulation.spikes.units)
         self._cleared = simulation.new_state()
-        self._parameters, self.lags = self._cleared.parameters, self._cleared.lags
+        self._parameters = self._cleared.parameters
+        self.lags = self._cleared.lags
         recorded = simulation.arrivals(self._parameters.active)
         delivered = simulation.delivered(self._parameters.active)
         self._spikes = spikes = recorded.between(*delivered)
@@ -34,7 +37,9 @@ class Expectation:
         if (spikes.weight < 0).any():
             _, size, _ = self._record(np.abs(spikes.weight))
 
-        self.lower, self.upper, self.doubts = self.counts.copy(), self.counts.copy(), {}
+        self.lower = self.counts.copy()
+        self.upper = self.counts.copy()
+        self.doubts = {}
         low, high = self.sums.copy(), self.sums.copy()
         for cause, sign, leeway in self._leeways():
             count, total, magnitude = map(self._as_nest, leeway)
@@ -65,7 +70,9 @@ class Expectation:
 
     def _leeways(self) -> list[tuple[str, int, Leeway]]:
         """Each cause, whether it adds pairs or takes them away, and which."""
-        p, length, run = self._parameters, self.simulation.slice_steps, self.simulation.run
+        p = self._parameters
+        length = self.simulation.slice_steps
+        run = self.simulation.run
         delivery = Delivery(self._spikes, self._n_channels, length, p.counted, p.bins, run)
         found = []
         for name, sign, border in (("Tstart", -1, p.counted.first), ("Tstop", 1, p.counted.stop)):

@@ -116,7 +116,8 @@ class Simulation(NamedTuple):
 
     def new_state(self) -> Any:
         """That of our detector, with the parameters of NEST's."""
-        nest, n_channels = self.status, len(self.spikes.units)
+        nest = self.status
+        n_channels = len(self.spikes.units)
         if n_channels != len(nest.n_events):
             raise ValueError(
                 f"The detector has {len(nest.n_events)} ports, but there are {n_channels} "

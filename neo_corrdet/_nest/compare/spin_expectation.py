@@ -23,7 +23,8 @@ class SpinExpectation:
     """Our result on the delivered spikes, and whether NEST's lacks only what it may."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self.simulation, nest = simulation, simulation.status
+        self.simulation = simulation
+        nest = simulation.status
         self._cleared = cleared = simulation.new_state()
         active = cleared.parameters.active
         delivered = simulation.delivered(active)
@@ -32,9 +33,11 @@ class SpinExpectation:
         exists = (events.times >= active.first) & (events.times < active.stop)
         arrived = exists & (events.times < delivered.stop)
         self.n_left_out = np.count_nonzero(exists & ~arrived)
-        self._steps, self._neuron = events.times[arrived], neuron[arrived]
+        self._steps = events.times[arrived]
+        self._neuron = neuron[arrived]
         self._port = self._neurons.channels[self._neuron]
-        self.counts, self.lags = self._count(np.ones(len(self._steps), bool)), cleared.lags
+        self.counts = self._count(np.ones(len(self._steps), bool))
+        self.lags = cleared.lags
         neurons_by_port = np.bincount(self._neurons.channels[np.unique(self._neuron)])
         self.pooled_ports = np.flatnonzero(neurons_by_port > 1).tolist()
 
@@ -43,24 +46,29 @@ class SpinExpectation:
         own_time = np.diagonal(self.counts - nest.counts)[len(self.lags) // 2]
         if own_time.any() and not self.pooled_ports:
             self._allow_for_last_pulse(int(np.argmax(own_time)))
-        loss, most = self._most_lost_to_hidden_ups(), self.lower
+        loss = self._most_lost_to_hidden_ups()
+        most = self.lower
         self.lower = np.maximum(most - loss, 0)
         self.doubts[_HIDDEN_UP] = self.lower != most
         self.bad_counts = (nest.counts < self.lower) | (nest.counts > most)
         self.consistent = not self.bad_counts.any()
         # This device has neither weighted sums nor n_events.
-        self.sums, self.n_events = self.counts.astype(float), nest.n_events
+        self.sums = self.counts.astype(float)
+        self.n_events = nest.n_events
         self.sums_differ = self.bad_sums = np.zeros(self.counts.shape, bool)
 
     def _count(self, which: np.ndarray) -> Ints:
         if not which.any():
             return self._cleared.counts
-        steps, neuron, run = self._steps[which], self._neuron[which], self.simulation.run
+        steps = self._steps[which]
+        neuron = self._neuron[which]
+        run = self.simulation.run
         return self._cleared.counted(steps, neuron, self._neurons.copy(), run).counts
 
     def _most_lost_to_hidden_ups(self) -> Ints:
         """Per pair of ports, the steps of pulses that ended out of reach before such a down."""
-        p, loss = self._cleared.parameters, np.zeros(self.counts.shape[:2], np.int64)
+        p = self._cleared.parameters
+        loss = np.zeros(self.counts.shape[:2], np.int64)
         if len(self._steps):
             with warnings.catch_warnings(action="ignore"):  # counting has given them
                 pulses = find_pulses(self._steps, self._neuron, self._neurons.copy(), p.h)
@@ -72,7 +80,8 @@ class SpinExpectation:
 
     def _allow_for_last_pulse(self, port: int) -> None:
         """Within a slice events arrive neuron by neuron, so any neuron's last may be the last."""
-        own, slices = self._port == port, (self._steps - 1) // self.simulation.slice_steps
+        own = self._port == port
+        slices = (self._steps - 1) // self.simulation.slice_steps
         if not own.any():
             return
         last = own & (self._steps == self._steps[own].max())

@@ -136,11 +136,14 @@ def compare_with_nest(
         quantity.positive(t_sim, "s", "t_sim", or_zero=True),
         Run(n_jobs, executor, progress),
     )
-    ours, nest, reasons = _expectation(simulation), simulation.status, []
+    ours = _expectation(simulation)
+    nest = simulation.status
+    reasons = []
     if not ours.consistent:
         older = _expectation(simulation._replace(delivers_last_slice=True))
         if older.consistent:
-            ours, reasons = older, [_LAST_SLICE]
+            ours = older
+            reasons = [_LAST_SLICE]
     differs = (nest.counts != ours.counts) | ours.sums_differ
     equal = ours.consistent and not differs.any()
     if ours.consistent:
@@ -200,7 +203,8 @@ def _faults(ours: Expected) -> Iterator[str]:
 
 def _likely_cause(ours: Expected) -> str:
     """A common mistake that would explain the mismatch, if possible checked by counting again."""
-    simulation, nest = ours.simulation, ours.simulation.status
+    simulation = ours.simulation
+    nest = ours.simulation.status
     if isinstance(ours, SpinExpectation) and ours.pooled_ports:
         return (
             f"Ports {listing(ours.pooled_ports)} have several neurons. NEST keeps one state per "

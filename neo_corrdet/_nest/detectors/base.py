@@ -92,7 +92,8 @@ class Detector:
         detector
             This same one, so that calls can be chained.
         """
-        run, spikes = Run(n_jobs, executor, progress), read_channels(channels)
+        run = Run(n_jobs, executor, progress)
+        spikes = read_channels(channels)
         if len(spikes.units) != self._state.n_channels:
             other_fix = ", or set N_channels" if "N_channels" in self._state.settings() else ""
             raise ValueError(

@@ -69,7 +69,8 @@ def _warn_if_printed(trains: list[Train], resolution: float) -> None:
     sample = [
         x.times[:32] * (x.seconds_per_unit * 1e3) for x in trains[:32] if x.times.itemsize > 4
     ]
-    times, step = np.unique(np.concatenate([[], *sample])), resolution * 1e3
+    times = np.unique(np.concatenate([[], *sample]))
+    step = resolution * 1e3
     errors = times - np.rint(times / step) * step
     if errors.max(initial=0) <= step * quantity.STEP_TOLERANCE + 1e-15 * times.max(initial=0):
         return

@@ -12,7 +12,8 @@ def exposure(seen: Floats, start: float, stop: float, lags: Floats) -> Floats:
         return np.zeros(len(lags))
     if not np.isfinite(seen).all():
         return np.full(len(lags), np.inf)
-    total, counted = np.zeros(len(lags)), np.clip(seen, start, stop)
+    total = np.zeros(len(lags))
+    counted = np.clip(seen, start, stop)
     for part in np.array_split(counted, len(counted) * len(lags) // 2**20 + 1):  # to save memory
         first, last = part.T[:, :, None] - np.abs(lags)
         total += intervals.overlap(seen, first, last).sum(axis=0)

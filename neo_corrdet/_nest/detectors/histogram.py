@@ -64,7 +64,8 @@ class HistogramState(State):
         )
 
     def recorded(self, spikes: Spikes, weights: Any, run: Run) -> Self:
-        state, p = self, self.parameters
+        state = self
+        p = self.parameters
         events, unit = steps_by_channel(spikes, p.h, weights)
         order = self.order_of(spikes)
         spikes = spikes.in_order(order)
@@ -152,7 +153,8 @@ class HistogramState(State):
 
 
 def _warn_of_shared_border(state: HistogramState, events: Events, spikes: Spikes) -> None:
-    border, h = state.latest, state.parameters.h
+    border = state.latest
+    h = state.parameters.h
     if not len(state.seen):
         return
     now, before = events.between(border, border + 1), state.tail.between(border, border + 1)

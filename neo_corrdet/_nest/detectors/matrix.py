@@ -52,7 +52,8 @@ class MatrixState(HistogramState):
         return unfolded(self._totals(weighted, include_self=True), *self._zero_lag_offsets())
 
     def signal(self, weighted: bool) -> neo.AnalogSignal:
-        notes, (counts, sums) = self.annotations(), self._zero_lag_offsets()
+        notes = self.annotations()
+        counts, sums = self._zero_lag_offsets()
         notes["zero_lag_count_offset"] = counts
         if weighted:
             notes["zero_lag_sum_offset"] = sums

@@ -26,7 +26,9 @@ class PairState(HistogramState):
         return 1, 1, parameters.bins.n
 
     def _count(self, spikes: Events, new: Ints, same_step: tuple, into: Totals, run: Run) -> None:
-        first, second, bins = slice(0, 1), slice(1, 2), self.parameters.bins
+        first = slice(0, 1)
+        second = slice(1, 2)
+        bins = self.parameters.bins
         old, fresh = spikes._replace(end=new), spikes._replace(begin=new)
         count_pairs(fresh.channels(first), spikes.channels(second), bins, run, into)
         count_pairs(old.channels(first), fresh.channels(second), bins, run, into)

@@ -84,7 +84,8 @@ class SpinState(State):
         half += (covering + covering.T)[:, :, None]
         both = np.concatenate([half[:, :, :0:-1], half.transpose(1, 0, 2)], axis=2)
 
-        latest, reach = int(steps.max()), p.n_side * p.width
+        latest = int(steps.max())
+        reach = p.n_side * p.width
         next_up = neurons.up_since[neurons.is_up].min(initial=latest)
         is_past = (pulses.up > reach) & (pulses.down < next_up - reach)
         return dataclasses.replace(

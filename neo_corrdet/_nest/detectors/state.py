@@ -74,7 +74,8 @@ class State(abc.ABC):
 
     def after_observing(self, spikes: Spikes, counted: Steps) -> Self:
         """With these channels' ids, and the time in which they were observed."""
-        h, observation = self.parameters.h, Observation([spikes])
+        h = self.parameters.h
+        observation = Observation([spikes])
         new = intervals.union(*observation.by_any())
         no_spans = all(math.isnan(x.t_start) and x.observed is None for x in spikes.trains)
         if no_spans and len(new) and len(self.seen):  # bare times carry on from the last call
@@ -122,10 +123,12 @@ class State(abc.ABC):
 
     def order_of(self, spikes: Spikes) -> list[int]:
         """Which of these channels is each of the detector's: by id, if both have their own."""
-        in_turn, given = list(range(self.n_channels)), [unit.id for unit in spikes.units]
+        in_turn = list(range(self.n_channels))
+        given = [unit.id for unit in spikes.units]
         if self.ids is None or not self.has_own_ids or None in given:
             return in_turn
-        known, given = self.ids.tolist(), spikes.ids.tolist()
+        known = self.ids.tolist()
+        given = spikes.ids.tolist()
         places = {key: place for place, key in enumerate(given)}
         if len(places) < len(given) or len(set(known)) < len(known):
             return in_turn
@@ -147,7 +150,8 @@ class State(abc.ABC):
             )
 
     def warn_if_before_origin(self, events: Events) -> None:
-        p, origin = self.parameters, self.parameters.seconds["origin"]
+        p = self.parameters
+        origin = self.parameters.seconds["origin"]
         if math.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
             warn(
                 f"Spikes up to the origin, {quantity.ms(origin)}, are counted, because start=None "

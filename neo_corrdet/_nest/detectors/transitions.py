@@ -41,11 +41,13 @@ class Neurons(NamedTuple):
 
     def including(self, spikes: Spikes) -> tuple["Neurons", Ints]:
         """A copy that also has these channels' neurons, and the neuron of each of their spikes."""
-        numbers, of_spikes = dict(self.numbers), [np.empty(0, np.int64)]
+        numbers = dict(self.numbers)
+        of_spikes = [np.empty(0, np.int64)]
         for channel, unit in enumerate(spikes.units):
             for train, key in zip(unit.trains, _keys(unit, channel, self.numbers), strict=True):
                 if train.senders is None:
-                    keys, index = [key], np.zeros(len(train.times), np.int64)
+                    keys = [key]
+                    index = np.zeros(len(train.times), np.int64)
                 else:
                     senders, index = np.unique(train.senders, return_inverse=True)
                     keys = senders.tolist()
@@ -91,7 +93,9 @@ def find_pulses(steps: Ints, neuron: Ints, neurons: Neurons, h: float) -> Pulses
         )
     np.maximum.at(neurons.last_step, neuron, steps)
 
-    steps, neuron, is_up = steps[switches], neuron[switches], is_up[switches]
+    steps = steps[switches]
+    neuron = neuron[switches]
+    is_up = is_up[switches]
     is_first = np.diff(neuron, prepend=-1) != 0
     since = np.where(is_first, neurons.up_since[neuron], np.roll(steps, 1))
     is_last = np.roll(is_first, -1)
@@ -106,10 +110,12 @@ def _transitions(
     """The step, the neuron and the direction of each transition, by neuron and then by time."""
     order = stable_order(steps)
     order = order[stable_order(neuron[order])]
-    steps, neuron = steps[order], neuron[order]
+    steps = steps[order]
+    neuron = neuron[order]
     starts = np.flatnonzero(np.diff(neuron, prepend=-1) | np.diff(steps, prepend=_NEVER))
     n_spikes = np.diff(starts, append=len(steps))
-    steps, neuron = steps[starts], neuron[starts]
+    steps = steps[starts]
+    neuron = neuron[starts]
     if (n_spikes > 2).any():
         i = np.argmax(n_spikes > 2)
         raise ValueError(

@@ -14,11 +14,13 @@ from ..._warn import listing
 
 def read_weights(weights: Any, spikes: Spikes) -> tuple[Floats, pq.Quantity]:
     """One weight per spike of `spikes.trains`, in the unit of the first weight, and that unit."""
-    parts, unit = [np.empty(0)], None
+    parts = [np.empty(0)]
+    unit = None
     for trains, value, per_train in _pieces(weights, spikes):
         if not trains:
             continue
-        culprit, sizes = trains[0], [len(train.times) for train in trains]
+        culprit = trains[0]
+        sizes = [len(train.times) for train in trains]
         try:
             array, own_unit = _numbers(value)
             if array.size or own_unit is not pq.dimensionless:  # a bare [] suits any unit

@@ -28,7 +28,8 @@ def parse_plain(
     while borders[-1] < len(text):
         line_break = text.find("\n", borders[-1] + _BLOCK)
         borders.append(len(text) if line_break < 0 else line_break + 1)
-    blocks, decimals = [np.empty((n_columns, 0))], np.full(n_columns, -1)
+    blocks = [np.empty((n_columns, 0))]
+    decimals = np.full(n_columns, -1)
     with threads(run.n_workers) as (pool, _):
         parsed = in_order(pool, parse, pairwise(borders), 2 * run.n_workers)
         for values, own_decimals, n_rows, size in parsed:
@@ -51,17 +52,20 @@ def _parse(text: NDArray[np.uint8], n_columns: int) -> tuple[Floats, Ints, int]:
     for i in range(len(text)):
         if text[i] == _NEWLINE:
             n_lines += 1
-    values, decimals = np.empty((n_columns, n_lines)), np.full(n_columns, -1)
+    values = np.empty((n_columns, n_lines))
+    decimals = np.full(n_columns, -1)
     i = row = column = 0
     while i < len(text):
         if _ZERO <= text[i] <= _NINE:
             start = i
             digits, i = _digits(text, i, 0)
-            n_digits, n_decimals = i - start, -1
+            n_digits = i - start
+            n_decimals = -1
             if text[i] == _POINT:
                 start = i + 1
                 digits, i = _digits(text, start, digits)
-                n_digits, n_decimals = n_digits + i - start, i - start
+                n_digits += i - start
+                n_decimals = i - start
             if n_digits > _MOST_DIGITS or column == n_columns:
                 return values, decimals, -1
             values[column, row] = digits / _POWERS_OF_TEN[max(n_decimals, 0)]

@@ -101,12 +101,16 @@ def read_nest(
 
 
 def _read_files(paths: Any, h: float | None, run: Run) -> dict[Path, Rows]:
-    found, files, first_ids, skipped = _find(paths), {}, {}, []
+    found = _find(paths)
+    files = {}
+    first_ids = {}
+    skipped = []
     with run.bar(sum(path.stat().st_size for path in found), "Reading spikes") as advance:
         for path, named in found.items():
             try:
                 table = Table(path)
-                files[path], first_ids[path] = read_rows(table, h, run, advance), table.first_id
+                files[path] = read_rows(table, h, run, advance)
+                first_ids[path] = table.first_id
                 del table  # to free its text
             except NotSpikesError as error:
                 if named:
@@ -150,7 +154,8 @@ def _recorders(files: dict[Path, Rows]) -> dict[int, str]:
     for path, rows in files.items():
         if not len(rows.times):
             continue
-        name, own = str(path), distinct(rows.senders).tolist()
+        name = str(path)
+        own = distinct(rows.senders).tolist()
         start, stop = spans[name] = rows.times.min(), rows.times.max()
         for sender in sorted(first.keys() & own):
             other_start, other_stop = spans[first[sender]]

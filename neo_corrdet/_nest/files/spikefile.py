@@ -88,7 +88,8 @@ def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) 
 def _onto_steps(table: Table, times: Floats, h: float) -> Floats:
     """A time within the rounding of its last decimal from a step is on that step."""
     decimals = table.decimals or 0
-    digit, digits_per_step = 10.0**-decimals, h * 10.0**decimals
+    digit = 10.0**-decimals
+    digits_per_step = h * 10.0**decimals
     if digits_per_step < 1 - 1e-9:
         warn(
             f"{table.path} has times with {decimals} decimals, which cannot tell steps of {h:g} ms "

@@ -38,14 +38,16 @@ class Table:
     """A file's text, split into what stands above the rows, and the rows."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.text = path, read_text(path)
+        self.path = path
+        self.text = read_text(path)
         self.names: tuple[str, ...] = _IN_MS
         self.decimals: int | None = None  # the most that a time has; None if no number has a point
         self.has_header = False
         self.first_id = 0  # of a PyNN population, whose neurons the rows give by their index
         self.is_gdf = path.suffix.lower() == ".gdf"  # NEST 2's spikes, which have no header
         self.header_line: str | None = None
-        self.first_line, self.start = 1, 0  # where the rows begin: as a line, and in the text
+        self.first_line = 1  # where the rows begin: as a line,
+        self.start = 0  # and in the text
         self._skip_preamble()
         first_row = self.text[self.start : self.start + 1000].partition("\n")[0]
         if self.is_gdf and not self.has_header and _NEST_2_STEPS.fullmatch(first_row):
@@ -59,7 +61,8 @@ class Table:
         """Read the header, if there is one, and find the first row."""
         titles = []
         for match in _LINE.finditer(self.text):
-            line, words = match.group(), _words(match.group())
+            line = match.group()
+            words = _words(match.group())
             if words and all(map(_NUMBER.fullmatch, words)):
                 break
             if variable := _PYNN_VARIABLE.match(line):
@@ -74,7 +77,8 @@ class Table:
                 else:
                     titles.append((self.first_line, line))
             if line:
-                self.start, self.first_line = match.end(), self.first_line + 1
+                self.start = match.end()
+                self.first_line = self.first_line + 1
         if not self.has_header:
             self._check_titles(titles, has_rows=self.start < len(self.text))
 
@@ -92,10 +96,13 @@ class Table:
                 f"{self.path}, line {self.first_line}: this is PyNN's record of {variable}, and "
                 "not of spikes. Pass the file with 'variable = spikes'."
             )
-        self.names, self.has_header = ("time_ms", "sender"), True
+        self.names = ("time_ms", "sender")
+        self.has_header = True
 
     def _read_header(self, line: str) -> None:
-        self.names, self.has_header, self.header_line = tuple(_words(line)), True, line
+        self.names = tuple(_words(line))
+        self.has_header = True
+        self.header_line = line
         if sorted(self.names) not in (sorted(_IN_MS), sorted(_IN_STEPS)):
             raise NotSpikesError(
                 f"{self.path}, line {self.first_line}: the columns are {' '.join(self.names)}, so "
@@ -172,7 +179,8 @@ class Table:
         """Go through the rows one by one, to name the first that cannot be read."""
         marks: set[str] = set()
         for i, (number, line) in enumerate(self.rows()):
-            cells, place = self.plain(line).split(), f"{self.path}, line {number}"
+            cells = self.plain(line).split()
+            place = f"{self.path}, line {number}"
             if len(cells) != len(self.names):
                 foreign = i == 0 and not (self.has_header or self.is_gdf)
                 raise (NotSpikesError if foreign else ValueError)(

@@ -57,10 +57,15 @@ def _averages(n_places: int, first: tuple, second: tuple) -> tuple[float, float,
 
     Both chances are linear between a few bends, so each piece is summed exactly.
     """
-    place, total, other_total, product = 0, 0.0, 0.0, 0.0
+    place = 0
+    total = 0.0
+    other_total = 0.0
+    product = 0.0
     while place < n_places:
         stop = _next_bend(place, _next_bend(place, n_places, first), second)
-        a, b, n = _chance(place, first), _chance(place, second), float(stop - place)
+        a = _chance(place, first)
+        b = _chance(place, second)
+        n = float(stop - place)
         rise, other_rise = _chance(stop, first) - a, _chance(stop, second) - b
         a, b = a + rise * (n - 1) / (2 * n), b + other_rise * (n - 1) / (2 * n)
         total, other_total = total + n * a, other_total + n * b

@@ -47,9 +47,11 @@ class ClosedForm:
         tails: Tails,
         run: Run,
     ) -> None:
-        self._arrays, self._tails = (observed, mean, variance, same_unit), tails
+        self._arrays = (observed, mean, variance, same_unit)
+        self._tails = tails
         self._run = Run(run.n_jobs)
-        self.p_values, self.p_global = np.empty(mean.shape), np.empty(mean.shape[:2])
+        self.p_values = np.empty(mean.shape)
+        self.p_global = np.empty(mean.shape[:2])
         in_row_blocks(_p_values, (*self._arrays, self.p_values, self.p_global), (tails,), run)
 
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
@@ -87,7 +89,8 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
     spread = math.sqrt(k * (mean + c * k) / mean)
     u = (1 - 1 / tilt) * spread
     if abs(u) < _AT_THE_MEAN:  # there w is u and the correction is its limit
-        w, correction = u, (1 - c) / (3 * spread)
+        w = u
+        correction = (1 - c) / (3 * spread)
     else:
         exponent = k * math.log(tilt) - mean / c * _log1p(c * (k - mean) / ((1 + c) * mean))
         w = math.copysign(math.sqrt(2 * max(exponent, _LEAST)), u)
@@ -103,12 +106,15 @@ def _both_tails(k: float, mean: float, variance: float) -> tuple[float, float]:
 @helper
 def _summed_tail(k: float, mean: float, c: float) -> float:
     """P(X ≥ k) of a negative binomial count."""
-    shape, ratio = mean / c, c / (1 + c)
+    shape = mean / c
+    ratio = c / (1 + c)
     ways = math.lgamma(k + shape) - math.lgamma(shape) - math.lgamma(k + 1)
-    term, total = math.exp(ways + k * math.log(ratio) - shape * math.log1p(c)), 0.0
+    term = math.exp(ways + k * math.log(ratio) - shape * math.log1p(c))
+    total = 0.0
     while term > _SUM_PRECISION * total * (1 - ratio):
         total += term
-        term, k = term * ratio * (k + shape) / (k + 1), k + 1
+        term = term * ratio * (k + shape) / (k + 1)
+        k += 1
     return min(total, 1.0)
 
 
@@ -147,7 +153,10 @@ def _step(is_auto: Any, k: int, n_bins: int) -> float:
 @helper
 def _chance_as_far(far: float, mean: float, variance: float, step: float, tails: Tails) -> float:
     """That a count's distance from the mean is at least `far`."""
-    chance, far, mean, variance = 0.0, far / step, mean / step, variance / step**2
+    chance = 0.0
+    far = far / step
+    mean = mean / step
+    variance = variance / step**2
     if tails.upper:
         chance += _at_least(np.ceil(mean + far - TIE), mean, variance)
     if tails.lower:
@@ -160,10 +169,15 @@ def _chance_at_any_lag(
     deviation: float, mean: Floats, variance: Floats, is_auto: Any, tails: Tails
 ) -> float:
     """The lags are taken as independent. Neighbours that are much alike share one evaluation."""
-    chance, here, centre, spread = 0.0, 0.0, -1.0, -1.0
+    chance = 0.0
+    here = 0.0
+    centre = -1.0
+    spread = -1.0
     for k in range(len(mean)):
         if abs(mean[k] - centre) > _ALIKE * centre or abs(variance[k] - spread) > _ALIKE * spread:
-            centre, spread, step = float(mean[k]), float(variance[k]), _step(is_auto, k, len(mean))
+            centre = float(mean[k])
+            spread = float(variance[k])
+            step = _step(is_auto, k, len(mean))
             here = _chance_as_far(deviation * scale(centre), centre, spread, step, tails)
         chance += here * (1 - chance)
     return chance
@@ -180,7 +194,9 @@ def _p_values(
     tails: Tails,
 ) -> None:
     for i, j in np.ndindex(p_global.shape):
-        centres, spreads, is_auto = mean[i, j], variance[i, j], same_unit[i, j]
+        centres = mean[i, j]
+        spreads = variance[i, j]
+        is_auto = same_unit[i, j]
         for k in range(len(centres)):
             far = distance(observed[i, j, k], centres[k], tails)
             step = _step(is_auto, k, len(centres))
@@ -199,7 +215,8 @@ def _quantiles(
     z = math.sqrt(max(-2 * math.log(level) - 2 * math.log(1 - 2 * math.log(level)) + 0.5, 0.0))
     for i, j, k in np.ndindex(mean.shape):
         step = _step(same_unit[i, j], k, mean.shape[2])
-        centre, spread = float(mean[i, j, k]) / step, float(variance[i, j, k]) / step**2
+        centre = float(mean[i, j, k]) / step
+        spread = float(variance[i, j, k]) / step**2
         margin = z * math.sqrt(max(spread, 0.0))
         low, high = max(math.floor(centre - margin), 0), math.floor(centre + margin)
         while _below(low, centre, spread) > level:
@@ -226,7 +243,9 @@ def _critical(
     """A bisection, which first tries the observed deviation, so that it agrees with p_global."""
     for i, j in np.ndindex(critical.shape):
         largest = largest_deviation(observed[i, j], mean[i, j], tails)
-        low, high, middle = -math.inf, math.inf, largest
+        low = -math.inf
+        high = math.inf
+        middle = largest
         while high - low > _BAND_PRECISION:
             chance = _chance_at_any_lag(middle, mean[i, j], variance[i, j], same_unit[i, j], tails)
             if chance <= alpha:

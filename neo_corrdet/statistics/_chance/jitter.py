@@ -13,7 +13,8 @@ from ..._recording.recording import Raster, Recording, for_both
 
 def interval_steps(jitter_window: Any, recording: Recording) -> float:
     """The length of an interval in steps of the grid: a whole number, if those are samples."""
-    seconds, axis = quantity.positive(jitter_window, "s", "jitter_window"), recording.axis
+    seconds = quantity.positive(jitter_window, "s", "jitter_window")
+    axis = recording.axis
     if 4 * seconds * max(recording.windows.n, 1) / axis.grid.tick > MAX_TICK:
         raise ValueError(f"jitter_window ({jitter_window}) is far too long. Check its unit.")
     if seconds < axis.bin_seconds * (1 - quantity.STEP_TOLERANCE):
@@ -43,7 +44,8 @@ class Jitter:
         self.recording = recording
         self.axis = recording.axis
         self.same_unit = recording.same_unit & (recording.references.n_spikes > 0)[:, None]
-        self.edges, grid = self.axis.edges_in_steps(), self.axis.grid
+        self.edges = self.axis.edges_in_steps()
+        grid = self.axis.grid
         exact = interval_steps(jitter_window, recording)
         self.length = length = round(exact)
         self.n_near = int(np.abs(self.edges).max()) // length + 1  # further apart there is no pair
@@ -55,7 +57,8 @@ class Jitter:
         rests = spans - np.rint((n_intervals - 1) * exact).astype(np.int64)
         rests = np.where(rests < length - slack, np.maximum(rests, 1), length)
         firsts = np.cumsum(n_intervals + self.n_near) - n_intervals - self.n_near
-        self.lasts, self.rests = firsts + n_intervals - 1, rests  # each window's last interval
+        self.lasts = firsts + n_intervals - 1  # each window's last interval,
+        self.rests = rests  # and its length
 
         def numbered(raster: Raster) -> Numbered:
             events = raster.events.packed()

@@ -223,14 +223,18 @@ def _ordered(first: Floats, second: Floats, gap: int) -> Floats:
 @kernel
 def _occupied(events: Events, lengths: Ints, length: int) -> tuple[Ints, Ints, Floats]:
     numbers, begin, end, _ = events
-    kept, spikes = np.empty(len(numbers), np.int64), np.zeros(len(numbers))
-    sizes, n = np.zeros(len(begin), np.int64), 0
+    kept = np.empty(len(numbers), np.int64)
+    spikes = np.zeros(len(numbers))
+    sizes = np.zeros(len(begin), np.int64)
+    n = 0
     for unit in range(len(begin)):
         for i in range(begin[unit], end[unit]):
             if lengths[i] == length:
                 is_new = 1 if i == begin[unit] or numbers[i] != numbers[i - 1] else 0
-                n, sizes[unit] = n + is_new, sizes[unit] + is_new
-                kept[n - 1], spikes[n - 1] = numbers[i], spikes[n - 1] + 1
+                n += is_new
+                sizes[unit] += is_new
+                kept[n - 1] = numbers[i]
+                spikes[n - 1] += 1
     return kept[:n], sizes, spikes[:n]
 
 
@@ -238,22 +242,27 @@ def _occupied(events: Events, lengths: Ints, length: int) -> tuple[Ints, Ints, F
 def _couples(occupied: tuple, gap: int) -> tuple[Ints, Ints, Floats]:
     """The intervals in which couples begin, how many each unit has, and the couples in each."""
     numbers, begin, end, spikes = occupied
-    kept, couples = np.empty(len(numbers), np.int64), np.empty(len(numbers))
-    sizes, n = np.zeros(len(begin), np.int64), 0
+    kept = np.empty(len(numbers), np.int64)
+    couples = np.empty(len(numbers))
+    sizes = np.zeros(len(begin), np.int64)
+    n = 0
     for unit in range(len(begin)):
         for i in range(begin[unit], end[unit]):
             for j in range(i, min(i + gap + 1, end[unit])):
                 both = spikes[i] * (spikes[j] if gap else (spikes[i] - 1) / 2)
                 if numbers[j] == numbers[i] + gap and both:
-                    kept[n], couples[n] = numbers[i], both
-                    n, sizes[unit] = n + 1, sizes[unit] + 1
+                    kept[n] = numbers[i]
+                    couples[n] = both
+                    n += 1
+                    sizes[unit] += 1
     return kept[:n], sizes, couples[:n]
 
 
 @kernel
 def _add_rows(total: Floats, counts: Floats, starts: Ints, values: Floats) -> None:
     for i, j, row in np.ndindex(counts.shape):
-        weight, start = counts[i, j, row], starts[row]
+        weight = counts[i, j, row]
+        start = starts[row]
         if weight:
             for k in range(values.shape[1]):
                 total[i, j, np.uint64(start + k)] += weight * values[row, k]

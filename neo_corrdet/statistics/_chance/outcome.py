@@ -79,9 +79,14 @@ class JitterTest:
         _alternative: str,
         _kind: str,
     ) -> None:
-        self.correlograms, self.observed, self.expected = _ccg, _ccg.counts, _expected
-        self.p_values, self.p_global = _null.p_values, _null.p_global
-        self._null, self._alternative, self._kind = _null, _alternative, _kind
+        self.correlograms = _ccg
+        self.observed = _ccg.counts
+        self.expected = _expected
+        self.p_values = _null.p_values
+        self.p_global = _null.p_global
+        self._null = _null
+        self._alternative = _alternative
+        self._kind = _kind
 
     def bands(self, alpha: float = 0.05) -> Bands:
         """Return the pointwise and the simultaneous acceptance band at the level `alpha`.

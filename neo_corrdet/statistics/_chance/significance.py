@@ -97,7 +97,8 @@ def jitter_test(
     >>> float(test.p_global[0, 1])
     0.01
     """
-    run, tails = Run(n_jobs, executor, progress), _tails(alternative)
+    run = Run(n_jobs, executor, progress)
+    tails = _tails(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     recording = read_recording(
         spiketrains,
@@ -112,14 +113,16 @@ def jitter_test(
     recording.warn_of_doubts()
     jitter = Jitter(recording, jitter_window)
     warn_if_epochs_overlap(recording)
-    ccg, moments = Correlograms(count_recording(recording, False, run)), Moments(jitter, run)
+    ccg = Correlograms(count_recording(recording, False, run))
+    moments = Moments(jitter, run)
     null: ClosedForm | Surrogates
     if n is None:
         mean, variance = moments.mean_and_variance()
         widen_variance(variance, mean, jitter, run)
         null = ClosedForm(ccg.counts, mean, variance, recording.same_unit, tails, run)
     else:
-        mean, rng = moments.mean(), np.random.default_rng(seed)
+        mean = moments.mean()
+        rng = np.random.default_rng(seed)
         null = Surrogates(ccg.counts, mean, jitter.count_surrogate, tails, n, rng, run)
         warn_if_surrogates_are_too_few(ccg, null)
     rows, columns = np.nonzero(~recording.same_unit)
@@ -177,7 +180,8 @@ def shuffle_test(
     --------
     shift_predictor : One such order, to subtract.
     """
-    run, tails = Run(n_jobs, executor, progress), _tails(alternative)
+    run = Run(n_jobs, executor, progress)
+    tails = _tails(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     recording = read_recording(
         trials,
@@ -193,7 +197,8 @@ def shuffle_test(
     recording.warn_of_doubts()
     warn_if_epochs_overlap(recording)
     ccg = Correlograms(count_recording(shuffle.recording, False, run))
-    mean, rng = shuffle.mean(run), np.random.default_rng(seed)
+    mean = shuffle.mean(run)
+    rng = np.random.default_rng(seed)
     null: ClosedForm | Surrogates
     if n is None:
         variance = shuffled_variance(shuffle, mean, rng, run)

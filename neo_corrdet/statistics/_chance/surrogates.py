@@ -38,12 +38,15 @@ class Surrogates:
         rng: np.random.Generator,
         run: Run,
     ) -> None:
-        self.description, self._n, self._mean = f"{n} surrogates", n, mean
+        self.description = f"{n} surrogates"
+        self._n = n
+        self._mean = mean
         dtype = np.promote_types(np.min_scalar_type(n), np.uint16)
         require_memory((*mean.shape[:2], n), 4, "Use fewer surrogates or units.", "deviations")
         require_memory(mean.shape, bytes_per_bin(n) + 4 * n // mean.shape[2])
         self._levels = np.zeros((*mean.shape, _LEVELS), dtype)
-        self._shifts, hits = np.zeros(mean.shape, np.uint8), np.zeros(mean.shape, dtype)
+        self._shifts = np.zeros(mean.shape, np.uint8)
+        hits = np.zeros(mean.shape, dtype)
         self._largest = np.empty((n, *mean.shape[:2]), np.float32)
         quiet = Run(run.n_jobs, run.executor, False)
         with run.bar(n, "Drawing surrogates") as advance:
@@ -80,7 +83,8 @@ class Surrogates:
         return rank
 
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
-        rank, histograms = self._rank(level), (self._mean, self._shifts, self._levels)
+        rank = self._rank(level)
+        histograms = (self._mean, self._shifts, self._levels)
         return _at_rank(rank, *histograms), _at_rank(self._n + 1 - rank, *histograms)
 
     def critical_deviation(self, alpha: float, pairs: tuple[slice, slice]) -> Floats:
@@ -106,7 +110,8 @@ def _add(
     """Take in one surrogate. Cost: one pass over the bins."""
     half = _LEVELS // 2
     for i, j in np.ndindex(largest.shape):
-        own, centres = counts[i, j], mean[i, j]
+        own = counts[i, j]
+        centres = mean[i, j]
         largest[i, j] = largest_deviation(own, centres, tails)
         for k in range(len(own)):
             as_far = distance(observed[i, j, k], centres[k], tails) - TIE
@@ -134,7 +139,9 @@ def _at_rank(rank: int, mean: Floats, shifts: NDArray[np.uint8], levels: NDArray
     """Each bin's rank-th smallest count, from 1."""
     values = np.empty(mean.shape)
     for cell in np.ndindex(mean.shape):
-        own, level, below = levels[cell], 0, 0
+        own = levels[cell]
+        level = 0
+        below = 0
         while below + int(own[level]) < rank:
             below += int(own[level])
             level += 1

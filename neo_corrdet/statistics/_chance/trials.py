@@ -119,17 +119,20 @@ def _with_next_trial(windows: Windows, group: Ints) -> Ints:
     _, repeat = np.unique(windows.repeat[group], return_inverse=True)
     aligned = windows.bounds[group] - windows.onset[group, None]
     # Laid out by repeat, a window can meet only those of the repeat that is put in its place.
-    spacing, before = 2 * np.ptp(aligned), (repeat - 1) % (repeat.max() + 1)
+    spacing = 2 * np.ptp(aligned)
+    before = (repeat - 1) % (repeat.max() + 1)
     places = aligned + spacing * repeat[:, None], aligned + spacing * before[:, None]
     return group[np.array(intervals.meeting(*places))]
 
 
 def _cut(recording: Recording, raster: Raster, which: Ints, start: Floats, stop: Floats) -> Raster:
     """These windows, from `start` to `stop` after their onsets, with times from the onsets."""
-    windows, grid = recording.windows.take(which), recording.axis.grid
+    windows = recording.windows.take(which)
+    grid = recording.axis.grid
     start, stop = windows.onset + start, windows.onset + stop
     rounding = grid.tick * (grid.slack + 0.5)
-    starts_later, stops_earlier = start > windows.start + rounding, stop < windows.stop - rounding
+    starts_later = start > windows.start + rounding
+    stops_earlier = stop < windows.stop - rounding
     first_ticks = np.where(starts_later, grid.tick_from(start), -MAX_TICK)
     stop_ticks = np.where(stops_earlier, grid.tick_from(stop), MAX_TICK)
     part = raster.in_windows(which).between(first_ticks, stop_ticks)

@@ -142,7 +142,9 @@ def _judge_tile(
         log_odds = (with_synapse.log_evidence - without.log_evidence).astype(float)
         probabilities[i, j] = special.expit(log_odds)
         kept = log_odds - np.log(model.odds_by_sign.sum()) > _WORTH_MEASURING
-        i, j, some = i[kept], j[kept], some[kept]
+        i = i[kept]
+        j = j[kept]
+        some = some[kept]
         signs = np.where(with_synapse.size[kept] > 0, 1, -1)
         shapes = model.shapes.values[with_synapse.shape[kept]]
         effects, baseline = effect.measure(some, shapes, signs, lags)

@@ -42,7 +42,8 @@ def hollow_baseline(
 
 def _running_median(counts: Ints, widths: Floats, size: int) -> Floats:
     """A bin that holds more samples than its neighbours has a median to match."""
-    median, filled = np.zeros(counts.shape), widths > 0
+    median = np.zeros(counts.shape)
+    filled = widths > 0
     density = counts[:, :, filled] / widths[filled]
     median[:, :, filled] = ndimage.median_filter(density, size=(1, 1, size), mode="reflect")
     return median * widths
@@ -57,16 +58,19 @@ def find_by_convolution(
     counts = histograms.counts
     baseline = hollow_baseline(counts, histograms, sigma, hollow_fraction)
     warn_if_rough(counts[~histograms.same_unit], baseline[~histograms.same_unit])
-    n, expected = counts[:, :, causal], baseline[:, :, causal]
+    n = counts[:, :, causal]
+    expected = baseline[:, :, causal]
     excess = (n - expected).sum(axis=2, keepdims=True)
-    widths, p_values = histograms.relative_widths, []
+    widths = histograms.relative_widths
+    p_values = []
     for sign in (1, -1):
         explained = _explained_by_synchrony(counts, baseline, widths, causal, central, sign, level)
         p = np.minimum(_mid_p(n, expected, sign) * 2 * len(causal), 1)
         p_values.append(np.where(explained | (sign * excess <= 0), 1.0, p))
     both = np.concatenate(p_values, axis=2)
     surprise = np.tile(np.abs(n - expected) / np.sqrt(np.maximum(expected, _TINY)), 2)
-    found, ms = [], 1000 * histograms.bin_seconds
+    found = []
+    ms = 1000 * histograms.bin_seconds
     for i, j in np.argwhere((both.min(axis=2) < level) & ~histograms.same_unit):
         best = np.lexsort((-surprise[i, j], both[i, j]))[0]  # p-values underflow to a tie at 0
         found.append(

@@ -14,7 +14,8 @@ from .backgrounds import Backgrounds
 from .shapes import Shapes
 from .whiten import Roots
 
-_ONE, _THIRD = np.float32(1), np.float32(1 / 3)
+_ONE = np.float32(1)
+_THIRD = np.float32(1 / 3)
 _SPREAD = np.float32(0.5)  # of a shape's heights, relative to the usual one
 _CLEAR = np.float32(5)  # standard deviations; such a height may be far from the usual one
 _NEVER = np.float32(-60)  # a term that adds nothing
@@ -96,7 +97,8 @@ def _accounts(
 ) -> tuple[Account, Account]:
     shapes = model.shapes
     level = roots.level[:, 0]
-    tested, rivals = shapes.tested, shapes.rivals
+    tested = shapes.tested
+    rivals = shapes.rivals
 
     def overlaps(values: NDArray) -> NDArray:
         return model.backgrounds.weighted(values, kinds) @ shapes.values.T

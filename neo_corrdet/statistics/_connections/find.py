@@ -113,7 +113,8 @@ def find_connections(
     >>> found.reference, found.target, round(found.transmission, 2)
     ('a', 'b', 0.1)
     """
-    threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs)
+    threshold = Threshold.of(alpha, fdr, min_probability)
+    run = Run(n_jobs)
     pairs = Pairs(_spike_counts(ccg))
     return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
 
@@ -164,7 +165,8 @@ def screen_connections(
     >>> [(x.reference, x.target, x.sign) for x in screen_connections(units)]
     [('a', 'b', 1)]
     """
-    threshold, run = Threshold.of(alpha, fdr, min_probability), Run(n_jobs, executor, progress)
+    threshold = Threshold.of(alpha, fdr, min_probability)
+    run = Run(n_jobs, executor, progress)
     bin_size = 0.5 * pq.ms if bin_size is None else bin_size
     if max_lag is None:
         max_lag = round(_SCREENED_LAGS / quantity.positive(bin_size, "s", "bin_size")) * bin_size
@@ -235,7 +237,8 @@ def connection_baseline(
     numpy.ndarray
         Counts, shaped like ``ccg.counts``.
     """
-    histograms, run = _spike_counts(ccg), Run(n_jobs)
+    histograms = _spike_counts(ccg)
+    run = Run(n_jobs)
     if method is None and max_latency is None and histograms.bin_seconds > _WIDEST_BIN:
         method = "convolution"
     chosen = _choose_method(method, sigma, hollow_fraction)

@@ -104,15 +104,19 @@ class Connections(list[Connection]):
         _set_aside: dict[Any, str],
     ) -> None:
         super().__init__()
-        self.matrix, self.probabilities = np.zeros(_probabilities.shape, np.int8), _probabilities
-        self.expected_by_chance, self.set_aside = _by_chance, _set_aside
+        self.matrix = np.zeros(_probabilities.shape, np.int8)
+        self.probabilities = _probabilities
+        self.expected_by_chance = _by_chance
+        self.set_aside = _set_aside
         self._details: dict[tuple[Any, Any], tuple[float, Evidence]] = {}
         references, targets = _frame.references.id.tolist(), _frame.targets.id.tolist()
-        n_spikes, width = _frame.spikes_with_target(), _frame.bin_size
+        n_spikes = _frame.spikes_with_target()
+        width = _frame.bin_size
         for row, column, sign, peak, p_value, excess, evidence in sorted(
             _findings, key=lambda x: (x.p_value, -abs(x.excess), x.row, x.column)
         ):
-            pair, latency = (references[row], targets[column]), in_bin_sizes(peak, width)
+            pair = (references[row], targets[column])
+            latency = in_bin_sizes(peak, width)
             transmission = float(excess / max(n_spikes[row, column], 1))
             self.append(Connection(*pair, sign, latency, p_value, transmission))
             self.matrix[row, column] = sign

@@ -22,7 +22,8 @@ _PRIOR_PAIRS = 25  # the start counts for as much as so many pairs,
 _PRIOR_SYNAPSES = 5  # and so many synapses
 # Taken off the log odds while learning, or a mimic would teach that synapses are common. Shared
 # input mimics peaks. Troughs are mimicked by the skew of small counts' roots.
-_PEAK_DOUBT, _TROUGH_DOUBT = 1.0, 0.5
+_PEAK_DOUBT = 1.0
+_TROUGH_DOUBT = 0.5
 _FAINT = -4.0  # log odds above which a synapse is taken out, lest the background learn it
 
 # Where learning starts. Sizes are relative to a pair's level.
@@ -110,7 +111,8 @@ def _learn_synapses(
     account: Account, chances: NDArray, start: Frequencies, shapes: Shapes
 ) -> tuple[Floats, Floats]:
     """Latency and form are taken as independent."""
-    frequencies, sizes = np.empty(start.synapses.shape), np.empty(2)
+    frequencies = np.empty(start.synapses.shape)
+    sizes = np.empty(2)
     shares = _shares(account.terms)
     for sign, weights in enumerate([chances * (account.size > 0), chances * (account.size < 0)]):
         votes = _PRIOR_SYNAPSES * start.synapses[sign] / _SHARE
