@@ -5,24 +5,27 @@ from __future__ import annotations
 from typing import Any
 
 import neo
-import numpy as np
 from matplotlib.axes import Axes
 
 from .._result.correlograms import Correlograms, unpack
 from .._result.normalize import warn_of_gaps, with_normalization
 from .._result.shown import read_shown
 from .._result.signals import is_ours
+from .._types import Baseline, Normalization, UnitId
 from ..statistics import JitterTest
 from ..statistics._chance.outcome import null_of, simultaneous_band
-from ._curves import draw, lag_label, read_curves, value_label
-from ._style import bar_style, new_axes, p_text, unless_set
+from ._curves import Band, draw, lag_label, read_curves, value_label
+from ._style import Style, bar_style, new_axes, p_text, set_title, unless_set
+
+_MARGIN = 0.05  # of the values' range; matplotlib's default
+_LEGEND_ROW = 0.13  # of the values' range; what a row of the legend needs above them
 
 
 def plot_correlogram(
     ccg: neo.AnalogSignal | Correlograms,
     *,
-    baseline: Any = None,
-    band: Any = None,
+    baseline: Baseline | None = None,
+    band: Band | None = None,
     baseline_label: str | None = None,
     band_label: str = "band",
     ax: Axes | None = None,
@@ -42,7 +45,7 @@ def plot_correlogram(
         are corrected and normalised as `ccg` is. A Quantity and a single number are drawn as they
         are.
     band
-        Shaded: (lower, upper), each like a baseline.
+        Shaded: (lower, upper), each like a baseline. Plain counts below zero are drawn as zero.
     baseline_label, band_label
         What the legend calls them. A baseline that is a result is "predictor" by default.
     ax
@@ -62,32 +65,37 @@ def plot_correlogram(
     shown = read_shown(ccg)
     if shown.same_unit.size != 1:
         raise ValueError("Pass one pair, such as ccg[i, j]. For several, use plot_grid(ccg).")
-    (curve,), ax = read_curves(shown, baseline, band), new_axes(ax)
+    (curve,) = read_curves(shown, baseline, band)
+    ax = ax or new_axes()
     is_result = isinstance(baseline, Correlograms) or is_ours(baseline)
     baseline_label = baseline_label or ("predictor" if is_result else "baseline")
-    draw(ax, curve, bar_style(style), baseline_label, band_label)
+    draw(ax, curve, bar_style(style), baseline_label=baseline_label, band_label=band_label)
     ax.set(xlabel=lag_label(shown, curve), ylabel=value_label(shown))
     if baseline is not None or band is not None or "label" in style or ax.get_legend():
-        n_rows = len(ax.get_legend_handles_labels()[1])
-        ax.set_ymargin(0.05 + 0.13 * n_rows)  # room for the legend
-        # A margin is added at both ends. This edge stops the lower one.
-        ax.patches[-1].sticky_edges.y.append(ax.dataLim.ymin - 0.05 * ax.dataLim.height)
-        ax.autoscale(axis="y")
-        ax.legend(
-            loc=unless_set("legend.loc", "upper left"),
-            fontsize=unless_set("legend.fontsize", "small"),
-            edgecolor=unless_set("legend.edgecolor", "none"),
-            framealpha=unless_set("legend.framealpha", 1),
-        )
+        _add_legend(ax)
     return ax
+
+
+def _add_legend(ax: Axes) -> None:
+    """With room for it above the bars."""
+    legend = ax.legend(
+        loc=unless_set("legend.loc", "upper left"),
+        fontsize=unless_set("legend.fontsize", "small"),
+        edgecolor=unless_set("legend.edgecolor", "none"),
+        framealpha=unless_set("legend.framealpha", 1),
+    )
+    ax.set_ymargin(_MARGIN + _LEGEND_ROW * len(legend.texts))
+    # A margin is added at both ends. This edge stops the lower one.
+    ax.patches[-1].sticky_edges.y.append(ax.dataLim.ymin - _MARGIN * ax.dataLim.height)
+    ax.autoscale(axis="y")
 
 
 def plot_test(
     test: JitterTest,
-    reference: Any,
-    target: Any,
+    reference: UnitId,
+    target: UnitId,
     *,
-    normalization: str = "counts",
+    normalization: Normalization = "counts",
     corrected: bool = False,
     alpha: float = 0.05,
     ax: Axes | None = None,
@@ -122,20 +130,20 @@ def plot_test(
             f"test must be what jitter_test() or shuffle_test() returns, not {type(test).__name__}."
         )
     histograms = unpack(test.correlograms)
-    row, column = histograms.references.find(reference), histograms.targets.find(target)
-    lines: dict[str, Any] = {
-        "baseline": test.expected[row, column],
+    row = histograms.references.find(reference)
+    column = histograms.targets.find(target)
+    expected = test.expected[row, column]
+    lines: Style = {
+        "baseline": expected,
         "band": simultaneous_band(test, row, column, alpha),
         "baseline_label": f"expected under {null_of(test)}",
         "band_label": f"{100 * (1 - alpha):g} % simultaneous band",
     }
-    pair = with_normalization(
-        unpack(test.correlograms[[row], [column]]), normalization, "normalization"
-    )
+    pair = unpack(test.correlograms[[row], [column]])
+    pair = with_normalization(pair, normalization, "normalization")
     if corrected:
-        pair = pair._replace(predictor=test.expected[np.ix_([row], [column])])
+        pair = pair._replace(predictor=expected.reshape(pair.counts.shape))
     warn_of_gaps(pair, normalization)
     ax = plot_correlogram(Correlograms(pair), ax=ax, **lines | style)
-    title = p_text(test.p_global[row, column], ".2g")
-    ax.set_title(title, size=unless_set("axes.titlesize", "medium"))
+    set_title(ax, p_text(test.p_global[row, column], ".2g"))
     return ax

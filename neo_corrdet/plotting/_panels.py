@@ -15,23 +15,28 @@ from numpy.typing import NDArray
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
 from .._result.shown import Shown, read_shown
+from .._types import Baseline
 from ..statistics import Connection
 from ..statistics._connections.findings import Evidence, evidence_for
 from ..statistics._connections.search import baseline_around
-from ._curves import Curve, draw, draw_bare, read_curves, value_label
-from ._style import bar_style, p_text, unless_set
+from ._curves import Band, Curve, draw, draw_bare, lag_definition, read_curves, value_label
+from ._style import Style, bar_style, p_text, set_title, unless_set
 
-_MOST_PANELS = 1024
+_MOST_PANELS = 1024  # 32 by 32, which fill a screen
 _MOST_WITH_TICKS = 64  # ticks take most of matplotlib's time, and of a small panel's room
 _LEAST_WITH_TICKS = 0.75  # inches, of a panel's width
+_LEAST_BARE_WIDTH = 6  # inches, which the label of the lags needs in its usual font
+_LONGEST_TITLE = 18  # characters of two names that fit on one line above a panel
+_LONGEST_LEVEL_NAME = 6  # characters that fit above a bare panel without being turned
+_ROUNDING = 1e-6  # ms; keeps a bin whose centre is the first or the last lag
 _GREY = "0.6"
 
 
 def plot_grid(
     ccg: Correlograms | neo.AnalogSignal,
     *,
-    baseline: Any = None,
-    band: Any = None,
+    baseline: Baseline | None = None,
+    band: Band | None = None,
     ax: NDArray | None = None,
     **style: Any,
 ) -> NDArray:
@@ -60,7 +65,8 @@ def plot_grid(
     plot_matrix : One pixel per pair, for hundreds of units.
     """
     shown = read_shown(ccg)
-    n, (_, n_columns) = shown.same_unit.size, shown.same_unit.shape
+    n = shown.same_unit.size
+    n_columns = shown.same_unit.shape[1]
     if ax is None and n > _MOST_PANELS:
         raise ValueError(
             f"{n} panels would be unreadable. Select some, as in plot_grid(ccg[:30, :30]), or use "
@@ -68,16 +74,19 @@ def plot_grid(
         )
     if ax is not None and np.size(ax) != n:
         raise ValueError(f"ax must be {n} axes, one per pair, but it has {np.size(ax)}.")
-    curves, is_sheet = read_curves(shown, baseline, band), shown.layout == "auto"
+    curves = read_curves(shown, baseline, band)
+    is_sheet = shown.layout == "auto"
     if is_sheet:
         n_columns = max(min(n, 6), math.ceil(math.sqrt(n))) if ax is None else n
-    width = unless_set("figure.figsize", [math.inf])[0]
-    is_bare = ax is None and (n > _MOST_WITH_TICKS or width / n_columns < _LEAST_WITH_TICKS)
+    is_bare = False
     if ax is None:
-        ax = _bare_axes(curves, n_columns, is_sheet) if is_bare else _axes(n, n_columns)
-        _label_figure(ax.flat[0].figure, shown, curves[0], is_bare)
+        width = unless_set("figure.figsize", [math.inf])[0]
+        is_bare = n > _MOST_WITH_TICKS or width / n_columns < _LEAST_WITH_TICKS
+        ax = _bare_axes(curves, n_columns, is_sheet=is_sheet) if is_bare else _axes(n, n_columns)
+        _label_figure(ax.flat[0].figure, shown, is_bare=is_bare)
+    draw_panel = draw_bare if is_bare else draw
     for panel, curve, is_grey in zip(np.ravel(ax), curves, shown.is_one_neuron.flat, strict=False):
-        (draw_bare if is_bare else draw)(panel, curve, bar_style(style, _GREY if is_grey else "C0"))
+        draw_panel(panel, curve, bar_style(style, _GREY if is_grey else "C0"))
         if is_sheet:
             _title(panel, curve.reference)
         elif not is_bare:
@@ -86,72 +95,72 @@ def plot_grid(
 
 
 def _arrow(curve: Curve) -> str:
-    gap = " " if len(curve.reference + curve.target) < 18 else "\n"
+    gap = " " if len(curve.reference + curve.target) < _LONGEST_TITLE else "\n"
     return f"{curve.reference}{gap}→ {curve.target}"
 
 
 def _title(panel: Axes, text: str) -> None:
-    panel.set_title(text, fontsize=unless_set("axes.titlesize", "small"), pad=2, y=1.0)
+    set_title(panel, text, size="small", pad=2, y=1.0)
 
 
 def _axes(n: int, n_columns: int, width: float = 1.5, height: float = 1.1) -> NDArray:
-    """Only the lowest panel of each column has its lags written out."""
+    """Only the lowest panel of each column has its lags written out. Sizes are in inches."""
     n_rows = math.ceil(n / n_columns)
     size = unless_set("figure.figsize", (1.6 + width * n_columns, 1.2 + height * n_rows))
     _, axes = plt.subplots(n_rows, n_columns, figsize=size, squeeze=False, layout="constrained")
-    largest = max(9 * size[0] / n_columns, 3.5)  # points, for the panel's width in inches
+    font_size = np.clip(9 * size[0] / n_columns, 3.5, 7)  # points, by the panel's width
     for number, panel in enumerate(axes.flat):
         panel.set_visible(number < n)
         panel.tick_params(labelbottom=number + n_columns >= n, length=2, pad=1)
         for axis in "xy":
-            panel.tick_params(axis, labelsize=unless_set(f"{axis}tick.labelsize", min(largest, 7)))
+            panel.tick_params(axis, labelsize=unless_set(f"{axis}tick.labelsize", font_size))
     return axes
 
 
-def _bare_axes(curves: list[Curve], n_columns: int, is_sheet: bool) -> NDArray:
+def _bare_axes(curves: list[Curve], n_columns: int, *, is_sheet: bool) -> NDArray:
     """Placed by hand, in inches. A grid has its units' names at the left and at the top."""
-    n_rows, longest = math.ceil(len(curves) / n_columns), 0
-    if not is_sheet:
-        longest = max(len(name) for curve in curves for name in (curve.reference, curve.target))
+    n_rows = math.ceil(len(curves) / n_columns)
+    longest = 0 if is_sheet else max(len(name) for x in curves for name in (x.reference, x.target))
     cell_width, cell_height, gap = (0.9, 0.7, 0.2) if is_sheet else (0.6, 0.45, 0.05)
-    left, top, bottom = 0.6 + 0.07 * longest, 0.2 + 0.07 * longest, 0.5
-    width, height = max(left + cell_width * n_columns + 0.1, 6), top + cell_height * n_rows + bottom
-    size = (width, max(height, 3))
-    figure = plt.figure(figsize=unless_set("figure.figsize", size), layout="none")
-    inches, shrinking = np.tile(size, 2), min(1.4 * figure.get_figwidth() / width, 1)
-    font = {"size": shrinking * 0.83 * plt.rcParams["font.size"]}
+    for_names = 0.07 * longest
+    left = 0.6 + for_names
+    bottom = 0.5
+    width = max(left + cell_width * n_columns + 0.1, _LEAST_BARE_WIDTH)
+    height = max(0.2 + for_names + cell_height * n_rows + bottom, 3)
+    figure = plt.figure(figsize=unless_set("figure.figsize", (width, height)), layout="none")
     axes = np.empty((n_rows, n_columns), object)
-    for row, column in np.ndindex(axes.shape):
-        x, y = left + cell_width * column, bottom + cell_height * (n_rows - 1 - row)
-        place = np.array([x, y, cell_width - 0.05, cell_height - gap]) / inches
-        is_used = row * n_columns + column < len(curves)
-        axes[row, column] = figure.add_axes(tuple(place), visible=is_used)
+    for number, (row, column) in enumerate(np.ndindex(axes.shape)):
+        x = left + cell_width * column
+        y = bottom + cell_height * (n_rows - 1 - row)
+        place = x / width, y / height, (cell_width - 0.05) / width, (cell_height - gap) / height
+        axes[row, column] = figure.add_axes(place, visible=number < len(curves))
     if not is_sheet:
+        shrinking = min(1.4 * figure.get_figwidth() / width, 1)
+        text = {"size": shrinking * 0.83 * plt.rcParams["font.size"], "xycoords": "axes fraction"}
         for panel, curve in zip(axes[:, 0], curves[::n_columns], strict=True):
-            _write(panel, -0.1, 0.5, curve.reference, ha="right", va="center", **font)
-        turn = 90 if longest > 6 else 0
+            panel.annotate(curve.reference, (-0.1, 0.5), ha="right", va="center", **text)
+        turn = 90 if longest > _LONGEST_LEVEL_NAME else 0
         for panel, curve in zip(axes[0], curves, strict=False):
-            _write(panel, 0.5, 1.1, curve.target, ha="center", va="bottom", rotation=turn, **font)
+            panel.annotate(
+                curve.target, (0.5, 1.1), ha="center", va="bottom", rotation=turn, **text
+            )
     return axes
 
 
-def _write(panel: Axes, x: float, y: float, text: str, **style: Any) -> None:
-    panel.text(x, y, text, transform=panel.transAxes, **style)
-
-
-def _label_figure(figure: Any, shown: Shown, curve: Curve, is_bare: bool) -> None:
-    lag, values = "lag (ms)", value_label(shown)
+def _label_figure(figure: Any, shown: Shown, *, is_bare: bool = False) -> None:
+    lag = "lag (ms)"
+    values = value_label(shown)
+    names = "first unit", "second unit"
+    size = "medium"
     if is_bare:
-        lag = f"lag from {curve.edges[0]:g} to {curve.edges[-1]:g} ms"
-        values = f"{values}, each panel on its own scale"
-    first, second = ("row", "column") if is_bare else ("first unit", "second unit")
-    if shown.row_is_later:
-        first, second = second, first
+        lag = f"lag from {1e3 * shown.edges[0]:g} to {1e3 * shown.edges[-1]:g} ms"
+        values += ", each panel on its own scale"
+        names = "row", "column"
+        if figure.get_figwidth() < _LEAST_BARE_WIDTH:
+            size = 1.7 * figure.get_figwidth()  # points; so the label just fits
     if shown.layout != "auto":
-        lag += f": time of {second} − time of {first}"
-    size = unless_set("figure.labelsize", "medium")
-    if is_bare and figure.get_figwidth() < 6:
-        size = unless_set("figure.labelsize", 1.7 * figure.get_figwidth())
+        lag += f": {lag_definition(shown, *names)}"
+    size = unless_set("figure.labelsize", size)
     figure.supxlabel(lag, size=size)
     figure.supylabel(values, size=size)
 
@@ -188,34 +197,42 @@ def plot_connections(
         The axes.
     """
     ccg = Correlograms(unpack(ccg))
-    strongest = sorted(connections, key=lambda x: x.p_value)[: quantity.count(n_pairs, "n_pairs")]
-    if is_own := ax is None:
-        n_columns = int(unless_set("figure.figsize", [10])[0] // 1.6)
-        ax = _axes(max(len(strongest), 1), max(min(len(strongest), n_columns, 4), 1), 2.2, 1.6)
+    n_pairs = quantity.count(n_pairs, "n_pairs")
+    strongest = sorted(connections, key=lambda x: x.p_value)[:n_pairs]
+    is_own = ax is None
+    if ax is None:
+        n = max(len(strongest), 1)
+        n_fitting = int(unless_set("figure.figsize", [10])[0] // 1.6)  # panels of 1.6 inches
+        ax = _axes(n, n_columns=min(n, n_fitting or 1, 4), width=2.2, height=1.6)
     elif np.size(ax) < len(strongest):
         raise ValueError(f"ax has {np.size(ax)} axes for {len(strongest)} pairs. Lower n_pairs.")
-    panels = np.ravel(np.asarray(ax))
-    entries: dict[str, Any] = {}
+    panels = np.ravel(ax)
+    entries: dict = {}
+    for panel, found in zip(panels, strongest, strict=False):
+        evidence = evidence_for(found, connections)
+        _draw_connection(panel, ccg, found, evidence, bar_style(style, _GREY))
+        handles, labels = panel.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
     if not strongest:
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, "no connection was found", ha="center")
-    for panel, found in zip(panels, strongest, strict=False):
-        _draw_connection(
-            panel, ccg, found, evidence_for(found, connections), bar_style(style, _GREY)
-        )
-        entries.update(zip(*reversed(panel.get_legend_handles_labels()), strict=True))
-    if is_own and strongest:
-        figure, shown = panels[0].figure, read_shown(ccg[:1, :1])
-        _label_figure(figure, shown, read_curves(shown)[0], is_bare=False)
-        legend = {"ncols": 3, "frameon": False, "fontsize": unless_set("legend.fontsize", "small")}
+    elif is_own:
+        figure = panels[0].figure
+        _label_figure(figure, read_shown(ccg[:1, :1]))
         figure.legend(
-            entries.values(), entries, loc="outside upper center", columnspacing=1, **legend
+            entries.values(),
+            entries,
+            loc="outside upper center",
+            ncols=3,
+            columnspacing=1,
+            frameon=False,
+            fontsize=unless_set("legend.fontsize", "small"),
         )
     return np.asarray(ax)
 
 
 def _draw_connection(
-    panel: Axes, ccg: Correlograms, found: Connection, evidence: Evidence | None, style: dict
+    panel: Axes, ccg: Correlograms, found: Connection, evidence: Evidence | None, style: Style
 ) -> None:
     pair = ccg.select([found.reference], [found.target])
     latency = 1000 * quantity.scalar(found.latency, "s", "latency")
@@ -225,11 +242,10 @@ def _draw_connection(
     (curve,) = read_curves(read_shown(pair), baseline)
     draw(panel, curve._replace(chance=None), style)
     centres = (curve.edges[1:] + curve.edges[:-1]) / 2
-    span = curve.edges[np.searchsorted(centres, [first - 1e-6, last + 1e-6])]
+    span = curve.edges[np.searchsorted(centres, [first - _ROUNDING, last + _ROUNDING])]
     colour, kind = ("C3", "excitation") if found.sign > 0 else ("C0", "inhibition")
     panel.axvspan(*span, color=colour, alpha=0.35, linewidth=0, zorder=0.5, label=kind)
     percent = np.format_float_positional(
-        100 * found.transmission, 2, fractional=False, trim="-", sign=True
+        100 * found.transmission, precision=2, fractional=False, trim="-", sign=True
     )
-    p_value = p_text(found.p_value, ".0e")
-    _title(panel, f"{_arrow(curve)}\n{percent} %, {p_value}")
+    _title(panel, f"{_arrow(curve)}\n{percent} %, {p_text(found.p_value, '.0e')}")

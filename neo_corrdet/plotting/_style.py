@@ -1,5 +1,6 @@
 """Defaults that give way to the user's keywords and rcParams, and text that fits its panel."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +14,18 @@ from matplotlib.colors import to_rgb
 from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
 
-_SMALLEST = 3.5  # points
+Style = dict[str, Any]  # keywords for matplotlib
+
+_SMALLEST_FONT = 3.5  # points; still legible in a vector file
 _PIXEL = 0.72  # points, at matplotlib's default of 100 dots per inch
 _LEAST_P = 1e-300  # smaller p-values are reported as this, or as 0
-_MOST_NAMES = 50  # on an axis; beyond that, only some rows or columns are named
+_LONGEST_NAME = 24  # characters; two such names fit under one axes
+_LONG_NAME = 10  # characters; longer ones get a smaller font, to leave room for the image
+_LETTER_WIDTH = 0.7  # of the font's size, on the wide side
+_LEAST_WITH_KILO = 1e5  # ticks of six digits are too wide, so they read 100k
+_LEAST_WITHOUT_MICRO = 1e-3  # likewise, 0.0005 reads 500µ
+_MOST_NAMES = 50  # on an axis; more would overlap even in the smallest font
+_NAMES_OF_MANY = 12  # beyond that, about as many rows or columns are named as an axis has ticks
 
 
 def unless_set(key: Any, default: Any) -> Any:
@@ -24,10 +33,13 @@ def unless_set(key: Any, default: Any) -> Any:
     return default if mpl.rcParams[key] == mpl.rcParamsDefault[key] else mpl.rcParams[key]
 
 
-def new_axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        _, ax = plt.subplots(figsize=unless_set("figure.figsize", (5, 3.6)), layout="constrained")
-    return ax
+def new_axes() -> Axes:
+    size = unless_set("figure.figsize", (5, 3.6))
+    return plt.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def set_title(ax: Axes, text: str, size: str = "medium", **style: Any) -> None:
+    ax.set_title(text, size=unless_set("axes.titlesize", size), **style)
 
 
 def ink() -> Any:
@@ -38,13 +50,14 @@ def thin() -> float:
     return 0.55 * mpl.rcParams["lines.linewidth"]
 
 
-def halfway(colour: Any, other: Any) -> tuple:
+def halfway(colour: Any, other: Any) -> Any:
     return tuple(np.mean([to_rgb(colour), to_rgb(other)], axis=0))
 
 
-def bar_style(style: dict[str, Any], colour: Any = None) -> dict[str, Any]:
+def bar_style(style: Style, colour: Any = None) -> Style:
     """The user's keywords for a patch, over our defaults."""
     style = mpl.cbook.normalize_kwargs(style, Patch)
+    style.setdefault("gid", "correlogram")  # by which a later one on the same axes finds it
     colour = style.pop("color", colour)
     if style.setdefault("fill", True):
         defaults = {"baseline": 0, "linewidth": unless_set("patch.linewidth", _PIXEL)}
@@ -57,21 +70,22 @@ def bar_style(style: dict[str, Any], colour: Any = None) -> dict[str, Any]:
     return defaults | style
 
 
-def outline(ax: Axes, bars: Patch, style: dict[str, Any]) -> None:
+def outline(ax: Axes, bars: Patch, style: Style) -> None:
     """Keep a bin that is narrower than a pixel in sight, whether it is a peak or a trough.
 
     So the outline's colour must show both against the background and against the bars.
     """
     if style["fill"] and "edgecolor" not in style:
-        face = bars.get_facecolor()
+        face: Any = bars.get_facecolor()
         bars.set_edgecolor((halfway(face, ax.get_facecolor()), face[-1]))
 
 
-def as_text(name: Any, longest: int = 24) -> str:
+def as_text(name: Any) -> str:
     """Shortened in the middle. matplotlib would read what stands between two $ as a formula."""
     text = f"{name:.10g}" if isinstance(name, float) else str(name)
-    if len(text) > longest:
-        text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
+    if len(text) > _LONGEST_NAME:
+        half = _LONGEST_NAME // 2
+        text = f"{text[: half - 1]}…{text[-half:]}"
     return text.replace("$", r"\$")
 
 
@@ -79,27 +93,31 @@ def p_text(p: float, precision: str) -> str:
     return f"p < {_LEAST_P}" if p <= _LEAST_P else f"p = {p:{precision}}"
 
 
-def without_offset(axis: Axis, largest: float) -> None:
+def without_offset(axis: Axis, limits: tuple) -> None:
     """matplotlib would write a common factor above the axis, where the title is."""
-    if largest >= 1e5 or 0 < largest < 1e-3:
+    largest = np.abs(limits).max()
+    if largest >= _LEAST_WITH_KILO or 0 < largest < _LEAST_WITHOUT_MICRO:
         axis.set_major_formatter(mpl.ticker.EngFormatter(sep=""))
     elif isinstance(formatter := axis.get_major_formatter(), mpl.ticker.ScalarFormatter):
         formatter.set_useOffset(False)
 
 
-def name_ticks(ax: Axes, axis: Axis, ids: Sequence[Any]) -> None:
+def name_ticks(axis: Any, ids: Sequence) -> None:
     """Name every row or column, in as large a font as fits; or, of very many, every few."""
-    step = 1 if len(ids) <= _MOST_NAMES else -(-len(ids) // 12)
+    step = 1 if len(ids) <= _MOST_NAMES else math.ceil(len(ids) / _NAMES_OF_MANY)
     names = [as_text(x) for x in ids[::step]]
     axis.set_ticks(range(0, len(ids), step), names)
-    length = 0.8 * 72 * ax.bbox.size[0 if axis is ax.xaxis else 1] / ax.figure.dpi
-    wanted = mpl.rcParams["xtick.labelsize" if axis is ax.xaxis else "ytick.labelsize"]
-    size = FontProperties(size=wanted).get_size_in_points()
-    if axis is ax.xaxis and 0.7 * size * max(map(len, names)) * len(names) > length:
+    is_x = axis.axis_name == "x"
+    pixels = axis.axes.bbox.width if is_x else axis.axes.bbox.height
+    room = 0.8 * 72 * pixels / axis.figure.dpi / len(names)  # points per name, less a gap
+    wanted = mpl.rcParams["xtick.labelsize" if is_x else "ytick.labelsize"]
+    size = FontProperties(size=wanted).get_size()
+    longest = max(map(len, names))
+    if is_x and _LETTER_WIDTH * size * longest > room:
         axis.set_tick_params(labelrotation=90)
-    if max(map(len, names)) > 10:
+    if longest > _LONG_NAME:
         size *= 0.7
-    axis.set_tick_params(labelsize=np.clip(length / len(names), _SMALLEST, size), length=2)
+    axis.set_tick_params(labelsize=np.clip(room, _SMALLEST_FONT, size), length=2)
 
 
 class KeepTextInside(Artist):
@@ -113,23 +131,22 @@ class KeepTextInside(Artist):
     def __init__(self) -> None:
         super().__init__()
         self.set_in_layout(False)
-        self._sizes: dict[Any, tuple[float, float]] = {}  # by text: as it was given, and as drawn
+        self._sizes: dict = {}  # by text: its font size as it was given, and as it was drawn
 
     def draw(self, renderer: Any) -> None:
         ax: Any = self.axes
-        for text, side in (
-            (ax.title, "width"),
-            (ax.xaxis.label, "width"),
-            (ax.yaxis.label, "height"),
-        ):
+        sides = {ax.title: "width", ax.xaxis.label: "width", ax.yaxis.label: "height"}
+        for text, side in sides.items():
             given, drawn = self._sizes.get(text, (0, 0))
-            now, needed = text.get_fontsize(), getattr(text.get_window_extent(renderer), side)
-            given = given if now == drawn else now
-            fitting = now * 0.97 * getattr(ax.bbox, side) / max(needed, 1)
-            text.set_fontsize(min(given, max(fitting, _SMALLEST)))
+            size = text.get_fontsize()
+            if size != drawn:  # the user has set it since
+                given = size
+            needed = getattr(text.get_window_extent(renderer), side)
+            fitting = size * 0.97 * getattr(ax.bbox, side) / max(needed, 1)
+            text.set_fontsize(np.clip(fitting, _SMALLEST_FONT, given))
             self._sizes[text] = given, text.get_fontsize()
 
 
 def keep_text_inside(ax: Axes) -> None:
-    if not any(isinstance(x, KeepTextInside) for x in ax.artists):
+    if KeepTextInside not in map(type, ax.artists):
         ax.add_artist(KeepTextInside())

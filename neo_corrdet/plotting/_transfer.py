@@ -1,13 +1,16 @@
 """The plot of a correlation transfer."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from ._style import new_axes
+from ..synthetic import CorrelationTransfer
+from ._style import Style, new_axes
 
 
-def plot_transfer(transfer: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+def plot_transfer(transfer: CorrelationTransfer, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw the output correlation against the input's, with its standard errors.
 
     Parameters
@@ -23,10 +26,10 @@ def plot_transfer(transfer: Any, *, ax: Axes | None = None, **style: Any) -> Axe
     -------
     matplotlib.axes.Axes
     """
-    ax = new_axes(ax)
+    ax = ax or new_axes()
     if not ax.has_data():
         ax.axline((0, 0), slope=1, color="0.7", linestyle=":")
-    options: dict[str, Any] = {"yerr": transfer.standard_error}
+    options: Style = {"yerr": transfer.standard_error}
     if "marker" not in style:
         options["fmt"] = "o" if style.keys() & {"linestyle", "ls"} else "o-"
     ax.errorbar(transfer.input_correlation, transfer.output_correlation, **options | style)
