@@ -131,7 +131,9 @@ def _chance_level(curve: Curve) -> float | None:
     """None if it is not known, or if the baseline shows it already."""
     if curve.chance is None or not np.isfinite(curve.chance).any():
         return None
-    if curve.baseline is not None and np.allclose(curve.chance, curve.baseline, equal_nan=True):
+    if curve.baseline is not None and np.allclose(
+        curve.chance, curve.baseline, atol=0, equal_nan=True
+    ):
         return None
     return np.nanmedian(curve.chance)
 

@@ -210,7 +210,7 @@ def plot_connections(
     entries: dict = {}
     for panel, found in zip(panels, strongest, strict=False):
         evidence = evidence_for(found, connections)
-        _draw_connection(panel, ccg, found, evidence, bar_style(style, _GREY))
+        _draw_connection(panel, ccg, found, evidence, bar_style(style, "0.45"))
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if not strongest:
