@@ -1,5 +1,6 @@
 """Averages over the neurons of pools, against a loop over single pairs and against theory."""
 
+import copy
 import itertools
 import pickle
 
@@ -212,3 +213,16 @@ def test_the_mean_autocorrelogram_of_slow_poisson_neurons_is_at_chance(include_s
     assert autocorrelograms({"E": pool}, **options).magnitude[:3].mean() == pytest.approx(
         1, abs=0.15
     )
+
+
+def test_a_mean_autocorrelogram_of_release_0_3_still_serves_as_a_baseline():
+    """Its chance level was n² for n spikes, so with 5 spikes each its values are 4 / 5 of ours."""
+    pool = [train(x, 100) for x in np.random.default_rng(0).uniform(0, 100, (40, 5))]
+    signal = autocorrelograms({"E": pool}, **BINS, average=True, normalization="relative")
+    saved = copy.deepcopy(signal)
+    saved.magnitude[:] *= 4 / 5
+    with pytest.raises(ValueError, match="the values have changed"):
+        plotting.plot_correlogram(signal, baseline=saved)
+    saved.array_annotations["checksum"] = saved.array_annotations["checksum"] * 4 / 5
+    bars, baseline = plotting.plot_correlogram(signal, baseline=saved).patches
+    np.testing.assert_allclose(baseline.get_data().values, bars.get_data().values)
