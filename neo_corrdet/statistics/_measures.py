@@ -45,7 +45,8 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     """
     histograms = unpack(ccg).unweighted()
     refuse_average(histograms, "integrated_correlation")
-    n_side = histograms.bins_between(0, quantity.positive(window, "s", "window", or_zero=True))[-1]
+    seconds = quantity.positive(window, "s", "window", or_zero=True)
+    n_side = histograms.bins_between(0, seconds)[-1]
     if n_side > histograms.n_side:
         raise ValueError(f"window ({window}) is beyond the last lag. Count with a larger max_lag.")
     same = histograms.same_unit
@@ -60,12 +61,15 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
     widths = inner.relative_widths[has_lags] * inner.bin_seconds
     area = normalized(inner).magnitude[:, :, has_lags] @ widths
     area += np.where(same, inner.references.spikes[:, None] / (inner.duration or np.nan), 0)
+
+    # Each reference's and each target's area with itself.
     rows = area[np.arange(len(area)), same.argmax(axis=1)]
     columns = area[same.argmax(axis=0), np.arange(area.shape[1])]
     if not (rows > 0).all():
         ids = listing(inner.references.id[~(rows > 0)].tolist())
         warn(f"Units {ids} are silent or have no positive area in their autocorrelogram: NaN.")
-    rows, columns = np.where(rows > 0, rows, np.nan), np.where(columns > 0, columns, np.nan)
+    rows = np.where(rows > 0, rows, np.nan)
+    columns = np.where(columns > 0, columns, np.nan)
     return area / np.sqrt(np.outer(rows, columns))
 
 
@@ -112,10 +116,14 @@ def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -
         excess = counts.counts - chance(counts)
     else:
         excess = counts.corrected - read_baseline(baseline, shown_by(counts))
-    top = np.nan_to_num(excess, nan=-np.inf).argmax(axis=2)[:, :, None]
-    runs = np.cumsum(~(excess > 0), axis=2)  # constant along each run above the baseline
-    area = np.sum(excess, axis=2, where=(excess > 0) & (runs == np.take_along_axis(runs, top, 2)))
+    top = np.nan_to_num(excess, nan=-np.inf).argmax(axis=2, keepdims=True)
+    is_above = excess > 0
+    runs = np.cumsum(~is_above, axis=2)  # constant along each run above the baseline
+    is_in_peak = is_above & (runs == np.take_along_axis(runs, top, axis=2))
+    area = np.sum(excess, axis=2, where=is_in_peak)
+
     values = normalized(histograms)
-    height = np.where(area > 0, np.take_along_axis(values.magnitude, top, 2)[:, :, 0], np.nan)
+    at_top = np.take_along_axis(values.magnitude, top, axis=2)
+    height = np.where(area > 0, at_top[:, :, 0], np.nan)
     lag = np.where(area > 0, top[:, :, 0] - histograms.n_side, np.nan)
     return Peaks(in_bin_sizes(lag, histograms.bin_size), height * values.units, area)

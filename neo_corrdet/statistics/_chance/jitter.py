@@ -49,14 +49,19 @@ class Jitter:
         exact = interval_steps(jitter_window, recording)
         self.length = length = round(exact)
         self.n_near = int(np.abs(self.edges).max()) // length + 1  # further apart there is no pair
+
+        # By window, in steps. A border's place follows from the exact length of an interval, so
+        # that rounding does not add up.
         slack = 0 if grid.is_a_clock else grid.slack
         origins = grid.steps(grid.ticks(recording.windows.start))
         spans = np.maximum(grid.steps(grid.ticks(recording.windows.stop)) - origins, 1)
-        # A border's place follows from the exact length, so that rounding does not add up.
         n_intervals = np.maximum(np.ceil((spans - slack - 0.5) / exact), 1).astype(np.int64)
         rests = spans - np.rint((n_intervals - 1) * exact).astype(np.int64)
         rests = np.where(rests < length - slack, np.maximum(rests, 1), length)
-        firsts = np.cumsum(n_intervals + self.n_near) - n_intervals - self.n_near
+
+        # The intervals are numbered through all windows, with `n_near` unused between two.
+        n_numbers = n_intervals + self.n_near
+        firsts = np.cumsum(n_numbers) - n_numbers
         self.lasts = firsts + n_intervals - 1  # each window's last interval,
         self.rests = rests  # and its length
 

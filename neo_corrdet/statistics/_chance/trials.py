@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,14 +50,22 @@ def shift_trials(recording: Recording, groups: list[Ints]) -> Recording:
     )
 
 
+class Alike(NamedTuple):
+    """Repeats that may be shuffled among each other."""
+
+    windows: Ints  # (repeats, intervals): the window that holds each interval
+    intervals: Floats  # (intervals, 2): the seconds after their onsets that all of them share
+
+
 class Shuffle:
     """Trials that are cut to the time they share, so that their targets can be in any order."""
 
     def __init__(self, recording: Recording, conditions: list[Ints]) -> None:
         windows = recording.windows
         groups = [alike for group in conditions for alike in _alike(windows, group)]
-        which = np.concatenate([group.ravel() for group, _ in groups])
-        start, stop = np.concatenate([np.tile(shared, (len(x), 1)) for x, shared in groups]).T
+        which = np.concatenate([group.windows.ravel() for group in groups])
+        bounds = [np.tile(group.intervals, (len(group.windows), 1)) for group in groups]
+        start, stop = np.concatenate(bounds).T
         used, whole = (stop - start).sum(), windows.duration.sum()
         if used < ENOUGH_COVERED * whole:
             warn(
@@ -68,9 +76,15 @@ class Shuffle:
         rasters = for_both(cut, recording.references, recording.targets)
         aligned = windows.take(which)._replace(start=start, stop=stop)
         self.recording = Recording(*rasters, aligned, recording.axis, doubts=recording.doubts)
+
         # Each group's windows in that recording, as (repeats, shared intervals).
-        numbers = np.split(np.arange(len(which)), np.cumsum([x.size for x, _ in groups])[:-1])
-        self.groups = [own.reshape(x.shape) for own, (x, _) in zip(numbers, groups, strict=True)]
+        self.groups: list[Ints] = []
+        n_before = 0
+        for group in groups:
+            self.groups.append(
+                n_before + np.arange(group.windows.size).reshape(group.windows.shape)
+            )
+            n_before += group.windows.size
 
     def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
         recording = self.recording
@@ -94,24 +108,28 @@ class Shuffle:
         return mean
 
 
-def _alike(windows: Windows, group: Ints) -> Iterator[tuple[Ints, Floats]]:
-    """Repeats of like duration: their windows as (repeats, intervals), and those intervals."""
+def _alike(windows: Windows, group: Ints) -> Iterator[Alike]:
+    """Sort the repeats by duration, and halve them until each part shares most of its time."""
     aligned = windows.bounds - windows.onset[:, None]
 
-    def split(repeats: list[Ints]) -> Iterator[tuple[Ints, Floats]]:
+    def seconds(own: Ints) -> float:
+        return np.diff(aligned[own]).sum()
+
+    def split(repeats: list[Ints]) -> Iterator[Alike]:
         shared = functools.reduce(intervals.intersection, (aligned[own] for own in repeats))
         shared = shared[np.diff(shared).ravel() > intervals.ROUNDING]
         used = np.diff(shared).sum() * len(repeats)
-        whole = np.diff(aligned[np.hstack(repeats)]).sum()
-        if used < _ENOUGH_SHARED * whole and len(repeats) >= 2 * _FEWEST:
-            yield from split(repeats[: len(repeats) // 2])
-            yield from split(repeats[len(repeats) // 2 :])
+        half = len(repeats) // 2
+        if used < _ENOUGH_SHARED * seconds(np.hstack(repeats)) and half >= _FEWEST:
+            yield from split(repeats[:half])
+            yield from split(repeats[half:])
         else:
             middles = shared.mean(axis=1)
-            yield np.array([x[np.searchsorted(aligned[x, 1], middles)] for x in repeats]), shared
+            holding = [own[np.searchsorted(aligned[own, 1], middles)] for own in repeats]
+            yield Alike(np.array(holding), shared)
 
     repeats = np.split(group, np.flatnonzero(np.diff(windows.repeat[group])) + 1)
-    return split(sorted(repeats, key=lambda own: np.diff(aligned[own]).sum().round(6)))
+    return split(sorted(repeats, key=lambda own: round(seconds(own), 6)))  # to a microsecond
 
 
 def _with_next_trial(windows: Windows, group: Ints) -> Ints:
