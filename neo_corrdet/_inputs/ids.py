@@ -60,9 +60,8 @@ def _keys(trials: list[list[Train]]) -> list[str]:
 
 def _ids(trains: list[Train]) -> list[Any]:
     """The first kind of label that tells the trains apart; else each one's own, or None."""
-    keys = _keys([trains])
     ids = [None] * len(trains)
-    for key in keys:
+    for key in _keys([trains]):
         labels = [train.label(key) for train in trains]
         if _tell_apart([labels]):
             return labels
@@ -71,6 +70,7 @@ def _ids(trains: list[Train]) -> list[Any]:
 
 
 def _tell_apart(labels: Labels) -> bool:
+    """Whether each train has a label, and one that no other train of its trial has."""
     return all(None not in trial and len(set(trial)) == len(trial) for trial in labels)
 
 
@@ -85,6 +85,7 @@ def _are_positions(labels: Labels) -> bool:
 
 
 def _are_readers_numbers(labels: Labels) -> bool:
+    """Whether they are numbers written as text, such as "3", which a file reader counted off."""
     return all(isinstance(x, str) and x.isdigit() for x in _flat(labels))
 
 
@@ -103,6 +104,7 @@ def _trusted_key(labels: dict[str, Labels], place: str) -> str | None:
     conflict = _conflict(key, labels)
     if conflict is None:
         return key
+    # A mere count shifts when a unit is missing from a trial, and then the name is right.
     is_counter = _are_positions(labels[key]) or _are_readers_numbers(labels[key])
     if is_counter and "name" in recurring and key != "name":
         return "name"
@@ -110,40 +112,63 @@ def _trusted_key(labels: dict[str, Labels], place: str) -> str | None:
 
 
 def _conflict(key: str, labels: dict[str, Labels]) -> str | None:
-    """How another key contradicts matching on this one."""
-    own = _flat(labels[key])
-    for other in labels:
-        if other == key or not _has_a_say(other, key, labels):
-            continue
-        theirs = _flat(labels[other])
-        if conflict := _two_values(key, own, other, theirs):
+    """How the other keys contradict matching on `key`, in words; None if they do not.
+
+    Trains with one value of `key` must agree in each other key that has a say. Trains with one name
+    must also agree in `key`, unless that is spelled out, as "ch1#2" is: then the name may be that
+    of an electrode with several units.
+    """
+    others = [other for other in labels if other != key and _has_a_say(other, key, labels)]
+    for other in others:
+        if conflict := _two_values(key, other, labels):
             return conflict
-        # Units may share a channel. They share a name only where that is the electrode's.
-        spelled_out = all(isinstance(x, str) and not x.isdigit() for x in own)
-        must_differ = other == "name" and not spelled_out
-        if must_differ and (conflict := _two_values(other, theirs, key, own)):
-            return conflict
+    is_spelled_out = all(isinstance(x, str) and not x.isdigit() for x in _flat(labels[key]))
+    if "name" in others and not is_spelled_out:
+        return _two_values("name", key, labels)
     return None
 
 
 def _has_a_say(other: str, key: str, labels: dict[str, Labels]) -> bool:
+    """Whether the key `other` describes the unit, and so must stay the same from trial to trial.
+
+    The first row that fits decides.
+
+    ==========================  ====================  ============================================
+    `other` is                  it has a say          because
+    ==========================  ====================  ============================================
+    0, 1, 2, ... in each trial  never                 it is only the train's position
+    a channel                   unless `key` is       a sorter's cluster may drift to another
+                                ``cluster_id``        channel
+    shared within a trial       never                 it does not name one unit
+    the name                    if it recurs, or if   a name that never recurs is the train's, but
+                                `key` is a reader's   a reader that numbers the trains also names
+                                numbers               their units
+    another id                  if it recurs, and is  one that never recurs is the train's, and a
+                                no reader's numbers   reader's may be a position in the file
+    ==========================  ====================  ============================================
+    """
     if _are_positions(labels[other]):
         return False
     if other in _CHANNEL_KEYS:
-        return key != "cluster_id"  # a sorter's cluster may drift to another channel
+        return key != "cluster_id"
     given = [[x for x in trial if x is not None] for trial in labels[other]]
     if not _tell_apart(given):
         return False
-    if other == "name":  # one that never recurs is the train's, unless a reader wrote it
+    if other == "name":
         return _recur(given) or _are_readers_numbers(labels[key])
     return _recur(given) and not _are_readers_numbers(given)
 
 
-def _two_values(key: str, own: list[Any], other: str, theirs: list[Any]) -> str | None:
-    first: dict[Any, Any] = {}
-    for label, value in dict.fromkeys(zip(own, theirs, strict=True)):
-        if label is not None and value is not None and first.setdefault(label, value) != value:
-            return f"the {key} {label!r} has more than one {other}: {first[label]!r} and {value!r}"
+def _two_values(key: str, other: str, labels: dict[str, Labels]) -> str | None:
+    """The first value of `key` that goes with two values of `other`, in words; or None."""
+    distinct_pairs = dict.fromkeys(zip(_flat(labels[key]), _flat(labels[other]), strict=True))
+    seen: dict[Any, Any] = {}
+    for label, value in distinct_pairs:
+        if label is None or value is None:
+            continue
+        if label in seen:
+            return f"the {key} {label!r} has more than one {other}: {seen[label]!r} and {value!r}"
+        seen[label] = value
     return None
 
 
