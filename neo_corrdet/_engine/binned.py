@@ -14,7 +14,10 @@ _FFT_COST = 1.0  # per n log2(n), in visited pairs
 _FFT_EXACT = 1e13
 _SPIKE_COST = 40.0  # of a spike among pairs
 _PRODUCT_COST = 0.015  # of a cell in a matrix product
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**20  # bounds the memory of a block of that product
+_NARROWEST_BLOCK = 256  # bins; each block also costs a pass over the result
+_FLOAT32_EXACT = 2**24  # float32 holds every integer up to this
+_SPECTRA_CELLS = 2**22  # bounds the memory of the spectra that are kept at a time
 
 
 def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Floats:
@@ -22,13 +25,14 @@ def correlate_bins(first: Events, second: Events, lags: Bins, run: Run) -> Float
 
     Times are bin indices from 0, and weights are whole numbers: the spikes in each bin.
     """
-    shape = first.n_channels, second.n_channels, lags.n
+    n_rows, n_columns = first.n_channels, second.n_channels
+    shape = n_rows, n_columns, lags.n
     require_memory(shape, 16)
     if not first.size or not second.size:
         return np.zeros(shape)
     length = max(first.extent().last, second.extent().last) + 1
     n = length + lags.reach  # enough that no lag wraps around
-    n_transforms = shape[0] * shape[1] + shape[0] + shape[1]
+    n_transforms = n_rows * n_columns + n_rows + n_columns
     n_pairs = first.size * second.size * min(lags.n / length, 1)
     if _FFT_COST * n_transforms * n * np.log2(n) < n_pairs:
         size = np.linalg.norm(first.weights_or_ones()) * np.linalg.norm(second.weights_or_ones())
@@ -61,7 +65,7 @@ def _by_fft(first: Events, second: Events, lags: Bins, n: int, run: Run) -> Floa
 
     result = np.empty((first.n_channels, second.n_channels, lags.n))
     wanted = np.arange(lags.first, lags.stop)
-    at_once = max(2**22 // n, 1)
+    at_once = max(_SPECTRA_CELLS // n, 1)
     with run.bar(first.n_channels * second.n_channels, "Correlating") as advance:
         for start in range(0, second.n_channels, at_once):
             columns = range(start, min(start + at_once, second.n_channels))
@@ -82,13 +86,13 @@ def products_at_lag_zero(rows: Events, n_bins: int, run: Run) -> Floats:
     if by_pairs < n_bins * n_rows * (1 + _PRODUCT_COST * n_rows):
         return count_pairs(rows, rows, Bins(0, 1, 1), run).counts[:, :, 0].astype(float)
     products = np.zeros((n_rows, n_rows))
-    width = max(_BLOCK_CELLS // n_rows, 256)
+    width = max(_BLOCK_CELLS // n_rows, _NARROWEST_BLOCK)
     for start in range(0, n_bins, width):
         for dtype in (np.float32, np.float64):  # the first is twice as fast, and mostly exact
             block = np.zeros((n_rows, min(width, n_bins - start)), dtype)
             _fill(rows.between(start, start + width), start, block)
             part = block @ block.T
-            if part.diagonal().max() < 2**24:
+            if part.diagonal().max() < _FLOAT32_EXACT:
                 break
         products += part
     return products

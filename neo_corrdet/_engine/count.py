@@ -22,6 +22,9 @@ _TILE_BYTES = 2**24  # the largest partial result
 _PARTIALS_BYTES = 2**27  # what the partial results of all threads may take together
 _SMALL_COST = 4e6  # below this, starting threads is not worth it
 _TASK_COST = 4e6  # a block of rows should cost this much
+_SMALL_PAIRS = 1e9  # the cost is only an estimate; this bound never keeps Ctrl-C waiting long
+_TASKS_PER_WORKER = 4  # enough to even out the load
+_MOST_BLOCKS_PER_WORKER = 12  # of rows; each is a task, with its overhead
 
 
 def count_pairs(
@@ -41,9 +44,9 @@ def count_pairs(
     plan = make_plan(references, targets, bins, may_mirror)
     job = _Job(bins, plan, totals, run.n_workers)
     parts = chunks(references, targets, bins, plan.n_chunks, plan.algorithm)
-    # The cost is an estimate. The bound on the pairs makes sure that Ctrl-C is never kept waiting.
-    small = plan.cost + totals.counts.size < _SMALL_COST and references.size * targets.size < 1e9
-    if small and run.executor is None and not run.progress:
+    is_cheap = plan.cost + totals.counts.size < _SMALL_COST
+    is_small = is_cheap and references.size * targets.size < _SMALL_PAIRS
+    if is_small and run.executor is None and not run.progress:
         job.run_here(parts)
     else:
         with run.bar(references.size, "Counting pairs") as advance:
@@ -123,13 +126,15 @@ class _Job:
 
     def _suits_partials(self) -> bool:
         """Whether each thread should take whole chunks, into a result of its own."""
-        enough = self.plan.n_chunks >= 4 * self.n_workers or self.n_rows < 4 * self.n_workers
-        return enough and self.n_bytes * (2 * self.n_workers + 2) <= _PARTIALS_BYTES
+        n_tasks = _TASKS_PER_WORKER * self.n_workers
+        fits = self.n_bytes * (2 * self.n_workers + 2) <= _PARTIALS_BYTES
+        return fits and (self.plan.n_chunks >= n_tasks or self.n_rows < n_tasks)
 
     def _row_blocks(self) -> list[slice]:
         """Enough blocks to even out the load, but each worth a task's overhead."""
         worthwhile = self.plan.cost / self.plan.n_chunks / _TASK_COST / self.n_workers
-        most = 12 if self.plan.algorithm == "sparse" else 1  # the others redo the targets for each
+        # The other algorithms redo the targets for each block.
+        most = _MOST_BLOCKS_PER_WORKER if self.plan.algorithm == "sparse" else 1
         n_blocks = self.n_workers * min(max(int(worthwhile), 2), most)
         return _slices(self.n_rows, math.ceil(self.n_rows / n_blocks))
 
@@ -152,9 +157,10 @@ class _Job:
         """Cut each chunk into tiles of the result, each with a copy of just its own spikes."""
         n_pairs = max(_TILE_BYTES * self.n_rows * self.n_columns // self.n_bytes, 1)
         height = min(self.n_rows, max(math.isqrt(n_pairs), n_pairs // self.n_columns))
-        places = _slices(self.n_rows, height), _slices(self.n_columns, n_pairs // height)
+        row_slices = _slices(self.n_rows, height)
+        column_slices = _slices(self.n_columns, n_pairs // height)
         for references, targets in parts:
-            for rows, columns in itertools.product(*places):
+            for rows, columns in itertools.product(row_slices, column_slices):
                 tile = Chunk(references.channels(rows).packed(), targets.channels(columns).packed())
                 if tile.references.size and tile.targets.size:
                     yield (rows, columns), tile

@@ -13,11 +13,12 @@ from .run import Flag
 from .totals import Totals, two_sum
 
 _NEVER = np.iinfo(np.int64).max
+_SHORTEST_BLOCK = 4096  # steps, about; each block costs a pass over the rows
 
 
 def block_length(bins: Bins) -> int:
     """Steps in a block: enough to outweigh the window that overhangs it."""
-    return max(2 * bins.n, 4096 // bins.width) * bins.width
+    return max(2 * bins.n, _SHORTEST_BLOCK // bins.width) * bins.width
 
 
 class DenseCounter:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_ALWAYS_FITS = 2**26  # bytes; up to this, the limit is not even read from its files
+_ADDRESS_SPACE = 2**47  # bytes; the limit if the system tells of no other
 SMALLER = (
     "Use wider bins, a shorter range of lags, or fewer units at a time. lazy_correlograms() and "
     "screen_connections() need no room for all pairs."
@@ -20,7 +22,7 @@ def require_memory(
 ) -> None:
     """Refuse a result that cannot fit: the system would grant it, then kill the process."""
     needed = math.prod(shape) * bytes_per_cell
-    if needed > 2**26 and needed > (available := memory_limit()):
+    if needed > _ALWAYS_FITS and needed > (available := memory_limit()):
         raise MemoryError(
             f"A job of {' × '.join(map(str, shape))} {cells} needs {needed / 1e9:,.1f} GB, but "
             f"there are {available / 1e9:,.1f} GB of memory. {fix}"
@@ -28,7 +30,7 @@ def require_memory(
 
 
 def memory_limit() -> int:
-    limits = [2**47]
+    limits = [_ADDRESS_SPACE]
     with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for folder in _control_groups("memory"):

@@ -19,10 +19,13 @@ from .stream import longest_span
 _SPIKE_COST = 20.0  # merging a spike into the stream and finding its window
 _DENSE_BIN_COST = 0.15  # one bin of one reference step against one target
 _DENSE_STEP_COST = 4.0  # one step of one target's running sums
+_DENSE_ROW_COST = 5.0  # one reference step against one target, but for its bins
+_DENSE_SPIKE_COST = 5.0  # adding a spike to its step
 _SWEEP_SPIKE_COST = 45.0  # putting a spike in order of phase
 _SWEEP_TARGET_COST = 5.0  # one reference spike against one target, but for its bins
 _SWEEP_BIN_COST = 0.08  # one of those bins
-_SWEEP_CHUNK_COST = 5e5
+_SWEEP_CLEAR_COST = 0.125  # clearing one bin of a chunk for one target
+_SWEEP_CHUNK_COST = 5e5  # setting up a chunk
 _CELL_COST = 30.0  # a chunk should cost this much per cell of the result, which it passes over
 
 _CHUNK_COST = (4e6, 2e9)  # a chunk is worth a task's overhead, and ends in seconds
@@ -30,6 +33,12 @@ _ENOUGH_CHUNKS = 256  # to keep many cores busy
 _MOST_CHUNKS = 2**13
 _CHUNK_SPIKES = 2**21  # bounds the memory of a stream
 _DENSE_BLOCK_LIMIT = 2**21  # steps; bounds the memory of the running sums
+_DENSE_PAIRS_LIMIT = 2**53  # its counts pass through float64, which is exact up to this
+_SWEEP_WIDTH_LIMIT = 2**36  # ticks in a bin; a channel times this, plus a phase, must fit in int64
+
+_N_PROBES = 32  # reference spikes whose surroundings stand for all
+_PROBES_PER_CHUNK = 64  # from which the borders of equally full chunks are estimated
+_GOLDEN = 0.6180339887498949  # the golden ratio less 1; its multiples modulo 1 spread evenly
 
 
 class Chunk(NamedTuple):
@@ -50,22 +59,24 @@ def make_plan(references: Events, targets: Events, bins: Bins, may_mirror: bool)
     n_references, n_targets = references.size, targets.size
     n_cells = references.n_channels * targets.n_channels * bins.n
     mirrored = may_mirror and mirror_overlap(bins) is not None
-    probes = _sample(references, 32)
+    probes = _sample(references, _N_PROBES)
     n_pairs = n_references * _neighbours(targets, probes, bins.first, bins.stop).mean()
-    costs = {"sparse": n_pairs / (2 if mirrored else 1) + _SPIKE_COST * (n_references + n_targets)}
-    if block_length(bins) <= _DENSE_BLOCK_LIMIT and n_references * n_targets < 2**53:
+    n_visited = n_pairs / 2 if mirrored else n_pairs
+    costs = {"sparse": n_visited + _SPIKE_COST * (n_references + n_targets)}
+    if block_length(bins) <= _DENSE_BLOCK_LIMIT and n_references * n_targets < _DENSE_PAIRS_LIMIT:
         costs["dense"] = _dense_cost(references, targets, bins, probes)
-    if references.weights is None and bins.width < 2**36:
+    if references.weights is None and bins.width < _SWEEP_WIDTH_LIMIT:
         costs["sweep"] = _sweep_cost(references, targets, bins, probes, costs["sparse"])
     algorithm = min(costs, key=lambda name: costs[name])
     cost = costs[algorithm]
-    is_sparse = algorithm == "sparse"
+
     chunk_cost = np.clip(max(_CELL_COST * n_cells, cost / _ENOUGH_CHUNKS), *_CHUNK_COST)
     n_chunks = min(cost / chunk_cost, _MOST_CHUNKS)
     n_chunks = max(n_chunks, max(n_references, n_targets) / _CHUNK_SPIKES, 1)
     if algorithm != "dense" and _SPIKE_COST * n_targets > max(2 * n_cells, min(_CHUNK_COST) / 2):
         n_chunks = 2 * np.ceil(n_chunks / 2)  # then two threads merge at a time
-    return Plan(algorithm, mirrored and is_sparse, cost, min(int(np.ceil(n_chunks)), n_references))
+    n_chunks = min(int(np.ceil(n_chunks)), n_references)
+    return Plan(algorithm, mirrored and algorithm == "sparse", cost, n_chunks)
 
 
 def _sweep_cost(
@@ -77,7 +88,7 @@ def _sweep_cost(
         return cost
     half = sweep.LONGEST * bins.width // 2
     n_chunks = references.size * (1 / _neighbours(references, probes, -half, half)).mean()
-    per_target = sweep.LONGEST / 8 + references.n_channels * bins.n
+    per_target = _SWEEP_CLEAR_COST * sweep.LONGEST + references.n_channels * bins.n
     return float(cost + n_chunks * (_SWEEP_CHUNK_COST + targets.n_channels * per_target))
 
 
@@ -89,14 +100,16 @@ def _dense_cost(references: Events, targets: Events, bins: Bins, probes: Ints) -
     channels, _ = _sample_channels(references, len(probes))
     own = references.channels(channels)
     n_steps = references.size * (1 / own.between(probes, probes + 1).sizes).mean()
-    per_target = n_steps * (_DENSE_BIN_COST * bins.n + 5) + _DENSE_STEP_COST * n_blocks * block
-    return float(targets.n_channels * per_target + 5 * (references.size + targets.size))
+    per_step = _DENSE_BIN_COST * bins.n + _DENSE_ROW_COST
+    per_target = n_steps * per_step + _DENSE_STEP_COST * n_blocks * block
+    n_spikes = references.size + targets.size
+    return float(targets.n_channels * per_target + _DENSE_SPIKE_COST * n_spikes)
 
 
 def _sample_channels(events: Events, n: int) -> tuple[Ints, Ints]:
     """The channels and indices of n spikes, spread without a period that trains could share."""
     ends = np.cumsum(events.sizes)
-    ranks = (np.arange(1, n + 1) * 0.6180339887498949 % 1 * ends[-1]).astype(np.int64)
+    ranks = (np.arange(1, n + 1) * _GOLDEN % 1 * ends[-1]).astype(np.int64)
     channels = np.searchsorted(ends, ranks, side="right")
     return channels, events.end[channels] - ends[channels] + ranks
 
@@ -126,7 +139,10 @@ def chunks(
         )
     if algorithm == "sweep":
         longest = min(longest, sweep.LONGEST * bins.width)
-    borders = np.sort(_sample(references, 64 * n))[64::64].tolist() if n > 1 else []
+    borders = []
+    if n > 1:
+        probes = np.sort(_sample(references, _PROBES_PER_CHUNK * n))
+        borders = probes[_PROBES_PER_CHUNK::_PROBES_PER_CHUNK].tolist()
     for border in [*borders, references.extent().last + 1]:
         while references.size and (start := references.extent().first) < border:
             stop = min(border, start + longest)

@@ -76,7 +76,9 @@ def _transitions(pulses: Pulses) -> tuple[Ints, Ints, Ints]:
     """Steps, channels and signs, in order of time."""
     steps = np.concatenate([pulses.up, pulses.down])
     order = stable_order(steps)
-    return steps[order], np.tile(pulses.channel, 2)[order], np.where(order < len(pulses.up), 1, -1)
+    channels = np.tile(pulses.channel, 2)
+    signs = np.where(order < len(pulses.up), 1, -1)
+    return steps[order], channels[order], signs
 
 
 @kernel

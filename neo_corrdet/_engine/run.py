@@ -20,6 +20,7 @@ Advance = Callable[[float], Any]  # moves a progress bar on
 Result = TypeVar("Result")
 
 _BAR_DELAY = 2.0  # seconds
+_LONGEST_WAIT = 0.2  # seconds at a time, because Windows ignores Ctrl-C in an endless wait
 _BLOCK_CELLS = 2**18  # worth a task, and done in a moment
 
 
@@ -101,7 +102,7 @@ def in_order(
     pending: deque[Future[Result]] = deque()
 
     def oldest() -> Result:
-        while not wait([pending[0]], timeout=0.2).done:  # Windows ignores Ctrl-C in endless waits
+        while not wait([pending[0]], timeout=_LONGEST_WAIT).done:
             if pending[0].cancelled():
                 break
         return pending.popleft().result()

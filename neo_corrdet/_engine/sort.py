@@ -10,6 +10,7 @@ from .events import Ints
 from .jit import kernel
 
 _MAX_BUCKETS = 4096  # their counters fit in the first-level cache
+_BUCKETS_PER_KEY = 4  # at most, since an empty bucket costs a step too
 _FEW = 24  # a bucket up to this size is left to the insertion sort
 
 
@@ -37,7 +38,7 @@ def sort_keys(keys: Ints, spare: Ints) -> None:
         if low == high:
             continue
         shift = 0
-        while (high - low) >> shift >= min(4 * len(part), _MAX_BUCKETS):
+        while (high - low) >> shift >= min(_BUCKETS_PER_KEY * len(part), _MAX_BUCKETS):
             shift += 1
         n_buckets = ((high - low) >> shift) + 1
         for bucket in range(n_buckets):

@@ -20,7 +20,9 @@ from .totals import Totals, two_sum
 
 _LINE = 8  # keys in a line of the cache
 _CACHED = 2**17  # a stream up to this long stays in cache by itself
-_BATCH = 256
+_N_TYPICAL = 64  # windows whose mean length stands for all
+_MOST_LINES = 32  # of a window that are prefetched
+_BATCH = 256  # pairs whose cells are listed before they are incremented
 _NARROW_ROW = 2**19  # cells; in a longer row, searching for a full one would cost too much
 _COUNT, _SUM, _ERROR = range(3)  # with weights, these lie side by side in a cell
 
@@ -108,8 +110,8 @@ def _lines_to_prefetch(stream: Stream) -> int:
     """Those of a typical window. One number for all spares a branch that cannot be predicted."""
     if len(stream.keys) <= _CACHED:
         return 0
-    starts, stops = stream.windows[:: len(stream.windows) // 64 + 1].T
-    return min(int((stops - starts).mean() / _LINE) + 1, 32)
+    starts, stops = stream.windows[:: len(stream.windows) // _N_TYPICAL + 1].T
+    return min(int((stops - starts).mean() / _LINE) + 1, _MOST_LINES)
 
 
 @helper
