@@ -10,7 +10,7 @@ from neo.core.objectlist import ObjectList
 from .._engine import Floats
 from .._warn import listing, warn
 from . import intervals, quantity
-from .foreign import class_names, column_names, is_table
+from .foreign import class_names, column_names, is_table, loaded_class
 
 
 class Epochs(NamedTuple):
@@ -48,10 +48,12 @@ def read_exclusions(exclude: Any, name: str) -> Epochs | None:
 
 def _read(epochs: Any, name: str) -> Epochs:
     parts = epochs if isinstance(epochs, list | tuple | ObjectList) else [epochs]
-    if all(issubclass(getattr(type(x), "proxy_for", type(x)), neo.Epoch) for x in parts):
+    if all(issubclass(loaded_class(x), neo.Epoch) for x in parts):
         loaded = [x if isinstance(x, neo.Epoch) else x.load() for x in parts]
-        bounds = np.concatenate([np.empty((0, 2)), *(_bounds_of_epoch(x, name) for x in loaded)])
-        own = [x for epoch in loaded for x in epoch.labels.tolist() or [""] * epoch.size]
+        bounds = np.concatenate([intervals.NEVER, *(_bounds_of_epoch(x, name) for x in loaded)])
+        own: list[str] = []
+        for epoch in loaded:
+            own += epoch.labels.tolist() or [""] * epoch.size
         return Epochs(bounds, [label or i for i, label in enumerate(own)])
     bounds = _bounds(epochs, name)
     return Epochs(bounds, list(range(len(bounds))), _is_interval_set(epochs))
@@ -70,7 +72,8 @@ def read_labelled_epochs(epochs: Any, labels: Any) -> Epochs:
             f"labels has {len(tags)} entries for {len(read.bounds)} epochs. Give one each."
         )
     tags = [own or [position] for position, own in enumerate(tags)]
-    bounds = np.repeat(read.bounds, np.array([len(own) for own in tags], int), axis=0)
+    n_tags = np.array([len(own) for own in tags], int)
+    bounds = np.repeat(read.bounds, n_tags, axis=0)
     return read._replace(bounds=bounds, labels=[tag for own in tags for tag in own])
 
 

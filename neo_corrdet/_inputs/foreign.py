@@ -14,6 +14,11 @@ def _names_of(cls: type) -> tuple[str, ...]:
     return tuple(f"{base.__module__.partition('.')[0]}.{base.__name__}" for base in cls.__mro__)
 
 
+def loaded_class(item: Any) -> type:
+    """Its class; or, for one of neo's lazy proxies, the class that it stands for."""
+    return getattr(type(item), "proxy_for", type(item))
+
+
 def is_table(item: Any) -> bool:
     return not {"hdmf.DynamicTable", "pandas.DataFrame"}.isdisjoint(class_names(item))
 

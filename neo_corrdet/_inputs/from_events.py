@@ -19,6 +19,7 @@ from . import quantity
 from .senders import distinct, rows_by_pool
 
 _NEARLY_ALL = 0.9  # of the spikes; two neurons that were picked on purpose may leave out most
+_BORDER_ROUNDINGS = 4  # by which a change of unit may move a spike off t_start or t_stop
 
 
 class Rows(NamedTuple):
@@ -63,10 +64,8 @@ def spiketrains_from_events(
     [(3, [1.0]), (7, [0.5, 2.5])]
     """
     quantity.magnitudes(times, "s", "times")
-    values = times.magnitude
+    values = quantity.flat_if_column(times.magnitude)
     found = _read_ids(senders, "senders")
-    if values.ndim == 2 and values.shape[1] == 1:  # as Kilosort writes them
-        values = values.ravel()
     if values.shape != found.shape:
         raise ValueError(
             f"times and senders must be equally long lists, but their shapes are {times.shape} "
@@ -93,9 +92,7 @@ def _read_ids(values: Any, name: str) -> NDArray:
         return np.arange(values.start, values.stop, values.step)
     if isinstance(values, Iterable) and not isinstance(values, np.ndarray | str):
         values = list(values)
-    array = np.atleast_1d(values)
-    if array.ndim == 2 and array.shape[1] == 1:  # as Kilosort writes them
-        array = array.ravel()
+    array = quantity.flat_if_column(np.atleast_1d(values))
     if array.ndim == 1 and array.dtype.kind in "USTO":
         items = np.array(values, object).ravel()  # as they were: numpy makes "nan" of a gap
         if all(isinstance(x, str | bytes) for x in items):
@@ -168,7 +165,7 @@ def _within_span(
     if stop < start:
         raise ValueError(f"t_stop ({t_stop}) is before t_start ({start * unit}).")
     if earliest < start or latest > stop:
-        fuzz = 4 * np.finfo(times.dtype).eps  # a spike on a border stays, whatever its unit
+        fuzz = _BORDER_ROUNDINGS * np.finfo(times.dtype).eps
         kept = (times >= start - fuzz * abs(start)) & (times <= stop + fuzz * abs(stop))
         rows = Rows(rows.senders[kept], times[kept])
         start, stop = rows.times.min(initial=start), rows.times.max(initial=stop)
@@ -180,7 +177,9 @@ def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTr
     order, begin, end, _ = rows_by_pool(rows.senders, ids, np.ones(len(ids), np.int64))
     times = rows.times[order]
     del order
-    descents = np.setdiff1d(np.flatnonzero(times[1:] < times[:-1]) + 1, begin, assume_unique=True)
+    # Only a train in which time goes down needs sorting. It also does so where a train begins.
+    descents = np.flatnonzero(times[1:] < times[:-1]) + 1
+    descents = np.setdiff1d(descents, begin, assume_unique=True)
     for unsorted in np.unique(np.searchsorted(end, descents, side="right")):
         times[begin[unsorted] : end[unsorted]].sort()
     with _without_garbage_collection():
@@ -211,8 +210,8 @@ def _by_pool(
 ) -> list[neo.SpikeTrain]:
     sizes = np.array([len(ids) for ids in members.values()], np.int64)
     everyone = np.concatenate([rows.senders[:0], *members.values()])
-    pools = rows_by_pool(rows.senders, everyone, sizes)
-    if len(rows.senders) and not pools.size:
+    order, begin, end, _ = rows_by_pool(rows.senders, everyone, sizes)
+    if len(rows.senders) and not len(order):
         first, last = distinct(rows.senders)[[0, -1]]
         warn(
             f"No spike is from a sender in the pools. The senders are {first} to {last}; give "
@@ -222,7 +221,7 @@ def _by_pool(
         _warn_of_first_and_last(rows.senders, members, everyone)
 
     def train(name: Any, first: int, stop: int) -> neo.SpikeTrain:
-        own = pools.times[first:stop]
+        own = order[first:stop]
         own = own[np.argsort(rows.times[own])]
         pool = _train_like(empty, rows.times[own], name)
         pool.name = str(name)
@@ -231,7 +230,7 @@ def _by_pool(
         return pool
 
     with threads(run.n_workers) as (workers, _):
-        return list(workers.map(train, members, pools.begin, pools.end))
+        return list(workers.map(train, members, begin, end))
 
 
 def _warn_of_first_and_last(senders: NDArray, members: dict[Any, Ints], everyone: NDArray) -> None:

@@ -71,7 +71,8 @@ def from_units_table(table: Any, place: str) -> Spikes:
         columns = {name: column.tolist() for name, column in columns.items()}
     units = []
     incomplete = []
-    for row, key in enumerate(np.asarray(table.index if is_frame else table.id[:]).tolist()):
+    keys = np.asarray(table.index if is_frame else table.id[:]).tolist()
+    for row, key in enumerate(keys):
         times = columns["spike_times"][row]
         scale = quantity.seconds_per_unit(times) if isinstance(times, pq.Quantity) else None
         train = Train(
@@ -95,4 +96,6 @@ def from_units_table(table: Any, place: str) -> Spikes:
         )
     file = None if is_frame else table.get_ancestor("NWBFile")
     invalid = read_exclusions(getattr(file, "invalid_times", None), "invalid_times")
-    return Spikes(units, excluded=intervals.union(*([] if invalid is None else [invalid.bounds])))
+    if invalid is None:
+        return Spikes(units)
+    return Spikes(units, excluded=intervals.union(invalid.bounds))

@@ -18,6 +18,8 @@ from .foreign import how_to_add_a_unit
 STEP_TOLERANCE = 1e-6
 RELATIVE_TOLERANCE = 4 * float(np.finfo(float).eps)
 
+_LARGEST_FLOAT32 = 1e38  # about; converting a larger number would warn of an overflow
+
 _KINDS = {  # by unit: what it measures, and an example
     "s": ("a time", "1 * pq.ms, which is 0.001 * pq.s"),
     "Hz": ("a rate", "20 * pq.Hz, or 30 * pq.kHz"),
@@ -79,6 +81,11 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     return np.asarray(value, np.float64) * scale
 
 
+def flat_if_column(array: NDArray) -> NDArray:
+    """Kilosort and MATLAB write a list as an array of shape (n, 1)."""
+    return array.ravel() if array.shape[1:] == (1,) else array
+
+
 def as_typed(value: Any) -> Any:
     """A single narrow float as float64: 0.1 as it was typed, and not 0.10000000149."""
     if not isinstance(value, pq.Quantity) or value.size != 1 or value.dtype.kind != "f":
@@ -87,7 +94,7 @@ def as_typed(value: Any) -> Any:
     if value.itemsize < 8:
         return pq.Quantity(float(str(value.magnitude.flat[0])), value.dimensionality)
     short = float(f"{number:.4g}")  # np.float32(0.1) * pq.ms has been widened already
-    if short != number and abs(short) < 1e38 and float(np.float32(short)) == number:
+    if short != number and abs(short) < _LARGEST_FLOAT32 and float(np.float32(short)) == number:
         return pq.Quantity(short, value.dimensionality)
     return value
 

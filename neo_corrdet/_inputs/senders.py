@@ -5,6 +5,8 @@ import numpy as np
 from .._engine import Events, Ints
 from .._engine.jit import kernel
 
+_SPARE_ENTRIES = 2**22  # a table by id may be this much longer than the ids, which takes 32 MB
+
 
 def distinct(senders: Ints) -> Ints:
     """As np.unique, and faster for ids."""
@@ -35,14 +37,16 @@ def rows_by_pool(senders: Ints, members: Ints, sizes: Ints) -> Events:
     n_rows = np.bincount(pool_of, n_spikes[members], len(sizes)).astype(np.int64)
     rows = Events.from_sizes(np.empty(n_rows.sum(), np.int64), n_rows)
     first = np.append(0, np.cumsum(np.bincount(members, minlength=len(n_spikes))))
-    _distribute(senders, first, pool_of[np.argsort(members)], rows.begin.copy(), rows.times)
+    pools_by_id = pool_of[np.argsort(members)]
+    _distribute(senders, first, pools_by_id, rows.begin.copy(), rows.times)
     return rows
 
 
 def _suit_a_table(ids: Ints) -> bool:
-    return (
-        ids.dtype.kind == "i" and ids.min(initial=0) >= 0 and ids.max(initial=0) < len(ids) + 2**22
-    )
+    """Whether the ids can be indices into an array, which spares sorting them."""
+    if ids.dtype.kind != "i":
+        return False
+    return ids.min(initial=0) >= 0 and ids.max(initial=0) < len(ids) + _SPARE_ENTRIES
 
 
 @kernel

@@ -14,16 +14,14 @@ _PAUSE = 1e-3  # seconds; a step in a time vector that is this much too long was
 _BLOCK = 2**22  # samples of a time vector, which may be on disk
 
 
-def from_sorting(sorting: Any, place: str) -> Spikes:
-    return _from_clock(sorting, None, place)
-
-
 def from_analyzer(analyzer: Any, place: str) -> Spikes:
-    return _from_clock(analyzer.sorting, analyzer, place)
+    return from_sorting(analyzer.sorting, place, analyzer)
 
 
-def _from_clock(sorting: Any, analyzer: Any, place: str) -> Spikes:
+def from_sorting(sorting: Any, place: str, analyzer: Any = None) -> Spikes:
+    """Each segment is a trial. An `analyzer` may know the recording, if the sorting does not."""
     recording = _recording_of(sorting, analyzer)
+    # What knows each segment's start. A sorting that has a recording asks that itself.
     clock = sorting if sorting.has_recording() or recording is None else recording
     # A recording may have a calibrated rate, where the sorter wrote the nominal one.
     rate = float((sorting if recording is None else recording).get_sampling_frequency())
@@ -111,8 +109,10 @@ def _runs_backwards(stamps: Floats, place: str) -> bool:
 
 def _between_pauses(stamps: Floats, period: float) -> Floats:
     is_pause = np.concatenate([steps > period + _PAUSE for steps in _steps(stamps)])
-    lasts = np.flatnonzero(is_pause)
-    return np.column_stack([stamps[np.append(0, lasts + 1)], stamps[np.append(lasts, -1)] + period])
+    pauses = np.flatnonzero(is_pause)
+    firsts = np.append(0, pauses + 1)
+    lasts = np.append(pauses, -1)
+    return np.column_stack([stamps[firsts], stamps[lasts] + period])
 
 
 def warn_of_other_starts(references: Spikes, targets: Spikes) -> None:
@@ -125,7 +125,8 @@ def warn_of_other_starts(references: Spikes, targets: Spikes) -> None:
         other = theirs.get((train.key, train.trial), ())
         if len(other) == len(train.times) > 2:
             lags = other - train.times
-            if np.ptp(lags) * references.sampling_rate < 0.5 < abs(lags[0]) * targets.sampling_rate:
+            is_one_lag = np.ptp(lags) * references.sampling_rate < 0.5  # to half a sample
+            if is_one_lag and abs(lags[0]) * targets.sampling_rate > 0.5:
                 shifts[train.key] = lags[0]
     if shifts:
         warn(

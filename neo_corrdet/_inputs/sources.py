@@ -9,7 +9,7 @@ import numpy as np
 from neo.core.basesignal import BaseSignal
 
 from . import intervals, libraries, sortings
-from .foreign import class_names
+from .foreign import class_names, loaded_class
 from .ids import find_units
 from .spikes import Spikes, Train, Unit
 from .trains import is_train, not_a_train, read_train, read_trains
@@ -19,7 +19,7 @@ from .uniform import read_uniform
 def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Spikes:
     """`place` is the argument's name. A list within a list is a pool only for a detector."""
     if is_train(source):
-        return _from_trains([read_train(source, place)], place)
+        return Spikes(find_units([[read_train(source, place)]], place))
     kinds = class_names(source)
     for kind in kinds:
         if kind in ADAPTERS:
@@ -32,23 +32,22 @@ def read_spikes(source: Any, place: str, *, lists_are_pools: bool = False) -> Sp
     items = list(source)
     if lists_are_pools and not all(map(is_train, items)):
         channels = _from_mapping(dict(enumerate(items)), place)
-        return dataclasses.replace(
-            channels, units=[unit._replace(id=None) for unit in channels.units]
-        )
+        without_ids = [unit._replace(id=None) for unit in channels.units]
+        return dataclasses.replace(channels, units=without_ids)
     if items and all(isinstance(item, neo.Segment) for item in items):
         return _from_trials([segment.spiketrains for segment in items], place)
     if items and all(isinstance(item, neo.Group) for item in items):
-        return _from_groups([inner for group in items for inner in group.walk()], place)
-    return _from_trains(read_trains(items, place), place)
+        return _from_groups(items, place)
+    return _from_list(items, place)
 
 
-def _from_trains(trains: list[Train], place: str) -> Spikes:
-    return Spikes(find_units([trains], place))
+def _from_list(items: Any, place: str) -> Spikes:
+    return Spikes(find_units([read_trains(items, place)], place))
 
 
 def _from_trials(trials: list[Any], place: str) -> Spikes:
     if len(trials) < 2:
-        return _from_trains(read_trains(trials[0] if trials else [], place), place)
+        return _from_list(trials[0] if trials else [], place)
 
     def read() -> list[Unit]:
         return find_units([read_trains(x, place, number) for number, x in enumerate(trials)], place)
@@ -65,7 +64,7 @@ def _from_elephant_lists(trials: Any, place: str) -> Spikes:
     others = (BaseSignal, neo.Event, neo.Epoch)
 
     def holds_spikes(item: Any) -> bool:
-        return not issubclass(getattr(item, "proxy_for", type(item)), others)
+        return not issubclass(loaded_class(item), others)
 
     return _from_trials([list(filter(holds_spikes, x)) for x in trials.list_of_trials], place)
 
@@ -83,19 +82,22 @@ def _from_mapping(mapping: Mapping, place: str) -> Spikes:
             'Pass spiketrains_from_events(events["times"] * pq.ms, events["senders"]).'
         )
     units = []
-    parts = []
+    parts = {}
     for key, value in mapping.items():
         inner = f"{place}[{key!r}]"
         if is_train(value):
-            part = Spikes([Unit(key, [read_train(value, inner)._replace(key=key)])])
+            unit = Unit(key, [read_train(value, inner)._replace(key=key)])
+            part = Spikes([unit])
         elif isinstance(value, list) and all(map(is_train, value)):  # a pool needs no ids
-            part = Spikes([Unit(key, read_trains(value, inner), pooled=True)])
+            unit = Unit(key, read_trains(value, inner), pooled=True)
+            part = Spikes([unit])
         else:
             part = read_spikes(value, inner)
-        units.append(part.units[0] if is_train(value) else _pool(key, part))
+            unit = _pool(key, part)
+        units.append(unit)
         if part.trains:
-            parts.append((inner, part))
-    return Spikes(units, **in_common(dict(parts)))
+            parts[inner] = part
+    return dataclasses.replace(in_common(parts), units=units)
 
 
 def _pool(key: Any, spikes: Spikes) -> Unit:
@@ -108,13 +110,14 @@ def _pool(key: Any, spikes: Spikes) -> Unit:
         for neuron in unit.neuron_of_trains
     ]
     order = np.argsort([train.trial for train in spikes.trains], kind="stable")
-    return Unit(key, [spikes.trains[i] for i in order], True, [neurons[i] for i in order])
+    trains = [spikes.trains[i] for i in order]
+    return Unit(key, trains, pooled=True, neurons=[neurons[i] for i in order])
 
 
-def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:
-    """The trials, the clock and the excluded time that sources, by their place, have in common."""
+def in_common(parts: dict[str, Spikes]) -> Spikes:
+    """The trials, clock and excluded time of these sources, by their place; without any unit."""
     if not parts:
-        return {}
+        return Spikes([])
     (first_place, first), *others = parts.items()
     segments = first.segments
     for place, part in others:
@@ -131,20 +134,17 @@ def in_common(parts: dict[str, Spikes]) -> dict[str, Any]:
         segments = segments or part.segments
     one_clock = all(part.sampling_rate == first.sampling_rate for _, part in others)
     rate = first.sampling_rate if one_clock else None
-    return {
-        "n_trials": first.n_trials,
-        "sampling_rate": rate,
-        "segments": segments,
-        "excluded": intervals.union(*(part.excluded for part in parts.values())),
-    }
+    excluded = intervals.union(*(part.excluded for part in parts.values()))
+    return Spikes([], first.n_trials, rate, segments, excluded)
 
 
-def _from_groups(groups: list[neo.Group], place: str) -> Spikes:
+def _from_groups(outermost: list[neo.Group], place: str) -> Spikes:
     """Trains in different Segments are trials, and a Group with one in each is one unit."""
+    groups = [inner for group in outermost for inner in group.walk()]
     items = list({id(x): x for group in groups for x in group.spiketrains}.values())
     segments = _segments_of(items, place)
     if len(segments) < 2:
-        return _from_trains(read_trains(items, place), place)
+        return _from_list(items, place)
     numbers = {id(segment): number for number, segment in enumerate(segments)}
     trains = {
         id(item): read_train(item, f"{place}[{i}]", numbers[id(item.segment)])
@@ -155,6 +155,7 @@ def _from_groups(groups: list[neo.Group], place: str) -> Spikes:
         for group in groups
         if len(group.spiketrains)
     ]
+    # The Groups are no units if one has two trains in a trial, or if two share a train.
     n_cells = sum(len({train.trial for train in unit.trains}) for unit in units)
     if not n_cells == len(items) == sum(len(unit.trains) for unit in units):
         trials: list[list[Train]] = [[] for _ in segments]
@@ -189,9 +190,9 @@ def _segments_of(items: list[Any], place: str) -> list[neo.Segment]:
 # By the package and name of a class, or of one of its bases.
 ADAPTERS: dict[str, Callable[[Any, str], Spikes]] = {
     "neo.Block": _from_block,
-    "neo.Segment": lambda segment, place: _from_trials([segment.spiketrains], place),
-    "neo.SpikeTrainList": lambda trains, place: _from_trials([trains], place),
-    "neo.Group": lambda group, place: _from_groups(list(group.walk()), place),
+    "neo.Segment": lambda segment, place: _from_list(segment.spiketrains, place),
+    "neo.SpikeTrainList": _from_list,
+    "neo.Group": lambda group, place: _from_groups([group], place),
     "elephant.TrialsFromBlock": lambda trials, place: _from_block(trials.block, place),
     "elephant.TrialsFromLists": _from_elephant_lists,
     "elephant.Trials": _from_elephant_trials,

@@ -158,6 +158,14 @@ class Spikes:
         units = np.repeat(np.arange(len(self.units)), [len(unit.trains) for unit in self.units])
         return units * self.n_trials + np.array([train.trial for train in self.trains], np.int64)
 
+    @property
+    def unit_of_trains(self) -> Ints:
+        return self.cells // self.n_trials
+
+    @property
+    def trial_of_trains(self) -> Ints:
+        return self.cells % self.n_trials
+
     @functools.cached_property
     def ids(self) -> NDArray:
         """Numbers if all ids are, else strings."""

@@ -12,7 +12,7 @@ from neo.core.basesignal import BaseSignal
 from neo.core.spiketrainlist import SpikeTrainList
 
 from . import quantity
-from .foreign import class_names, how_to_add_a_unit, is_table
+from .foreign import class_names, how_to_add_a_unit, is_table, loaded_class
 from .libraries import train_from_pynapple
 from .senders import rows_by_pool
 from .spikes import ID_KEYS, Train
@@ -23,7 +23,7 @@ def is_train(item: Any) -> bool:
         return True
     if isinstance(item, pq.Quantity):
         return not isinstance(item, neo.Epoch | BaseSignal)
-    is_lazy = getattr(type(item), "proxy_for", None) in (neo.SpikeTrain, neo.Event)
+    is_lazy = loaded_class(item) in (neo.SpikeTrain, neo.Event)
     return is_lazy or not {"pynapple.Ts", "pynapple.Tsd"}.isdisjoint(class_names(item))
 
 
@@ -47,12 +47,10 @@ def read_train(item: Any, place: str, trial: int = 0) -> Train:
 
 def _from_quantity(item: pq.Quantity, place: str, trial: int) -> Train:
     """A SpikeTrain, an Event or a plain Quantity."""
-    times = np.asarray(item)
+    times = quantity.flat_if_column(np.asarray(item))
     scale = quantity.seconds_per_unit(item)
     name = getattr(item, "name", None)
     annotations = getattr(item, "annotations", {})
-    if times.ndim == 2 and times.shape[1] == 1:  # as Kilosort and MATLAB write them
-        times = times.ravel()
     if scale is None or times.ndim != 1 or times.dtype.kind not in "fiu":
         raise _bad_times(item, Train(times, place, name=name, annotations=annotations))
     t_start = t_stop = math.nan
@@ -138,20 +136,23 @@ def _from_multiplexed(items: Any, place: str, suffix: str, trial: int) -> list[T
     """The trains that iterating would give; but that searches all spikes once for each train."""
     senders, times = items.multiplexed
     ids = np.asarray(items.all_channel_ids).astype(np.int64)
-    rows = rows_by_pool(np.asarray(senders).astype(np.int64), ids, np.ones_like(ids))
+    order, begin, end, _ = rows_by_pool(
+        np.asarray(senders).astype(np.int64), ids, np.ones_like(ids)
+    )
     whole = read_train(times, place)
     # Like a SpikeTrain, the list takes a bare bound in its times' unit.
     span = neo.SpikeTrain(times[:0].astype(float), t_start=items.t_start, t_stop=items.t_stop)
     t_start = _seconds(span.t_start, "t_start", place)
     t_stop = _seconds(span.t_stop, "t_stop", place)
-    ordered = whole.times[rows.times]
-    labels = {key: x for key, x in items._annotations.items() if key in ID_KEYS}
+    ordered = whole.times[order]
     per_train: dict = {
-        key: x for key, x in labels.items() if np.iterable(x) and not isinstance(x, str)
+        key: values
+        for key, values in items._annotations.items()
+        if key in ID_KEYS and np.iterable(values) and not isinstance(values, str)
     }
     return [
         Train(
-            ordered[rows.begin[i] : rows.end[i]],
+            ordered[begin[i] : end[i]],
             f"{place}[{i}]{suffix}",
             whole.seconds_per_unit,
             t_start,

@@ -39,36 +39,42 @@ def read_uniform(trials: list[Any], place: str, read: Callable[[], list[Unit]]) 
     first_trial = Spikes(find_units([read_trains(trials[0], place, 0)], place))
     items = list(map(list, trials))
     first = first_trial.trains
-    if set(map(type, items[0])) != {neo.SpikeTrain} or (labels := _labels(items[0])) is None:
+    labels = _labels(items[0]) if _are_spiketrains(items[0]) else None
+    if labels is None:
         return None
     times = []
     bounds = []
     for own in items:
-        if len(own) != len(first) or set(map(type, own)) != {neo.SpikeTrain}:
+        if len(own) != len(first) or not _are_spiketrains(own):
             return None
-        starts, stops = list(map(attrgetter("t_start"), own)), list(map(attrgetter("t_stop"), own))
-        if not quantity.have_one_unit([items[0][0], *own, *starts, *stops]):
+        ends = [*map(attrgetter("t_start"), own), *map(attrgetter("t_stop"), own)]
+        if not quantity.have_one_unit([items[0][0], *own, *ends]):
             return None
         times.append(list(map(np.asarray, own)))
         kinds = set(map(attrgetter("dtype", "ndim"), times[-1]))
         if kinds != {(first[0].times.dtype, 1)} or _labels(own) != labels:
             return None
-        bounds.append(np.fromiter(map(np.ndarray.item, starts + stops), float))
+        bounds.append(np.fromiter(map(np.ndarray.item, ends), float))
     scale = first[0].seconds_per_unit
     n_trains = len(first) * len(items)
+    by_unit = np.reshape(bounds, (len(items), 2, -1)).transpose(2, 0, 1)  # (units, trials, 2)
     columns = Columns(
-        [array for by_trial in zip(*times, strict=True) for array in by_trial],
-        np.full(n_trains, scale),
-        np.reshape(bounds, (len(items), 2, -1)).transpose(2, 0, 1).reshape(-1, 2) * scale,
-        {},
-        np.array([list(map(id, own)) for own in items], np.int64).T.ravel(),
-        [],
+        times=[array for by_trial in zip(*times, strict=True) for array in by_trial],
+        seconds_per_unit=np.full(n_trains, scale),
+        spans=by_unit.reshape(-1, 2) * scale,
+        observed={},
+        sources=np.array([list(map(id, own)) for own in items], np.int64).T.ravel(),
+        views=[],
     )
     spikes = Spikes(_LateUnits(len(first), read), len(items))
     # What its cached properties would work out from all the trains.
     vars(spikes).update(columns=columns, cells=np.arange(n_trains))
     vars(spikes).update(ids=first_trial.ids, names=first_trial.names, is_pool=first_trial.is_pool)
     return spikes
+
+
+def _are_spiketrains(items: list[Any]) -> bool:
+    return set(map(type, items)) == {neo.SpikeTrain}
 
 
 def _labels(trains: list[neo.SpikeTrain]) -> dict[str, list] | None:

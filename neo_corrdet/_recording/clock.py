@@ -16,10 +16,12 @@ from .._warn import warn
 from .grid import LagAxis
 from .period import MOST, exact_period, find_period
 
-_SAMPLE = 4096  # spikes, or a few of each train if that is more, from which phases are found
+_SAMPLE = 4096  # spikes from which phases are found
+_FEWEST_PER_TRAIN = 4  # of those, so that every trial shows its phase, however many there are
 _PRINTED = 0.51e-6  # seconds by which a border moves when it is written in whole microseconds
 _FEWEST_INTERVALS = 8  # fewer can all be whole samples by chance
 _CLEAR_PHASE = 12  # standard deviations of Rayleigh's statistic; chance never gets there
+_ALL_AGREE = 1 - 1e-6  # of that statistic's maximum, which exact times reach however few they are
 _MANY_SAMPLES = 1000  # in a bin; then one more or less is lost in the noise
 _NEARLY_WHOLE = 0.01  # samples; rounded times blur a bin's edges by more than this
 _DAY = 86_400.0  # seconds
@@ -51,13 +53,17 @@ def put_on_grid(sides: list[Spikes], axis: LagAxis) -> Clocked:
         return Clocked(axis, np.zeros(n_trials), [grid.events(side)[0] for side in sides])
 
     sample = _sample(sides, grid.step)
-    rounding = ROUNDING / grid.step + 4 * np.finfo(float).eps * np.abs(sample.times).max(initial=0)
+    latest = np.abs(sample.times).max(initial=0)
+    rounding = ROUNDING / grid.step + quantity.RELATIVE_TOLERANCE * latest  # in samples
     phases = _find_phases(sample, n_trials, rounding) * grid.step
-    placed = [grid.events(side, phases[side.cells % n_trials]) for side in sides]
+    placed = [grid.events(side, phases[side.trial_of_trains]) for side in sides]
     moved = max(samples for _, samples in placed)
-    if moved > rounding and _has_whole_intervals(sample, rounding):
+    are_on_several_clocks = moved > rounding and _has_whole_intervals(sample, rounding)
+    if are_on_several_clocks:
         doubt = None if axis.period is None else _several_clocks(axis, grid.step)
         return put_on_grid(sides, axis.without_clock()._replace(doubt=doubt))
+
+    # A border of an epoch may be as far off its sample as the spikes were, and printed besides.
     leeway = min(moved + _PRINTED / grid.step, 0.5)
     axis = axis._replace(grid=grid._replace(leeway=leeway))
     return Clocked(axis, phases, [events for events, _ in placed])
@@ -74,14 +80,18 @@ def put_on_own_clock(sides: list[Spikes], axis: LagAxis) -> Clocked:
 
     per_bin = axis.bin_seconds / period.seconds
     tolerance = quantity.STEP_TOLERANCE if period.is_exact else _NEARLY_WHOLE
-    if per_bin > _MANY_SAMPLES or abs(per_bin - max(round(per_bin), 1)) <= tolerance:
+    is_whole = abs(per_bin - max(round(per_bin), 1)) <= tolerance
+    if is_whole or per_bin > _MANY_SAMPLES:
         return put_on_grid(sides, axis)
+
+    # The bins hold unequal numbers of samples. Use the clock if no spike has to move for it.
     seconds = exact_period(period.seconds, fullest)
     if not period.is_exact:
         return put_on_grid(sides, axis._replace(doubt=_rounded_clock(axis, seconds)))
     clocked = put_on_grid(sides, axis.on_clock(1 / seconds))
     grid = clocked.axis.grid
-    if grid.is_a_clock and grid.leeway * grid.step <= _PRINTED + 2 * ROUNDING:
+    none_moved = grid.leeway * grid.step <= _PRINTED + 2 * ROUNDING
+    if grid.is_a_clock and none_moved:
         return clocked
     return put_on_grid(sides, axis._replace(doubt=_several_clocks(axis, period.seconds)))
 
@@ -125,7 +135,7 @@ def _warn_of_sample_numbers(period: float, axis: LagAxis, spikes: Spikes) -> Non
 def _sample(sides: list[Spikes], period: float) -> Sample:
     parts = []
     for side in sides:
-        most = max(_SAMPLE // max(len(side.cells), 1), 4)
+        most = max(_SAMPLE // max(len(side.cells), 1), _FEWEST_PER_TRAIN)
         firsts = [times[:most] for times in side.columns.times]
         trains = np.repeat(np.arange(len(firsts)), np.minimum(side.sizes, most))
         times = np.concatenate([np.empty(0), *firsts], dtype=np.float64)
@@ -133,7 +143,7 @@ def _sample(sides: list[Spikes], period: float) -> Sample:
         is_finite = np.isfinite(times)
         trains = trains[is_finite]
         follows = np.diff(trains, prepend=-1) == 0
-        parts.append(Sample(times[is_finite], side.cells[trains] % side.n_trials, follows))
+        parts.append(Sample(times[is_finite], side.trial_of_trains[trains], follows))
     return Sample._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -156,7 +166,7 @@ def _find_phases(sample: Sample, n_trials: int, rounding: float) -> Floats:
 
     # Rayleigh's statistic: 1 for times that are on no clock, and their number if they are on one.
     powers = np.abs(sums[sizes > 0]) ** 2 / sizes[sizes > 0]
-    all_agree = powers.sum() > len(arrows) * (1 - 1e-6)
+    all_agree = powers.sum() > len(arrows) * _ALL_AGREE
     is_clear = (powers - 1).sum() >= _CLEAR_PHASE * np.sqrt(len(powers))
     if not (all_agree or is_clear):
         return np.zeros(n_trials)

@@ -16,6 +16,12 @@ _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
 # A lag that is truly on a bin edge therefore comes out at most two ticks below it.
 _FINE_SLACK = 2
+_FEWEST_BITS = 10  # a bin has at least 2**10 fine ticks, so that the slack is a small part of it
+_FLOATS_PER_STEP = 20  # times with fewer distinct floats in one of NEST's steps get a warning
+_FLOATS_PER_BIN = 100  # and so do those with fewer in a bin, if there is no clock
+_OWN_ROUNDING = 1.5  # spacings of its own type of float by which a time may lie above its step
+_FEW_BESIDE_EDGES = 4  # intervals beyond twice the expected number, which chance may still give
+_SHARE_DIGITS = 9  # so that a share which is 1 but for rounding is exactly 1
 _LONGEST_LAG = 2**57  # ticks; what MAX_TICK leaves room for
 _FROM_THE_START = "Count with sampling_rate, or compute the times from the recording's start"
 
@@ -34,16 +40,15 @@ class Grid(NamedTuple):
 
     @classmethod
     def of_nest(cls, resolution: float) -> "Grid":
-        return cls(resolution, upward=True, coarse=resolution / 20)
+        return cls(resolution, upward=True, coarse=resolution / _FLOATS_PER_STEP)
 
     @classmethod
     def fine(cls, width: float) -> "Grid":
         """A grid on which a bin of this width is a power of two."""
-        n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), 10)
+        n_ticks = 2 ** max(math.ceil(math.log2(width / _FINE_TICK)), _FEWEST_BITS)
         advice = "Count with sampling_rate, or compute the times from their samples as float64"
-        return cls(
-            width / n_ticks, slack=_FINE_SLACK, coarse=width / 100, width=n_ticks, advice=advice
-        )
+        coarse = width / _FLOATS_PER_BIN
+        return cls(width / n_ticks, slack=_FINE_SLACK, coarse=coarse, width=n_ticks, advice=advice)
 
     @property
     def tick(self) -> float:
@@ -87,13 +92,10 @@ class Grid(NamedTuple):
         """
         arrays = spikes.columns.times
         scales = spikes.columns.seconds_per_unit / self.step
-        by_type = {dtype: _epsilon(dtype) for dtype in {array.dtype for array in arrays}}
-        epsilon = np.full(len(arrays), max(by_type.values(), default=0.0))
-        if len(by_type) > 1:
-            epsilon = np.array([by_type[array.dtype] for array in arrays])
+        epsilon = _epsilons(arrays)
         values = np.concatenate([np.empty(0), *arrays], dtype=np.float64)
         events = Events.from_sizes(values.view(np.int64), spikes.sizes)
-        fuzz = np.maximum(1.5 * epsilon, quantity.RELATIVE_TOLERANCE)
+        fuzz = np.maximum(_OWN_ROUNDING * epsilon, quantity.RELATIVE_TOLERANCE)
         floor = quantity.STEP_TOLERANCE if self.upward else 0.0
         shifts = np.zeros(len(arrays)) + phases / self.step
         stretch = self.ticks_per_step
@@ -125,7 +127,7 @@ class Grid(NamedTuple):
         # Narrow floats are never good to a fine grid's tick. Wide ones are relied on to be.
         limit = np.where(narrow, self.coarse, min(self.coarse, self.step))
         coarse = spacing > limit
-        if self.width and narrow.any() and not coarse.any():
+        if not self.is_a_clock and narrow.any() and not coarse.any():
             coarse = narrow & self._blurs_edges(events, np.where(narrow, spacing / self.tick, 0))
         if coarse.any():
             first = int(np.argmax(coarse))
@@ -142,12 +144,19 @@ class Grid(NamedTuple):
         error = np.repeat(errors, events.sizes)[1:]
         distance = np.abs(np.diff(events.times) % self.width - self.width // 2)
         beside = np.count_nonzero((distance > self.slack) & (distance <= error))
-        return bool(beside > 4 + 2 * (2 * error / self.width).sum())
+        by_chance = (2 * error / self.width).sum()
+        return bool(beside > 2 * by_chance + _FEW_BESIDE_EDGES)
 
 
-def _epsilon(dtype: np.dtype) -> float:
-    """The relative spacing of times of this type once they are float64."""
-    return float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else float).eps)
+def _epsilons(arrays: list[np.ndarray]) -> Floats:
+    """For each array, the relative spacing of its times once they are float64."""
+    by_type = {}
+    for dtype in {array.dtype for array in arrays}:
+        is_narrow = dtype.kind == "f" and dtype.itemsize < 8
+        by_type[dtype] = float(np.finfo(dtype if is_narrow else float).eps)
+    if len(by_type) == 1:  # the usual case, and quick for many trains
+        return np.full(len(arrays), by_type[arrays[0].dtype])
+    return np.array([by_type[array.dtype] for array in arrays])
 
 
 class LagAxis(NamedTuple):
@@ -211,10 +220,10 @@ class LagAxis(NamedTuple):
     def shares_of_steps(self) -> Floats:
         """Each bin's true width over that of the steps between its `edges_in_steps`; mostly 1."""
         widths = self.widths()
-        n_steps = np.diff(self.edges_in_steps())
         if widths is None or not self.grid.is_a_clock:
             return np.ones(self.bins.n)
-        return np.round(widths * self.bin_seconds / self.grid.step / np.maximum(n_steps, 1), 9)
+        n_steps = np.maximum(np.diff(self.edges_in_steps()), 1)
+        return np.round(widths * self.bin_seconds / self.grid.step / n_steps, _SHARE_DIGITS)
 
     def widths(self) -> Floats | None:
         """Each bin's true width in bin sizes, if bins hold different numbers of samples."""

@@ -16,6 +16,7 @@ from .._inputs.spikes import Spikes
 NO_ID = np.iinfo(np.int64).min
 
 _GRAIN = 2.0**-20  # seconds; far above what a change of unit does to a time, and below any sample
+_OFFSET = 0.318  # grains; keeps round times away from the borders between grains
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xD1B54A32D192ED03], np.uint64)  # large and odd
 
 
@@ -32,7 +33,7 @@ def number_alike(candidates: Candidates, fingerprint: Callable[[], Floats]) -> I
     source, ids, group = candidates
     with_id = np.flatnonzero(ids != NO_ID)
     first, second = (with_id[x] for x in equal_pairs(ids[with_id], ids[with_id]))
-    if len(first) == len(with_id):
+    if len(first) == len(with_id):  # each pairs only with itself
         return source
     prints = fingerprint()
     is_one = prints[first] == prints[second]
@@ -42,6 +43,7 @@ def number_alike(candidates: Candidates, fingerprint: Callable[[], Floats]) -> I
     are_two_probes = np.isin(groups, groups[~is_one])
     is_one &= (prints[first] != 0) | ~are_two_probes
 
+    # Each object takes the smallest number among those that it is one with.
     objects, object_of = np.unique(source, return_inverse=True)
     np.minimum.at(objects, object_of[first[is_one]], source[second[is_one]])
     return objects[object_of]
@@ -55,8 +57,10 @@ def fingerprints(spikes: Spikes, owners: Ints, n_owners: int) -> Floats:
     times = np.concatenate([np.empty(0), *spikes.columns.times], dtype=float)
     grains = times * np.repeat(spikes.columns.seconds_per_unit / _GRAIN, spikes.sizes)
     with np.errstate(invalid="ignore"):  # times that are NaN are refused later
-        mixed = np.floor(grains + 0.318).astype(np.int64).view(np.uint64)  # off round numbers
-    mixed += np.repeat(spikes.cells % spikes.n_trials, spikes.sizes).astype(np.uint64) << 48
+        mixed = np.floor(grains + _OFFSET).astype(np.int64).view(np.uint64)
+
+    # Hash each spike's time together with its trial, which goes into the high bits.
+    mixed += np.repeat(spikes.trial_of_trains, spikes.sizes).astype(np.uint64) << 48
     for mixer in _MIXERS:
         mixed *= mixer
         mixed ^= mixed >> 32
@@ -89,7 +93,7 @@ def number_trains(sides: list[Spikes]) -> list[Ints]:
     id_numbers = IdNumbers()
     parts = []
     for position, side in enumerate(sides):
-        trials = side.cells % side.n_trials
+        trials = side.trial_of_trains
         ids = np.full(len(trials), NO_ID)
         for i in side.columns.views:
             ids[i] = id_numbers[side.trains[i].key, trials[i]]
@@ -97,9 +101,12 @@ def number_trains(sides: list[Spikes]) -> list[Ints]:
         parts.append(Candidates(source, ids, np.full(len(ids), position)))
 
     def fingerprint() -> Floats:
-        owners = [np.repeat(np.arange(len(side.sizes)), side.sizes) for side in sides]
-        sizes = [len(side.sizes) for side in sides]
-        return np.concatenate(list(map(fingerprints, sides, owners, sizes)))
+        prints = []
+        for side in sides:
+            n_trains = len(side.sizes)
+            owners = np.repeat(np.arange(n_trains), side.sizes)
+            prints.append(fingerprints(side, owners, n_trains))
+        return np.concatenate(prints)
 
     numbers = number_alike(Candidates(*np.hstack(parts)), fingerprint)
     return np.split(numbers, [len(sides[0].cells)])[: len(sides)]

@@ -15,7 +15,7 @@ _MOST_BORDERS = 256  # enough to say which spikes had a partner to be seen, at a
 class _Trains(NamedTuple):
     """The trains of all sides in turn. The targets' units are numbered after the references'."""
 
-    unit: Ints
+    cell: Ints  # unit * n_trials + trial
     trial: Ints
     spans: Floats  # (trains, 2); NaN where an end is not known
     pieces: dict[int, Floats]  # by train, its intervals, if its span does not say it all
@@ -39,6 +39,7 @@ class Observation:
         self.extents = intervals.hulls(own_extents, trains.trial, n_trials)
         self._limits = _limits_in_epochs(self.extents, trains) if has_epochs else self.extents
 
+        # An end that is not known lies at infinity here; `by_any` cuts it to the limits.
         is_open = np.isnan(trains.spans[:, 0]) | np.isnan(trains.spans[:, 1])
         is_open[list(trains.pieces)] = False
         self.has_open_ends = bool(is_open.any())
@@ -46,8 +47,7 @@ class Observation:
         trains.spans[is_open] = np.where(np.isnan(known), intervals.ALWAYS, known)
 
         # By unit and trial: the first start and the last stop. Few also have gaps between those.
-        cells = trains.unit * n_trials + trains.trial
-        spans = intervals.hulls(trains.spans, cells, n_units * n_trials)
+        spans = intervals.hulls(trains.spans, trains.cell, n_units * n_trials)
         self._spans = spans.reshape(n_units, n_trials, 2)
         self._with_gaps = _with_gaps(trains, n_units, n_trials)
 
@@ -74,8 +74,9 @@ class Observation:
         result = []
         for trial, by_any in enumerate(self.by_any()):
             starts, stops = self._spans[:, trial].T
-            start = starts.max(where=starts <= stops, initial=-np.inf)
-            stop = stops.min(where=starts <= stops, initial=np.inf)
+            is_present = starts <= stops
+            start = starts.max(where=is_present, initial=-np.inf)
+            stop = stops.min(where=is_present, initial=np.inf)
             sets = [by_any, *_distinct(list(self._with_gaps[trial].values()))]
             span = np.array([[start, max(start, stop)]])
             result.append(functools.reduce(intervals.intersection, sets, span))
@@ -83,6 +84,7 @@ class Observation:
 
     def seconds(self, trials: Ints, starts: Floats, stops: Floats) -> Floats:
         """(units, stretches): for how long each unit was observed in each stretch of a trial."""
+        # A unit that a trial lacks has the empty span (inf, -inf), and counts as observed.
         is_absent = self._spans[:, :, :1] > self._spans[:, :, 1:]
         first, last = np.moveaxis(np.where(is_absent, intervals.ALWAYS, self._spans), 2, 0)
         seconds = np.minimum(last[:, trials], stops) - np.maximum(first[:, trials], starts)
@@ -101,23 +103,21 @@ class Observation:
         """The times at which some unit's observation begins or ends, or a few hundred of them."""
         sets = [x.ravel() for with_gaps in self._with_gaps for x in with_gaps.values()]
         times = np.unique(np.concatenate([self._spans.ravel(), *sets]))
-        return times[np.isfinite(times)][:: len(times) // _MOST_BORDERS + 1]
+        every = len(times) // _MOST_BORDERS + 1
+        return times[np.isfinite(times)][::every]
 
 
 def _all_trains(sides: list[Spikes]) -> _Trains:
-    units = []
-    trials = []
+    n_trials = sides[0].n_trials
+    cell = np.empty(0, np.int64)
     pieces = {}
-    n_units = n_trains = 0
+    n_units = 0
     for side in sides:
-        unit, trial = np.divmod(side.cells, side.n_trials)
-        units.append(n_units + unit)
-        trials.append(trial)
-        pieces.update({n_trains + i: own for i, own in side.columns.observed.items()})
+        pieces.update({len(cell) + i: own for i, own in side.columns.observed.items()})
+        cell = np.append(cell, n_units * n_trials + side.cells)
         n_units += len(side.units)
-        n_trains += len(side.cells)
     spans = np.vstack([side.columns.spans for side in sides])
-    return _Trains(np.concatenate(units), np.concatenate(trials), spans, pieces)
+    return _Trains(cell, cell % n_trials, spans, pieces)
 
 
 def _with_gaps(trains: _Trains, n_units: int, n_trials: int) -> list[dict[int, Floats]]:
@@ -125,7 +125,7 @@ def _with_gaps(trains: _Trains, n_units: int, n_trials: int) -> list[dict[int, F
 
     Those have a train with gaps, or are a pool in which one train starts after another has ended.
     """
-    cells = trains.unit * n_trials + trains.trial
+    cells = trains.cell
     latest_start = np.full(n_units * n_trials, -np.inf)
     np.fmax.at(latest_start, cells, trains.spans[:, 0])
     has_gaps = np.zeros(len(latest_start), bool)
@@ -135,14 +135,15 @@ def _with_gaps(trains: _Trains, n_units: int, n_trials: int) -> list[dict[int, F
     sets: list[dict[int, list[Floats]]] = [{} for _ in range(n_trials)]
     for i in np.flatnonzero(has_gaps[cells]).tolist():
         own = trains.pieces.get(i, trains.spans[i])
-        sets[trains.trial[i]].setdefault(int(trains.unit[i]), []).append(own)
+        unit, trial = divmod(int(cells[i]), n_trials)
+        sets[trial].setdefault(unit, []).append(own)
     return [{unit: _union(own) for unit, own in by_unit.items()} for by_unit in sets]
 
 
 def _extents(spikes: Spikes) -> Floats:
     """For each train, its span; or, where that is open, as far as its spikes reach."""
     columns = spikes.columns
-    bounds = np.tile(columns.spans, 2)
+    bounds = np.tile(columns.spans, 2)  # the span, and room for the first and the last spike
     for i in np.flatnonzero(np.isnan(columns.spans).any(axis=1) & (spikes.sizes > 0)):
         bounds[i, 2:] = columns.times[i].min(), columns.times[i].max()
         bounds[i, 2:] *= columns.seconds_per_unit[i]
@@ -156,7 +157,7 @@ def _limits_in_epochs(extents: Floats, trains: _Trains) -> Floats:
     """
     limits = np.tile(intervals.ALWAYS, (len(extents), 1))
     are_in_a_row = np.isfinite(extents).all() and (np.diff(extents.ravel()) > 0).all()
-    if len(extents) > 1 and are_in_a_row:
+    if are_in_a_row:
         has_start = np.isin(range(len(extents)), trains.trial[~np.isnan(trains.spans[:, 0])])
         middles = (extents[:-1, 1] + extents[1:, 0]) / 2
         limits[:-1, 1] = limits[1:, 0] = np.where(has_start[1:], extents[1:, 0], middles)

@@ -16,6 +16,10 @@ _N_INTERVALS = 2048  # then two of them differ by one sample, even at 0.1 Hz and
 _FEWEST_LENGTHS = 20
 _FASTEST_NEURON = 1.001e-3  # seconds between spikes
 _PRINTED = 1.01e-6  # seconds by which an interval is off if times were written in microseconds
+_DISTINCT = 2.5 * _PRINTED  # two intervals of equally many samples differ by 2 * _PRINTED at most
+_ROUNDED = 1.5 * _PRINTED  # what such an interval may be off its multiple of a fitted period
+_SHORTEST = 4  # tolerances in a period; at this, half of all intervals fit it by chance
+_N_FITS = 5  # lengths of which the median fit is taken, because one may span a pause
 _GROWTH = 3  # a period that fits n samples tells the number in this many times n without doubt
 
 
@@ -33,44 +37,42 @@ def find_period(spikes: Spikes) -> Period | None:
     intervals = np.concatenate([np.empty(0), *map(np.diff, trains)])
     intervals = np.sort(np.abs(intervals[np.isfinite(intervals)]))
     differences = np.diff(intervals)
-    distinct = np.flatnonzero(differences > 2.5 * _PRINTED)
-    is_dense = (
-        len(intervals) > _N_INTERVALS // 2 and intervals[len(intervals) // 2] < _FASTEST_NEURON
-    )
+    distinct = np.flatnonzero(differences > _DISTINCT)
+    n = len(intervals)
+    is_dense = n > _N_INTERVALS // 2 and intervals[n // 2] < _FASTEST_NEURON
     if len(distinct) < (1 if is_dense else _FEWEST_LENGTHS):
         return None
 
     # The two intervals that are most alike differ by one sample.
     closest = distinct[np.argmin(differences[distinct])]
     lengths = np.sort(np.append(differences, np.abs(intervals - intervals[closest])))
-    period = refined(differences[closest], lengths)
+    period = _refined(differences[closest], lengths)
     errors = np.abs(intervals - period * np.rint(intervals / period))
-    for tolerance in (ROUNDING, 1.5 * _PRINTED):
-        if period > 4 * tolerance and np.mean(errors <= tolerance) >= MOST:
+    for tolerance in (ROUNDING, _ROUNDED):
+        if period > _SHORTEST * tolerance and np.mean(errors <= tolerance) >= MOST:
             return Period(period, is_exact=tolerance == ROUNDING)
     return None
 
 
 def exact_period(period: float, spikes: Spikes) -> float:
     """This period, to as many digits as it takes to number the samples of a whole recording."""
-    times = spikes.columns.times
-    scales = spikes.columns.seconds_per_unit
     fullest = np.argmax(spikes.sizes)
-    some = times[fullest][:: len(times[fullest]) // _N_INTERVALS + 1].astype(float)
-    some = np.sort(some[np.isfinite(some)]) * scales[fullest]
-    return refined(period, some - some[0])
+    times = spikes.columns.times[fullest]
+    some = times[:: len(times) // _N_INTERVALS + 1].astype(float)
+    some = np.sort(some[np.isfinite(some)]) * spikes.columns.seconds_per_unit[fullest]
+    return _refined(period, some - some[0])
 
 
-def refined(period: float, lengths: Floats) -> float:
+def _refined(period: float, lengths: Floats) -> float:
     """Fit a rough period to ever longer `lengths`, which are sorted and should be its multiples."""
     reach = period
     while reach < lengths[-1]:
         reach *= _GROWTH
         stop = lengths.searchsorted(reach)
-        longest = lengths[max(stop - 5, 0) : stop].tolist()
+        longest = lengths[max(stop - _N_FITS, 0) : stop].tolist()
         fits = sorted(x / round(x / period) for x in longest if x > period / 2)
         if fits:
-            period = fits[len(fits) // 2]  # the median, because one may span a pause
+            period = fits[len(fits) // 2]
     return float(period)
 
 

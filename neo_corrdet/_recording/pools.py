@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,12 +65,12 @@ def as_single_neurons(spikes: Spikes) -> tuple[Spikes, Ints]:
     return dataclasses.replace(spikes, units=units), np.array(pools, np.int64)
 
 
-def _by_neuron(unit: Unit) -> Iterator[list[int]]:
+def _by_neuron(unit: Unit) -> Iterable[list[int]]:
     """The positions of each neuron's trains, one per trial. A merged pool counts as one here."""
     trains: dict[int, list[int]] = {}
     for i, neuron in enumerate(unit.neuron_of_trains):
         trains.setdefault(neuron, []).append(i)
-    return iter(trains.values())
+    return trains.values()
 
 
 def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> _Listing:
@@ -82,6 +82,7 @@ def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> _Listing:
         by_train = {}
         for own in _by_neuron(unit):
             trains = [unit.trains[i] for i in own]
+            # The shift leaves room in int64 to number a merged pool's members from here on.
             source = hash(tuple((train.address, train.trial) for train in trains)) >> 2
             if any(train.is_merged for train in trains):
                 members = _members(trains, id_numbers)
@@ -132,9 +133,10 @@ def _warn_of_copies(
     prints: Floats,
 ) -> None:
     """Of two neurons with the same spikes, where no id says whether they are one."""
-    n_spikes = [np.bincount(x.entries, minlength=len(x.candidates.id)) for x in listings]
-    firing = np.flatnonzero(np.concatenate(n_spikes) >= FEWEST_SPIKES)
-    order = firing[np.lexsort((prints[firing], np.concatenate(n_spikes)[firing]))]
+    by_side = [np.bincount(x.entries, minlength=len(x.candidates.id)) for x in listings]
+    n_spikes = np.concatenate(by_side)
+    firing = np.flatnonzero(n_spikes >= FEWEST_SPIKES)
+    order = firing[np.lexsort((prints[firing], n_spikes[firing]))]  # copies become neighbours
     first, second = order[:-1], order[1:]
     are_copies = (prints[first] == prints[second]) & (neurons[first] != neurons[second])
     are_copies &= (everyone.id[first] == NO_ID) | (everyone.id[second] == NO_ID)

@@ -52,7 +52,8 @@ def read_recording(
     n_units = [len(side.units) for side in sides]
     require_memory((n_units[0], n_units[-1], axis.bins.n), bytes_per_bin, fix)
     require_memory((sum(n_units), axis.bins.n), 32)
-    axis, phases, by_train = (put_on_own_clock if has_lags else put_on_grid)(sides, axis)
+    put = put_on_own_clock if has_lags else put_on_grid
+    axis, phases, by_train = put(sides, axis)
 
     observation = Observation(sides, has_epochs=epochs is not None)
     cutter = Cutter(axis.grid, phases, data_ends=observation.extents[:, 1])
@@ -66,7 +67,8 @@ def read_recording(
         _warn_if_little_is_shared(shared, windows)
         windows = shared
     require_memory((sum(n_units), windows.n), 96, FEWER_EPOCHS, "units by epochs")
-    covered = np.split(observation.seconds(windows.trial, windows.start, windows.stop), n_units[:1])
+    seconds = observation.seconds(windows.trial, windows.start, windows.stop)
+    covered = np.split(seconds, n_units[:1])
 
     rosters: list = [None] * len(sides)
     if by_neuron:
@@ -83,7 +85,7 @@ def read_recording(
             names=side.names,
             serials=serials[i],
             trains=trains[i],
-            owners=side.cells // side.n_trials,
+            owners=side.unit_of_trains,
             is_pool=side.is_pool,
             roster=rosters[i],
         )
@@ -104,7 +106,7 @@ def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
             raise ValueError(
                 f"{place} holds no spike trains. Pass at least one, even if it is empty."
             )
-    return list(sides.values()), Spikes([], **in_common(sides))
+    return list(sides.values()), in_common(sides)
 
 
 def _warn_if_little_is_shared(shared: Windows, whole: Windows) -> None:
@@ -121,8 +123,7 @@ def _least_covered(pools: Spikes, windows: Windows, covered: Floats) -> Floats:
     if len(neurons.units) == len(pools.units):
         return covered
     require_memory((len(pool_of), windows.n), 48, FEWER_EPOCHS, "neurons by epochs")
-    observation = Observation([neurons])
-    seconds = observation.seconds(windows.trial, windows.start, windows.stop)
+    seconds = Observation([neurons]).seconds(windows.trial, windows.start, windows.stop)
     least = covered.copy()
     np.minimum.at(least, pool_of, seconds)
     return least
@@ -135,7 +136,7 @@ def _number_units(sides: list[Spikes], trains: list[Ints]) -> list[Ints]:
     known: dict[bytes, int] = {}
     serials = []
     for side, numbers in zip(sides, trains, strict=True):
-        firsts = np.searchsorted(side.cells // side.n_trials, np.arange(1, len(side.units)))
+        firsts = np.searchsorted(side.unit_of_trains, np.arange(1, len(side.units)))
         keys = [np.sort(own).tobytes() for own in np.split(numbers, firsts)]
         serials.append(np.array([known.setdefault(key, len(known)) for key in keys]))
     return serials

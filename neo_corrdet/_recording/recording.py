@@ -69,7 +69,8 @@ class Raster(NamedTuple):
 
     def between(self, first_ticks: Ints, stop_ticks: Ints) -> "Raster":
         """With each window's spikes cut to its own half-open range."""
-        first, stop = np.tile(first_ticks, len(self.ids)), np.tile(stop_ticks, len(self.ids))
+        first = np.tile(first_ticks, len(self.ids))
+        stop = np.tile(stop_ticks, len(self.ids))
         return self._replace(events=self.events.between(first, stop))
 
 
@@ -113,13 +114,17 @@ class Recording(NamedTuple):
         windows = self.windows
         n_targets = len(self.targets.ids)
         enough = ENOUGH_COVERED * windows.duration.sum()
-        if self.observation is None or not self.targets.covered.sum(axis=1).min() < enough < np.inf:
+        least = self.targets.covered.sum(axis=1).min()
+        if self.observation is None or not least < enough < np.inf:
             return None
-        slices = intervals.gaps(np.repeat(self.observation.borders[:, None], 2, axis=1))
-        which, slice_ = intervals.meeting(windows.bounds, slices)
-        starts, stops = np.clip(slices[slice_].T, windows.start[which], windows.stop[which])
+
+        # Cut the windows at the borders into pieces, each of which is in window `which`.
+        between = intervals.gaps(np.repeat(self.observation.borders, 2))
+        which, rows = intervals.meeting(windows.bounds, between)
+        pieces = between[rows].T
+        starts, stops = np.clip(pieces, windows.start[which], windows.stop[which])
         seconds = self.observation.seconds(windows.trial[which], starts, stops)[-n_targets:]
-        ticks = self.axis.grid.tick_from(slices[slice_].T)
+        ticks = self.axis.grid.tick_from(pieces)
         spikes = self.references.in_windows(which).between(*ticks).events.sizes
         shares = seconds / np.maximum(stops - starts, intervals.ROUNDING)
         return np.rint(spikes.reshape(-1, len(which)) @ shares.T).astype(np.int64)
@@ -146,11 +151,12 @@ class Recording(NamedTuple):
 
 def _shifts_apart(sides: list[Events], n_windows: int, reach: int) -> Ints:
     """What to add to each window's times so that it begins `reach` after the one before."""
-    first, last = np.full(n_windows, MAX_TICK), np.full(n_windows, -MAX_TICK)
+    first = np.full(n_windows, MAX_TICK)
+    last = np.full(n_windows, -MAX_TICK)
     for events in sides:
         used = np.flatnonzero(events.sizes)
-        np.minimum.at(first, used % max(n_windows, 1), events.times[events.begin[used]])
-        np.maximum.at(last, used % max(n_windows, 1), events.times[events.end[used] - 1])
+        np.minimum.at(first, used % n_windows, events.times[events.begin[used]])
+        np.maximum.at(last, used % n_windows, events.times[events.end[used] - 1])
     lengths = np.where(first <= last, last - first + reach, 0)
     if lengths.sum(dtype=float) > MAX_TICK:
         raise ValueError("The trials last too long for 64-bit integers. Pass fewer at a time.")

@@ -19,6 +19,10 @@ _LEAST_SECONDS = 0.002  # a shorter one may be the step of a coarse clock
 
 _N_SLICES = round(1 / _LEAST_SHARE)  # so that no suspect silence fits inside one slice
 
+_DIGITS = 9  # of a window's own border in a message, which drops the noise of floats
+_MARKS = 1e4  # per second; a message gives the ends of a silence to 0.1 ms
+_ON_A_MARK = 0.01  # marks; a spike this close to one is taken to be on it
+
 
 def doubt_of_time(sides: list[Events], windows: Windows, tick: float) -> str | None:
     """A warning about the longest silence in the windows, laid end to end, if it is suspect.
@@ -72,9 +76,15 @@ def _in_words(quiet: Windows, windows: Windows) -> tuple[str, str]:
     start, stop = float(quiet.start.min()), float(quiet.stop.max())
     is_late_start = start <= windows.start[windows.trial == first_trial].min() + ROUNDING
     is_early_end = stop >= windows.stop[windows.trial == last_trial].max() - ROUNDING
-    # Rounded inwards to 0.1 ms, so that the spikes on either side stay.
-    start = round(start, 9) if is_late_start else (math.floor(start * 1e4 + 0.01) + 1) / 1e4
-    stop = round(stop, 9) if is_early_end else (math.ceil(stop * 1e4 - 0.01) - 1) / 1e4
+    # An end at a spike is rounded inwards, so that excluding the silence keeps that spike.
+    if is_late_start:
+        start = round(start, _DIGITS)
+    else:
+        start = (math.floor(start * _MARKS + _ON_A_MARK) + 1) / _MARKS
+    if is_early_end:
+        stop = round(stop, _DIGITS)
+    else:
+        stop = (math.ceil(stop * _MARKS - _ON_A_MARK) - 1) / _MARKS
     where = f"from {start} to {stop} s"
     if first_trial == last_trial and windows.trial.any():
         where += f" in trial {first_trial}"
@@ -91,10 +101,8 @@ def long_gaps(sides: list[Events], tick: float, shifts: Floats, duration: float)
 
     Channel c is moved by ``shifts[c % len(shifts)]`` seconds, to lie from 0 to `duration`.
     """
-    extents = np.empty((_N_SLICES, 2))
-    extents[:] = np.inf, -np.inf
-    for events in sides:
-        times, begin, end, _ = events
+    extents = np.tile([np.inf, -np.inf], (_N_SLICES, 1))
+    for times, begin, end, _ in sides:
         _widen_extents(extents, duration / _N_SLICES, times, begin, end, tick, shifts)
     return intervals.gaps(extents[extents[:, 0] < np.inf])
 

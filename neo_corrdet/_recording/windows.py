@@ -91,14 +91,18 @@ class Cutter(NamedTuple):
         windows, epoch = self._cut(
             whole, epochs.bounds, includes_start=True, includes_stop=epochs.includes_ends
         )
+
+        # A window without a stop ends with its trial's data.
         with_the_data = np.maximum(self.data_ends[windows.trial], windows.start)
         stop = np.where(np.isinf(windows.stop), with_the_data, windows.stop)
         windows = windows._replace(epoch=epoch, stop=stop)
+
         windows = windows._replace(repeat=_number_repeats(windows, n_trials=len(self.phases)))
         windows = windows._replace(onset=_onsets(windows, epochs.bounds[:, 0]))
         return windows.take(np.argsort(windows.repeat, kind="stable"))
 
     def without(self, windows: Windows, exclusions: list[Epochs | None]) -> Windows:
+        """What is left of the windows. An exclusion inside one parts it in two."""
         for excluded in exclusions:
             if excluded is None or not len(excluded.bounds):
                 continue
@@ -116,19 +120,20 @@ class Cutter(NamedTuple):
     ) -> tuple[Windows, Ints]:
         """What each window shares with each of these intervals, and which interval that is."""
         rows, which = intervals.meeting(windows.bounds, bounds)
-        if not includes_stop:
+        if not includes_stop:  # an interval that stops where a window starts has nothing of it
             is_later = bounds[which, 1] > windows.start[rows] + ROUNDING
             rows = rows[is_later]
             which = which[is_later]
         outer = windows.take(rows)
         start, stop = bounds[which].T
+        phases = self.phases[outer.trial]
         first = self.grid.tick_from if includes_start else self.grid.tick_after
         last = self.grid.tick_after if includes_stop else self.grid.tick_from
         inner = outer._replace(
             start=np.clip(start, outer.start, outer.stop),
             stop=np.clip(stop, outer.start, outer.stop),
-            first_tick=np.maximum(first(start - self.phases[outer.trial]), outer.first_tick),
-            stop_tick=np.minimum(last(stop - self.phases[outer.trial]), outer.stop_tick),
+            first_tick=np.maximum(first(start - phases), outer.first_tick),
+            stop_tick=np.minimum(last(stop - phases), outer.stop_tick),
         )
         return inner, which
 
@@ -153,6 +158,5 @@ def _onsets(windows: Windows, epoch_starts: Floats) -> Floats:
     n_repeats = np.bincount(windows.epoch[first_windows], minlength=len(epoch_starts))
     is_own = (n_repeats == 1) & np.isfinite(epoch_starts)
     repeat_starts = windows.start[first_windows]
-    return np.where(
-        is_own[windows.epoch], epoch_starts[windows.epoch], repeat_starts[windows.repeat]
-    )
+    epoch = windows.epoch
+    return np.where(is_own[epoch], epoch_starts[epoch], repeat_starts[windows.repeat])
