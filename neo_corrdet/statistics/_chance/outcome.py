@@ -137,6 +137,8 @@ class JitterTest:
         pandas = optional("pandas", "to_dataframe")
         rows, columns = _distinct_pairs(self.correlograms)
         q_values = _q_values(self.p_global[rows, columns])
+        if too_few := self._too_few_surrogates(rows, columns, q_values):
+            warn(too_few)
         return pandas.DataFrame(self._table(rows, columns, q_values))
 
     def _table(self, rows: Ints, columns: Ints, q_values: Floats) -> dict[str, NDArray]:
@@ -159,28 +161,31 @@ class JitterTest:
         rows, columns = _distinct_pairs(self.correlograms)
         p = self.p_global[rows, columns]
         shown = np.argsort(p, kind="stable")[:N_ROWS]
-        table = self._table(rows[shown], columns[shown], _q_values(p)[shown])
+        q_values = _q_values(p)
+        table = self._table(rows[shown], columns[shown], q_values[shown])
         n_small = np.count_nonzero(p <= _USUAL_LEVEL)
-        return (
+        text = (
             f"<JitterTest: {self._kind}, {self._null.description}, {self._alternative}; "
             f"{n_small} of {p.size} pairs have p_global <= {_USUAL_LEVEL}>"
         ) + as_text(table, range(len(shown)), len(p))
+        too_few = self._too_few_surrogates(rows, columns, q_values)
+        return f"{text}\n{too_few}" if too_few else text
 
-
-def warn_if_surrogates_are_too_few(ccg: Correlograms, null: Surrogates) -> None:
-    """If pairs fail the usual false discovery rate only because no p-value can be smaller."""
-    pairs = _distinct_pairs(ccg)
-    p = null.p_global[pairs]
-    if not (p == null.least_p_value).any():
-        return
-    fails = _q_values(p) > _USUAL_LEVEL
-    could_pass = _q_values(null.extrapolated_p_global()[pairs]) <= _USUAL_LEVEL
-    if n_held_back := np.count_nonzero(fails & could_pass & (p == null.least_p_value)):
-        warn(
+    def _too_few_surrogates(self, rows: Ints, columns: Ints, q_values: Floats) -> str | None:
+        """Says so if pairs fail the usual false discovery rate for want of smaller p-values."""
+        null = self._null
+        if not isinstance(null, Surrogates):
+            return None
+        is_least = self.p_global[rows, columns] == null.least_p_value
+        could_pass = _q_values(null.extrapolated_p_global()[rows, columns]) <= _USUAL_LEVEL
+        n_held_back = np.count_nonzero(is_least & could_pass & (q_values > _USUAL_LEVEL))
+        if not n_held_back:
+            return None
+        return (
             f"With {null.description} no p-value is below {null.least_p_value:.2g}. That keeps "
-            f"{n_held_back} of the {len(p):,} pairs from a q_value of {_USUAL_LEVEL}, though they "
-            "deviate far more than any surrogate. Pass n_surrogates=None, or "
-            f"{math.ceil(len(p) / _USUAL_LEVEL):,} or more."
+            f"{n_held_back} of the {len(rows):,} pairs from a q_value of {_USUAL_LEVEL}, though "
+            "they deviate far more than any surrogate. Pass n_surrogates=None, or "
+            f"{math.ceil(len(rows) / _USUAL_LEVEL):,} or more."
         )
 
 

@@ -20,7 +20,7 @@ from .closed_form import ClosedForm
 from .deviation import ALTERNATIVES, Tails
 from .jitter import Jitter
 from .moments import Moments
-from .outcome import JitterTest, warn_if_surrogates_are_too_few
+from .outcome import JitterTest
 from .shuffled_variance import shuffled_variance
 from .surrogates import Surrogates, bytes_per_bin
 from .trials import Shuffle, trial_groups
@@ -124,7 +124,6 @@ def jitter_test(
         mean = moments.mean()
         rng = np.random.default_rng(seed)
         null = Surrogates(ccg.counts, mean, jitter.count_surrogate, tails, n, rng, run)
-        warn_if_surrogates_are_too_few(ccg, null)
     rows, columns = np.nonzero(~recording.same_unit)
     some = slice(None, None, len(rows) // _ENOUGH_PAIRS + 1)
     warn_if_rough(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
@@ -206,7 +205,6 @@ def shuffle_test(
         null = ClosedForm(ccg.counts, mean, variance, in_twos, tails, run)
     else:
         null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
-        warn_if_surrogates_are_too_few(ccg, null)
     return JitterTest(ccg, mean, null, alternative, "shuffling")
 
 

@@ -26,7 +26,6 @@ def modulated(rng, n, depth, t_stop=30.0, rate=30):
     return trains
 
 
-@pytest.mark.filterwarnings("ignore:With 1 surrogates")
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_the_expectation_equals_an_enumeration(width):
     rng, lengths = np.random.default_rng(width), [23, 20, 3, 17]
@@ -228,3 +227,29 @@ def test_the_table_has_each_pair_once():
         {x: units[x] for x in "cb"}, units, **OPTIONS, n_surrogates=99
     ).to_dataframe()
     assert list(some.reference + some.target) == ["ca", "cb", "cmute", "ba", "bmute"]
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_a_count_leaves_a_one_sided_band_just_if_its_p_value_is_small(alternative):
+    trains = modulated(np.random.default_rng(8), 10, 0, rate=15)
+    test = jitter_test(
+        trains[:5], trains[5:], **OPTIONS, n_surrogates=19, alternative=alternative, seed=0
+    )
+    lower, upper = test.bands(0.2).pointwise
+    is_outside = (test.observed < lower) | (test.observed > upper)
+    assert is_outside.any()
+    assert np.array_equal(is_outside, test.p_values <= 0.2)
+
+
+@pytest.mark.parametrize(("alternative", "lag"), [("greater", 3), ("less", -4)])
+def test_the_table_gives_the_lag_on_the_side_that_is_tested(alternative, lag):
+    pytest.importorskip("pandas")
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(10, 49_990, (2, 2500))
+    b = np.append(b, a[::5] + 3)
+    b = b[~np.isin(b, a - 4)]
+    trains = train(a, 50_000), train(b, 50_000)
+    options = OPTIONS | {"sampling_rate": 1000 * Hz, "alternative": alternative}
+    (row,) = jitter_test(*trains, **options, n_surrogates=None).to_dataframe().itertuples()
+    assert row.lag_ms == lag
+    assert np.sign(row.excess) == np.sign(lag)

@@ -23,12 +23,15 @@ def test_too_few_surrogates_are_named_only_if_they_hold_a_pair_back(test, option
     times = list(rng.uniform(0, 29.9, (25, 300)))
     options = options | {"bin_size": 1 * ms, "max_lag": 10 * ms, "n_surrogates": 99, "seed": 0}
     independent = test([train(x, 30, s) for x in times], **options)
-    assert (independent.p_global == 0.01).any()
+    assert (independent.to_dataframe().p_global == 0.01).any()
+    assert "n_surrogates=None" not in repr(independent)
 
     times[1] = np.append(times[1], times[0][::4] + 0.003)
     units = [train(x, 30, s) for x in times]
+    held_back = test(units, **options)
+    assert "n_surrogates=None" in repr(held_back)
     with pytest.warns(UserWarning, match=r"keeps 1 of the 300 pairs.*n_surrogates=None, or 6,000"):
-        test(units, **options)
+        held_back.to_dataframe()
     assert test(units[:3], **options).to_dataframe().q_value[0] <= 0.05
     table = test(units, **options | {"n_surrogates": None}).to_dataframe()
     assert np.flatnonzero(table.q_value <= 0.01).tolist() == [0]
@@ -95,3 +98,20 @@ def test_most_significant_pairs_of_the_w_maze_are_marked(data):
     is_marked = table.artefact != ""
     assert is_marked[table.q_value <= 0.05].mean() > 0.9
     assert is_marked[table.p_global > 0.05].mean() < 0.02
+
+
+def test_a_small_unit_whose_spikes_are_all_in_a_large_one_is_a_duplicate():
+    large = np.random.default_rng(0).uniform(0, 1000, 10_000)
+    units = [train(large, 1000, s), train(large[:200], 1000, s)]
+    assert jitter_test(units, **CLOSED).to_dataframe().artefact[0] == "duplicate units"
+
+
+@pytest.mark.parametrize(("lost", "mark"), [(0.15, ""), (0.5, "the sorter's dead time")])
+def test_a_certain_dip_at_lag_zero_is_a_mark_only_if_it_is_deep(lost, mark):
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(0, 400_000, (2, 40_000))
+    is_lost = np.isin(second, first) & (rng.random(len(second)) < lost)
+    units = [train(first, 400_000), train(second[~is_lost], 400_000)]
+    (row,) = jitter_test(units, **CLOSED, sampling_rate=1000 * Hz).to_dataframe().itertuples()
+    assert row.p_global < 1e-6
+    assert row.artefact == mark

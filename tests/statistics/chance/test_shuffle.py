@@ -41,7 +41,7 @@ def locked(rng, starts, n_units):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:The trials differ", "ignore:With 199 surrogates")
+@pytest.mark.filterwarnings("ignore:The trials differ")
 @pytest.mark.parametrize("kind", ["equal", "unequal", "gaps"])
 def test_it_keeps_its_level_on_locked_units_and_finds_an_interaction(kind):
     rng, starts = np.random.default_rng(1), np.arange(60.0)
