@@ -226,3 +226,24 @@ def test_a_mean_autocorrelogram_of_release_0_3_still_serves_as_a_baseline():
     saved.array_annotations["checksum"] = saved.array_annotations["checksum"] * 4 / 5
     bars, baseline = plotting.plot_correlogram(signal, baseline=saved).patches
     np.testing.assert_allclose(baseline.get_data().values, bars.get_data().values)
+
+
+def test_averages_that_were_counted_in_different_orders_add_up():
+    trials = [trial(0), {i: x[::2] for i, x in trial(1).items()}]
+    first, second = (as_lists([own], None) for own in trials)
+    second = dict(reversed(second.items()))
+    total = correlograms(first, **BINS, average=True) + correlograms(second, **BINS, average=True)
+    for (row, own), (column, other) in itertools.product(enumerate(POOLS.values()), repeat=2):
+        pairs = [(i, j) for i in own for j in other if i != j]
+        for kind, values in by_hand(pairs, trials, [[0, 200]]).items():
+            found = total.normalize(kind).values.magnitude[row, column]
+            np.testing.assert_allclose(found, values, atol=1e-8)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_an_average_on_a_clock_reaches_the_outermost_lags(width):
+    times = np.random.default_rng(0).integers(0, 200, (3, 80))
+    pool = {"E": [train(x, 200) for x in times]}
+    options = {"bin_size": width * ms, "max_lag": 3 * width * ms, "sampling_rate": 1000 * Hz}
+    expected = sum(brute_force(a, b, width, 3) for a, b in itertools.permutations(times, 2))
+    assert np.array_equal(correlograms(pool, **options, average=True).counts[0, 0], expected)

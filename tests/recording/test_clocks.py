@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from neo_corrdet import correlograms
-from tests.helpers import Hz, block, brute_force_matrix, ms, pq, s, train
+from neo_corrdet.statistics import count_correlation
+from tests.helpers import Hz, block, brute_force, brute_force_matrix, ms, pq, s, train
 from tests.inputs.test_sources import BINS, RATE, SAMPLES, sorting
 
 CLOCK = {"sampling_rate": RATE * Hz}
@@ -45,8 +46,12 @@ def test_a_sampling_rate_spoils_no_count(kind, width):
 
 
 def test_borders_that_were_rounded_stay_on_their_samples():
-    spikes, epochs = np.arange(100) / RATE * s, (np.array([[2, 50]]) / RATE).round(6) * s
-    assert correlograms(spikes, **BINS, **CLOCK, epochs=epochs).reference_spike_counts == 48
+    spikes = np.arange(100) / RATE * s
+    # Samples 2 and 50 are rounded up, and 52 down. Two that move alike would keep the count.
+    for first, stop in [(2, 50), (2, 52)]:
+        epochs = (np.array([[first, stop]]) / RATE).round(6) * s
+        ccg = correlograms(spikes, **BINS, **CLOCK, epochs=epochs)
+        assert ccg.reference_spike_counts == stop - first
 
 
 def recording(start=0.0, stamps=None):
@@ -119,3 +124,31 @@ def test_a_sorting_takes_its_recordings_calibrated_rate():
     source.register_recording(core.generate_recording(1, 30_000.09, [3600.0], seed=0))
     epochs = (10**8 / 30_000.09 + np.array([[-0.001, 0.003]])) * s
     assert correlograms(source, **BINS, epochs=epochs).reference_spike_counts == 2
+
+
+@pytest.mark.filterwarnings("ignore:Setting times")
+def test_a_spike_just_beyond_the_time_vector_keeps_its_distance():
+    core = pytest.importorskip("spikeinterface.core")
+    last = 4 * RATE - 1
+    samples = {1: np.array([last - 60]), 2: np.array([last + 30])}
+    source = core.NumpySorting.from_unit_dict(samples, RATE)
+    stamps = 7 + np.arange(last + 1) / RATE
+    source.register_recording(recording(stamps=stamps), check_spike_frames=False)
+    counts = correlograms(source, **BINS).counts[0, 1]
+    assert np.array_equal(counts, brute_force(samples[1], samples[2], 30, 10))
+
+
+@pytest.mark.parametrize("phase", [0.3, 0.7])
+def test_count_correlation_lays_its_bins_from_t_start_on_a_clock_with_a_phase(phase):
+    samples = np.random.default_rng(0).integers(0, 3000, (3, 2000))
+    trains = [train((x + phase) / RATE, 0.1, s) for x in samples]
+    expected = np.corrcoef([np.bincount(x // 30, minlength=100) for x in samples])
+    np.testing.assert_allclose(count_correlation(trains, 1 * ms, **CLOCK), expected)
+
+
+def test_targets_between_the_references_samples_are_not_moved():
+    rng = np.random.default_rng(0)
+    references = np.sort(2 * rng.integers(0, 9000, 1500))  # in half samples
+    targets = np.sort(2 * rng.integers(0, 9000, 500) + 1)
+    ccg = correlograms(references / (2 * RATE) * s, targets / (2 * RATE) * s, **BINS, **CLOCK)
+    assert np.array_equal(ccg.counts[0, 0], brute_force(references, targets, 60, 10))

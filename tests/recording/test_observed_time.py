@@ -303,3 +303,18 @@ def test_observed_intervals_are_the_trials_if_there_are_no_others():
     group = nap.TsGroup([starts + 0.1, starts + 0.104], nap.IntervalSet(starts, starts + 0.5))
     for epochs, n in ((None, 8), ([[0, 4]] * s, 4), ([[0, 4], [4, 8]] * s, 8)):
         assert statistics.shift_predictor(group, **BINS, epochs=epochs).counts[0, 1, 6] == n
+
+
+def test_epochs_are_the_trials_if_each_holds_just_as_many_intervals_as_there_are_epochs():
+    pandas = pytest.importorskip("pandas")
+    times = np.random.default_rng(0).integers(0, 40, (4, 2, 15))  # by interval and unit
+    starts = np.arange(4) * 100
+    units = pandas.DataFrame(
+        {
+            "spike_times": [np.sort(times[:, i] + starts[:, None]).ravel() / 1000 for i in (0, 1)],
+            "obs_intervals": [np.add.outer(starts, [0, 40]) / 1000] * 2,
+        }
+    )
+    predictor = statistics.shift_predictor(units, **BINS, epochs=[[0, 200], [200, 400]] * ms)
+    expected = sum(brute_force(times[k, 0], times[(k + 2) % 4, 1], 2, 4) for k in range(4))
+    assert np.array_equal(predictor.counts[0, 1], expected)

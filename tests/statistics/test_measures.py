@@ -136,3 +136,17 @@ def test_count_correlation_by_pairs_and_in_both_types_of_float(n_spikes, n_bins)
     expected = np.corrcoef([np.bincount(x, minlength=n_bins) for x in times])
     found = count_correlation([train(x, n_bins) for x in times], 1 * ms)
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rate", "bin_ms", "sample_ms"), [(None, 20, 0.1), (1000 * Hz, 200, 1)], ids=["unknown", "slow"]
+)
+@pytest.mark.parametrize(("n_lacking", "n_whole"), [(1, 20), (2, 19)])
+def test_a_bin_is_whole_if_it_lacks_one_sample_but_not_two(
+    rate, bin_ms, sample_ms, n_lacking, n_whole
+):
+    counts = np.random.default_rng(0).poisson(2, (2, 20))
+    middles = (np.arange(20) + 0.5) * bin_ms
+    trains = [train(np.repeat(middles, n), 20 * bin_ms - n_lacking * sample_ms) for n in counts]
+    found = count_correlation(trains, bin_ms * ms, sampling_rate=rate)
+    np.testing.assert_allclose(found, np.corrcoef(counts[:, :n_whole]))
