@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import correlograms, spiketrains_from_events, statistics
-from tests.helpers import brute_force, ms, s, train
+from tests.helpers import block, brute_force, ms, s, train
 
 BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}
 TIMES = np.sort(np.random.default_rng(0).integers(0, 2000, (4, 300)))
@@ -76,3 +76,24 @@ def test_a_baseline_is_matched_by_position_only_if_its_spikes_are_as_many():
         statistics.peaks(ccg, correlograms([x[1:] for x in clusters[1:]], **BINS))
     with pytest.raises(ValueError, match=r"lacks the ids \[3\]"):
         statistics.peaks(ccg, correlograms(clusters[:3], **BINS))
+
+
+def test_the_same_id_and_spikes_in_other_trials_are_another_neuron():
+    def probe(rows):
+        return {"E": block([[train(TIMES[row], 2000, id=0)] for row in rows])}
+
+    ccg = correlograms(probe([0, 1]), probe([1, 0]), **BINS, average=True)
+    expected = of_distinct_neurons(range(2), range(2))
+    assert np.array_equal(ccg.counts[0, 0], expected)
+    density = ccg.normalize("density").values[0, 0, 3].item()
+    assert density == pytest.approx(expected[3] / (4 * 0.001))
+
+
+def test_a_longer_baseline_is_matched_by_position_if_its_rates_are_alike():
+    ccg = correlograms({"a": train(TIMES[0], 2000), "b": train(TIMES[1], 2000)}, **BINS)
+    longer = [train(np.append(TIMES[i], TIMES[i + 2] + 2000), 4000) for i in (0, 1)]
+    with pytest.warns(UserWarning, match="matched by position"):
+        found = statistics.peaks(ccg, correlograms(longer, **BINS))
+    lags = np.abs(np.arange(-3, 4))
+    baseline = brute_force(*(x.magnitude for x in longer), 1, 3) * (2000 - lags) / (4000 - lags)
+    assert found.area[0, 1] == pytest.approx(statistics.peaks(ccg, baseline).area[0, 1])

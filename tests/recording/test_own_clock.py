@@ -104,3 +104,15 @@ def test_sample_numbers_that_pass_for_seconds():
     samples = np.rint(on_clock(30_000, 3000, 300) * 30_000)
     with pytest.warns(UserWarning, match="whole seconds.*divide them by the sampling rate"):
         correlograms(list(samples * s), bin_size=1 * ms, max_lag=5 * ms, sampling_rate=30_000 * Hz)
+
+
+@pytest.mark.parametrize("as_targets", [False, True])
+def test_the_clock_is_found_from_the_fullest_train_wherever_it_stands(as_targets):
+    few, many = on_clock(30_000, 6000, 1)
+    trains = [train(few[::1000], 1, s), train(1000 * many, 1000, ms)]
+    sides = (trains[:1], trains[1:]) if as_targets else (trains,)
+    ccg = correlograms(*sides, bin_size=0.25 * ms, max_lag=2 * ms)
+    n_lags, _ = np.histogram(np.arange(-99, 99), (np.arange(-8, 10) - 0.5) * 7.5)
+    exposure = 1 - np.abs(np.arange(-8, 9)) * 0.00025
+    expected = ccg.counts[0, -1] / (n_lags / 30_000 * exposure)
+    np.testing.assert_allclose(ccg.normalize("density").values.magnitude[0, -1], expected)

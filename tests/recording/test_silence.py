@@ -110,7 +110,7 @@ USES_OF_CHANCE = {
     "jitter predictor": lambda x: statistics.jitter_predictor(x, **JITTER),
     "jitter test": lambda x: statistics.jitter_test(x, **JITTER, n_surrogates=None),
     "shift predictor": lambda x: statistics.shift_predictor(x, **BINS, **TRIALS),
-    "shuffle test": lambda x: statistics.shuffle_test(x, **BINS, **TRIALS, n_surrogates=2),
+    "shuffle test": lambda x: statistics.shuffle_test(x, **BINS, **TRIALS, n_surrogates=2, seed=0),
     "detector": lambda x: Correlograms.from_neo(correlomatrix_detector(x)).normalize("rate"),
     "detector, streamed": streamed,
 }
@@ -206,3 +206,12 @@ def test_a_sorters_output_raises_no_alarm(data):
     samples, units = (np.load(data / f"kilosort-phy/spike_{x}.npy") for x in ("times", "clusters"))
     trains = spiketrains_from_events(samples / 30_000 * s, units)
     assert "doubts" not in correlograms(trains, **BINS).to_neo().annotations
+
+
+def test_the_targets_spikes_show_a_silence_where_the_references_are_too_few():
+    targets = as_trains(seconds((40, 60)))
+    n_missing = 0.2 * (2 + sum(map(len, targets)))
+    with pytest.warns(UserWarning, match=SUSPECT) as caught:
+        correlograms(as_trains([[10.0, 90.0]]), targets, **BINS).normalize("rate")
+    named = re.search(r"would put (\S+) spikes", str(caught[0].message))[1]
+    assert int(named.replace(",", "")) == pytest.approx(n_missing, rel=0.01)

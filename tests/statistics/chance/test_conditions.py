@@ -173,3 +173,18 @@ def test_keep_psth_warns_where_gaps_leave_a_peak(n_gaps, recwarn):
     has_peak = ratios[np.triu_indices(12, 1)].mean() > 1.015
     assert has_peak == (n_gaps == 2000)
     assert any("false peak" in str(x.message) for x in recwarn) == has_peak
+
+
+def test_labels_of_trials_do_not_mix_the_epochs_within_them():
+    early, late = (
+        [[x[(x >= start) & (x < start + 20)] for x in trial] for trial in TIMES]
+        for start in (0, 20)
+    )
+    expected = sum(
+        brute_force(half[trial][0], half[other][1], 2, 5)
+        for half in (early, late)
+        for own in GROUPS
+        for trial, other in zip(own, np.roll(own, -1), strict=True)
+    )
+    found = CALLS["shift"](trials(), epochs=[[0, 20], [20, 40]] * ms, labels=LABELS)
+    assert np.array_equal(found[0, 1], expected)

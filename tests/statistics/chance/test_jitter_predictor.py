@@ -1,11 +1,13 @@
 """The jitter predictor against literal resampling."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from neo_corrdet import correlograms
 from neo_corrdet.statistics import jitter_predictor
-from tests.helpers import Hz, block, brute_force_matrix, ms, poisson, s, train
+from tests.helpers import Hz, block, brute_force, brute_force_matrix, ms, poisson, s, train
 
 OPTIONS = {"bin_size": 2 * ms, "max_lag": 12 * ms, "jitter_window": 5 * ms}
 CLOCK = {"sampling_rate": 1000 * Hz}
@@ -86,3 +88,16 @@ def test_keep_psth_needs_trials():
     with pytest.raises(ValueError, match="at least two trials"):
         jitter_predictor(poisson(np.random.default_rng(0), 9, 9), **OPTIONS, keep_psth=True)
     assert not jitter_predictor(train([], 1, s), **OPTIONS).counts.any()
+
+
+def test_the_psth_keeps_its_windows_if_every_trials_start_is_excluded():
+    times = np.random.default_rng(0).integers(10, 30, (4, 2, 8))
+    trials = block([[train(x, 30) for x in trial] for trial in times])
+    expected = np.zeros(13)
+    for references, targets in times:
+        for a, b in itertools.product(references, targets):
+            own = times[:, 0][times[:, 0] // 5 == a // 5]
+            other = times[:, 1][times[:, 1] // 5 == b // 5]
+            expected += brute_force(own, other, 2, 6) / (len(own) * len(other))
+    predictor = jitter_predictor(trials, **OPTIONS, exclude=[[0, 10]] * ms, keep_psth=True)
+    np.testing.assert_allclose(predictor.counts[0, 1], expected)

@@ -101,3 +101,20 @@ def test_two_busy_trials_that_meet_are_as_likely_as_their_order():
     units = [np.append(with_gains(rng, 20), STARTS[7] + rng.random(400)) * s for _ in range(2)]
     p = shuffle_test(units, **SHUFFLE, n_surrogates=None, seed=0).p_global[0, 1]
     assert p > 1e-3 / len(STARTS)
+
+
+def test_the_closed_form_is_never_narrower_than_all_orders_where_gains_vary():
+    """One bin holds all of a trial's lags, so a count is a sum of products of spike counts."""
+    rng = np.random.default_rng(5)
+    spreads = np.repeat([0.15, 0.3], 6)  # the references' gains vary less than the targets'
+    sizes = (500 * rng.uniform(1 - spreads, 1 + spreads, (4, 12))).astype(int)  # by trial and unit
+    counts = [sizes[:, :6].T @ sizes[order, 6:] for order in itertools.permutations(range(4))]
+    sides = (
+        block([[train(rng.uniform(0, 1, n), 1, s) for n in trial] for trial in side])
+        for side in np.hsplit(sizes, 2)
+    )
+    test = shuffle_test(*sides, bin_size=2 * s, max_lag=0 * s, n_surrogates=None, seed=0)
+    lower, upper = test.bands(0.3173).pointwise  # one standard deviation to each side
+    ratios = (upper - lower)[:, :, 0] / 2 / np.std(counts, axis=0)
+    assert ratios.min() > 0.99
+    assert np.median(ratios) < 1.25
