@@ -13,7 +13,7 @@ from neo_corrdet import (
     statistics,
     synthetic,
 )
-from tests.helpers import Hz, ms, poisson, pq, s, train
+from tests.helpers import Hz, brute_force, ms, poisson, pq, s, train
 
 
 @pytest.fixture(autouse=True)
@@ -301,3 +301,14 @@ def test_a_grid_defines_its_lags(ccg):
     )
     large = plotting.plot_grid(ccg[[0] * 9, [1] * 8])
     assert large[0, 0].figure.get_supxlabel().endswith("time of column − time of row")
+
+
+def test_a_corrected_baseline_keeps_its_own_correction():
+    times = np.random.default_rng(0).integers(0, 100, (4, 2, 30))
+    data, predictor, control, controls_predictor = (
+        correlograms([train(x, 100) for x in pair], bin_size=1 * ms, max_lag=2 * ms)
+        for pair in times
+    )
+    ax = plotting.plot_correlogram((data - predictor)[0, 1], baseline=control - controls_predictor)
+    expected = brute_force(*times[2], 1, 2) - brute_force(*times[3], 1, 2)
+    np.testing.assert_allclose(drawn(ax, "predictor").values, expected)
