@@ -22,6 +22,8 @@ from .channels import read_channels
 from .parameters import TIMES
 from .state import State
 
+_MISSPELT = 0.75  # a new attribute this similar to a parameter, by difflib, is taken for a typo
+
 
 class Detector:
     """NEST's interface to a state, which does the counting."""
@@ -44,7 +46,7 @@ class Detector:
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
         times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        self._state = _new_state(self._STATE, N_channels, times)
+        self._state = new_state(self._STATE, N_channels, times)
 
     def _take_clearing_setting(self, changes: dict[str, Any]) -> int | None:
         """Remove the one setting that is no time; if it was there, return the channels to have."""
@@ -141,7 +143,8 @@ class Detector:
         """
         changes = {**(parameters or {}), **changes}
         n_channels = self._take_clearing_setting(changes)
-        if unknown := [name for name in changes if name not in TIMES]:
+        unknown = [name for name in changes if name not in TIMES]
+        if unknown:
             raise TypeError(
                 f"{type(self).__name__} cannot set {unknown[0]!r}. "
                 f"Its parameters are {', '.join(self._state.settings())}."
@@ -200,7 +203,7 @@ class Detector:
             return
         if not name.startswith("_") and name not in dir(self):
             known = {key.lower(): key for key in (*TIMES, "N_channels")}
-            for near in difflib.get_close_matches(name.lower(), known, 1, cutoff=0.75):
+            for near in difflib.get_close_matches(name.lower(), known, n=1, cutoff=_MISSPELT):
                 raise AttributeError(
                     f"{type(self).__name__} has no parameter {name!r}. "
                     f"Did you mean {known[near]!r}?"
@@ -215,7 +218,8 @@ class Detector:
         return f"<{type(self).__name__}: {', '.join(shown)}; {self.n_events.sum():,} events>"
 
 
-def _new_state(kind: type[State], n_channels: Any, times: tuple) -> State:
+def new_state(kind: type[State], n_channels: Any, times: tuple) -> State:
+    """`times` has the values of the TIMES, in their order."""
     parameters = kind.checked(dict(zip(TIMES, times, strict=True)))
     return kind.cleared(parameters, quantity.count(n_channels, "N_channels"))
 
@@ -227,5 +231,5 @@ def run_once(
     spikes = read_channels(channels)
     if not spikes.units:
         raise ValueError("channels is empty. Pass at least one SpikeTrain, even an empty one.")
-    state = _new_state(kind, len(spikes.units), times).recorded(spikes, weights, run)
+    state = new_state(kind, len(spikes.units), times).recorded(spikes, weights, run)
     return state.signal(weighted=weights is not None)

@@ -17,13 +17,22 @@ from ..._recording.observation import Observation
 from ..._warn import warn
 from .weights import read_weights
 
+_TOUCHING = 1e-9  # seconds; trials that overlap by less do so only by rounding
+
+# To notice steps that were printed with too few decimals:
+_SAMPLE = 32  # trains, and spikes of each, which keeps it cheap
+_MOST_DECIMALS = 5
+_LOG_CHANCE = -4  # log10 of the chance, at most, that precise times all lie so near to steps
+_HALF_A_DIGIT = 0.5001  # how far printing moves a time, with room for floating-point error
+_FLOAT_ERROR = 1e-15  # relative; a few roundings of a float64
+
 
 def read_channels(channels: Any) -> Spikes:
     spikes = read_spikes(channels, "channels", lists_are_pools=True)
     if spikes.n_trials > 1:
         spans = np.concatenate(Observation([spikes]).by_any())
         starts, stops = spans[np.argsort(spans[:, 0])].T
-        if (starts[1:] < stops[:-1] - 1e-9).any():
+        if (starts[1:] < stops[:-1] - _TOUCHING).any():
             raise ValueError(
                 f"channels has {spikes.n_trials} trials (Segments) that overlap in time, but a "
                 "detector takes one continuous recording. Pass one trial, or use correlograms(), "
@@ -67,18 +76,23 @@ def steps_by_channel(spikes: Spikes, resolution: float, weights: Any) -> tuple[E
 def _warn_if_printed(trains: list[Train], resolution: float) -> None:
     """Notice steps that were printed with too few decimals. Those rounded up land a step late."""
     sample = [
-        x.times[:32] * (x.seconds_per_unit * 1e3) for x in trains[:32] if x.times.itemsize > 4
+        train.times[:_SAMPLE] * (train.seconds_per_unit * 1e3)
+        for train in trains[:_SAMPLE]
+        if train.times.itemsize > 4  # a float32 is rounded anyway
     ]
     times = np.unique(np.concatenate([[], *sample]))
     step = resolution * 1e3
     errors = times - np.rint(times / step) * step
-    if errors.max(initial=0) <= step * quantity.STEP_TOLERANCE + 1e-15 * times.max(initial=0):
+    if errors.max(initial=0) <= step * quantity.STEP_TOLERANCE + _FLOAT_ERROR * times.max(
+        initial=0
+    ):
         return
-    for decimals in range(1, 6):
+    for decimals in range(1, _MOST_DECIMALS + 1):
         digit = 10.0**-decimals
-        by_chance = len(times) * math.log10(digit / step)
-        were_printed = np.allclose(times, times.round(decimals), rtol=1e-14, atol=0)
-        if by_chance < -4 and were_printed and np.abs(errors).max() <= digit * 0.5001:
+        log_chance = len(times) * math.log10(digit / step)
+        were_printed = np.allclose(times, times.round(decimals), rtol=10 * _FLOAT_ERROR, atol=0)
+        near_steps = np.abs(errors).max() <= digit * _HALF_A_DIGIT
+        if were_printed and near_steps and log_chance < _LOG_CHANCE:
             warn(
                 f"The times look like steps of {quantity.ms(resolution)} that were printed with "
                 f"{decimals} decimals. Those that were rounded up are counted a step late. Pass "

@@ -5,16 +5,18 @@ import numpy as np
 from ..._engine import Floats
 from ..._inputs import intervals
 
+_CELLS_AT_ONCE = 2**20  # intervals times lags, to save memory
+_ROUNDING = 1e-12  # of the latest time; an exposure below that is what subtracting left over
+
 
 def exposure(seen: Floats, start: float, stop: float, lags: Floats) -> Floats:
     """Per lag, the time in [start, stop] that was seen, and also was |lag| earlier."""
-    if not len(seen):
-        return np.zeros(len(lags))
     if not np.isfinite(seen).all():
         return np.full(len(lags), np.inf)
     total = np.zeros(len(lags))
     counted = np.clip(seen, start, stop)
-    for part in np.array_split(counted, len(counted) * len(lags) // 2**20 + 1):  # to save memory
+    n_parts = len(counted) * len(lags) // _CELLS_AT_ONCE + 1
+    for part in np.array_split(counted, n_parts):
         first, last = part.T[:, :, None] - np.abs(lags)
         total += intervals.overlap(seen, first, last).sum(axis=0)
-    return np.where(total > 1e-12 * np.abs(seen).max(), total, 0.0)
+    return np.where(total > _ROUNDING * np.abs(seen).max(initial=0), total, 0.0)

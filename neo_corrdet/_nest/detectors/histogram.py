@@ -19,6 +19,8 @@ from .channels import steps_by_channel
 from .parameters import Parameters
 from .state import State
 
+_ON_THE_BORDER = 1e-3  # steps by which a call's t_start or t_stop may miss it
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class HistogramState(State):
@@ -143,8 +145,7 @@ class HistogramState(State):
         exposure = self.exposure(p.counted)
         weight = self.own_sums.spikes if weighted else self.n_events.astype(float)
         side = self.side(self.n_events, weight, exposure[p.n_side])
-        bin_size = quantity.in_ms(p.width * p.h)
-        result = Histograms(self.totals.counts, side, side, bin_size, exposure, include_self)
+        result = Histograms(self.totals.counts, side, side, p.bin_size, exposure, include_self)
         result = result._replace(doubts=self._doubts(result.duration))
         if not weighted:
             return result
@@ -157,11 +158,13 @@ def _warn_of_shared_border(state: HistogramState, events: Events, spikes: Spikes
     h = state.parameters.h
     if not len(state.seen):
         return
-    now, before = events.between(border, border + 1), state.tail.between(border, border + 1)
+    now = events.between(border, border + 1)
+    before = state.tail.between(border, border + 1)
     if not np.logical_and(now.sizes, before.sizes).any():
         return
     t_start = np.fmin.reduce([train.t_start for train in spikes.trains])
-    if abs(t_start / h - border) < 1e-3 and abs(state.seen.max() / h - border) < 1e-3:
+    ends = np.array([state.seen.max(), t_start])  # of the last call, and of this one
+    if (np.abs(ends / h - border) < _ON_THE_BORDER).all():
         warn(
             f"This call and the last both have a spike on their border, {quantity.ms(border * h)}, "
             "and both are counted. time_slice() includes both ends; to have each spike once, "

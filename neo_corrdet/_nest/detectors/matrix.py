@@ -38,11 +38,13 @@ class MatrixState(HistogramState):
         bins = Bins(-(p.width // 2), p.width, p.n_side + 1)
         backward = spikes.reversed()  # the engine's lag is column - row, and NEST's the opposite
         border = len(spikes.times) - new
-        old, fresh = backward._replace(begin=border), backward._replace(end=border)
+        old = backward._replace(begin=border)
+        fresh = backward._replace(end=border)
         count_pairs(fresh, backward, bins, run, into)
         count_pairs(old, fresh, bins, run, into)
         # The engine counts two spikes on one step in both orders, and NEST counts them once.
-        into.add_to_own_first_bins(*(-x for x in same_step))
+        counts, sums = same_step
+        into.add_to_own_first_bins(-counts, -sums)
 
     def _zero_lag_offsets(self) -> list[NDArray]:
         """What takes C[i][i][0] to the centre of an autocorrelogram: in counts, and in sums."""

@@ -15,9 +15,9 @@ from ..._home import public_in
 from ..._result.histograms import Histograms, read_only
 from ..._result.signals import to_signal
 from ..._types import SpikeSource
-from .base import Detector, run_once
+from .base import Detector, new_state, run_once
 from .histogram import HistogramState
-from .parameters import TIMES, Parameters
+from .parameters import Parameters
 
 
 class PairState(HistogramState):
@@ -26,10 +26,10 @@ class PairState(HistogramState):
         return 1, 1, parameters.bins.n
 
     def _count(self, spikes: Events, new: Ints, same_step: tuple, into: Totals, run: Run) -> None:
-        first = slice(0, 1)
-        second = slice(1, 2)
+        first, second = slice(0, 1), slice(1, 2)  # the two ports
         bins = self.parameters.bins
-        old, fresh = spikes._replace(end=new), spikes._replace(begin=new)
+        old = spikes._replace(end=new)
+        fresh = spikes._replace(begin=new)
         count_pairs(fresh.channels(first), spikes.channels(second), bins, run, into)
         count_pairs(old.channels(first), fresh.channels(second), bins, run, into)
 
@@ -89,7 +89,7 @@ class CorrelationDetector(Detector):
         resolution: pq.Quantity = 0.1 * pq.ms,
     ) -> None:
         times = delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        super().__init__(2, **dict(zip(TIMES, times, strict=True)))
+        self._state = new_state(self._STATE, 2, times)
 
     @property
     def count_histogram(self) -> NDArray[np.int64]:
@@ -108,14 +108,15 @@ class CorrelationDetector(Detector):
         It depends on the order of summation, and so differs from NEST's.
         """
         totals = self._state.totals
-        return read_only(
-            -totals.errors[0, 0] if totals.weighted else np.zeros(totals.counts.shape[2])
-        )
+        if not totals.weighted:
+            return read_only(np.zeros(totals.counts.shape[2]))
+        return read_only(-totals.errors[0, 0])
 
     def _take_clearing_setting(self, changes: dict[str, Any]) -> int | None:
         if "n_events" not in changes:
             return None
-        if not np.array_equal(value := changes.pop("n_events"), [0, 0]):
+        value = changes.pop("n_events")
+        if not np.array_equal(value, [0, 0]):
             raise ValueError(f"n_events can only be set to [0, 0], which clears, not to {value}.")
         return 2
 

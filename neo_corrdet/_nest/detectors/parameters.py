@@ -6,12 +6,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import quantities as pq
+from numpy.typing import NDArray
 
-from ..._engine import MAX_TICK, Bins
+from ..._engine import MAX_TICK, Bins, Ints
 from ..._inputs import quantity
 
 TIMES = ("delta_tau", "tau_max", "Tstart", "Tstop", "start", "stop", "origin", "resolution")
 _UNBOUNDED = {"Tstart": -math.inf, "start": -math.inf, "Tstop": math.inf, "stop": math.inf}
+_DEFAULT_WIDTH = 5  # steps in a bin, as in NEST
+_DEFAULT_N_SIDE = 10  # bins on each side; with the default width, that is NEST's tau_max
+_MOST_STEPS = 2**57  # in the lags of one side, so that they fit in int64 beside MAX_TICK
 
 
 class Steps(NamedTuple):
@@ -23,6 +27,9 @@ class Steps(NamedTuple):
     @classmethod
     def clipped(cls, first: float, stop: float) -> "Steps":
         return cls(*(int(min(max(step, -MAX_TICK), MAX_TICK)) for step in (first, stop)))
+
+    def contain(self, steps: Ints) -> NDArray:
+        return (steps >= self.first) & (steps < self.stop)
 
     def seconds(self, h: float) -> tuple[float, float]:
         """A step stands for the stretch of time that ends at it."""
@@ -36,17 +43,21 @@ class Parameters:
         _require_units(given)
         self.h = h = quantity.positive(given["resolution"], "s", "resolution")
         self.width = _width(given["delta_tau"], h, odd_width)
-        self.n_side = 10
+        self.n_side = _DEFAULT_N_SIDE
         if given["tau_max"] is not None:
             tau_max = quantity.positive(given["tau_max"], "s", "tau_max", or_zero=True)
             self.n_side = quantity.multiple(tau_max, self.width * h, "tau_max", "delta_tau")
-        if (self.n_side + 1) * self.width > 2**57:
+        if (self.n_side + 1) * self.width > _MOST_STEPS:
             raise ValueError("delta_tau or tau_max is too many steps long. Check their units.")
         self.bins = Bins.centred(self.width, self.n_side)
 
         self.seconds = {name: _bound(given[name], name, h) for name in _UNBOUNDED}
-        self.seconds |= {"delta_tau": self.width * h, "tau_max": self.n_side * self.width * h}
-        self.seconds |= {"origin": 0.0, "resolution": h}
+        self.seconds |= {
+            "delta_tau": self.width * h,
+            "tau_max": self.n_side * self.width * h,
+            "origin": 0.0,
+            "resolution": h,
+        }
         if given["origin"] is not None:
             self.seconds["origin"] = quantity.scalar(given["origin"], "s", "origin")
         origin, start, stop = (self._on_grid(name) for name in ("origin", "start", "stop"))
@@ -56,6 +67,10 @@ class Parameters:
         last = _step(self.seconds["Tstop"] / h, math.floor)
         self.active = Steps.clipped(origin + start + 1, origin + stop + 1)  # where spikes exist
         self.counted = Steps.clipped(first, last + 1)  # where a pair's later spike must be
+
+    @property
+    def bin_size(self) -> pq.Quantity:
+        return quantity.in_ms(self.seconds["delta_tau"])
 
     def _on_grid(self, name: str) -> float:
         seconds = self.seconds[name]
@@ -91,17 +106,17 @@ def _require_units(given: dict[str, Any]) -> None:
 
 def _width(delta_tau: Any, h: float, odd: bool) -> int:
     if delta_tau is None:
-        return 5
+        return _DEFAULT_WIDTH
     seconds = quantity.positive(delta_tau, "s", "delta_tau")
     n = quantity.nearest_whole(seconds / h)
     if n and (n % 2 or not odd):
         return n
-    allowed = 2 if odd else 1
-    below = max(1 + (seconds / h - 1) // allowed * allowed, 1)
+    spacing = 2 if odd else 1  # of the widths that are allowed
+    below = max(1 + (seconds / h - 1) // spacing * spacing, 1)
     raise ValueError(
         f"delta_tau must be {'an odd' if odd else 'a'} multiple of the resolution "
         f"({quantity.ms(h)}), but {quantity.ms(seconds)} is {seconds / h:.10g} steps. "
-        f"Use {quantity.ms(below * h)} or {quantity.ms((below + allowed) * h)}, "
+        f"Use {quantity.ms(below * h)} or {quantity.ms((below + spacing) * h)}, "
         "or correlograms(), which takes any bin width."
     )
 

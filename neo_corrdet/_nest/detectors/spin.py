@@ -26,6 +26,9 @@ from .parameters import Parameters
 from .state import State
 from .transitions import Neurons, find_pulses
 
+_DEFAULT_DELTA_TAU = 0.1 * pq.ms  # both as in NEST
+_DEFAULT_TAU_MAX = 1 * pq.ms
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class SpinState(State):
@@ -37,16 +40,18 @@ class SpinState(State):
     @classmethod
     def checked(cls, times: dict[str, Any]) -> Parameters:
         if times["delta_tau"] is None:
-            fits = _is_multiple(0.1e-3, times["resolution"], "resolution")
-            times["delta_tau"] = 0.1 * pq.ms if fits else times["resolution"]
-        if times["tau_max"] is None and _is_multiple(1e-3, times["delta_tau"], "delta_tau"):
-            times["tau_max"] = 1 * pq.ms
+            fits = _is_multiple(_DEFAULT_DELTA_TAU, times["resolution"], "resolution")
+            times["delta_tau"] = _DEFAULT_DELTA_TAU if fits else times["resolution"]
+        if times["tau_max"] is None and _is_multiple(
+            _DEFAULT_TAU_MAX, times["delta_tau"], "delta_tau"
+        ):
+            times["tau_max"] = _DEFAULT_TAU_MAX
         return Parameters(times)
 
     @classmethod
     def cleared(cls, parameters: Parameters, n_channels: int) -> Self:
         shape = n_channels, n_channels, parameters.bins.n
-        require_memory(shape, 24)
+        require_memory(shape, bytes_per_cell=24)
         return cls(
             parameters=parameters,
             n_events=np.zeros(n_channels, np.int64),
@@ -61,7 +66,7 @@ class SpinState(State):
         spikes = spikes.in_order(self.order_of(spikes))
         events, _ = steps_by_train(spikes, p.h, None)
         neurons, neuron = self.neurons.including(spikes)
-        exists = (events.times >= p.active.first) & (events.times < p.active.stop)
+        exists = p.active.contain(events.times)
         if exists.any():
             state = self.counted(events.times[exists], neuron[exists], neurons, run)
         else:
@@ -75,6 +80,7 @@ class SpinState(State):
         self.warn_if_before_origin(Events.from_sizes(np.sort(steps), [len(steps)]))
         new = find_pulses(steps, neuron, neurons, p.h)
         pulses = self.kept.and_also(new)
+        # The lags from 0 up. The others are the same with the two channels swapped.
         half = np.zeros((self.n_channels, self.n_channels, p.n_side + 1), np.int64)
         add_overlaps(new, pulses, p.width, run, half)
         add_overlaps(self.kept, new, p.width, run, half)
@@ -108,7 +114,7 @@ class SpinState(State):
             self.counts,
             side,
             side,
-            quantity.in_ms(p.width * p.h),
+            p.bin_size,
             exposure,
             include_self=True,
             widths=np.full(p.bins.n, 1 / p.width),
@@ -164,7 +170,8 @@ class CorrelospinmatrixDetector(Detector):
         return read_only(self._state.counts)
 
 
-def _is_multiple(seconds: float, step: Any, name: str) -> bool:
+def _is_multiple(default: pq.Quantity, step: Any, name: str) -> bool:
+    seconds = default.item() * 1e-3
     return bool(quantity.nearest_whole(seconds / quantity.positive(step, "s", name)))
 
 

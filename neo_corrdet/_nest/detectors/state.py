@@ -19,6 +19,8 @@ from ..._warn import listing, warn
 from .exposure import exposure
 from .parameters import Parameters, Steps
 
+_NO_GAP = 1.5  # steps; a call that starts one step after the last one ended carries on from it
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class State(abc.ABC):
@@ -33,7 +35,7 @@ class State(abc.ABC):
     seen: Floats = dataclasses.field(default_factory=intervals.union)
     missed: Floats | float = 0.0  # per channel, seconds of `seen` in which it was not observed
     ids: NDArray | None = None  # None until the first call of record
-    names: NDArray | None = None
+    names: NDArray | str = ""
     is_pool: NDArray | bool = False
     has_own_ids: bool = False
 
@@ -64,7 +66,7 @@ class State(abc.ABC):
 
     @property
     def lags(self) -> pq.Quantity:
-        return in_bin_sizes(lag_bins(self.parameters.n_side), self.parameters.in_ms()["delta_tau"])
+        return in_bin_sizes(lag_bins(self.parameters.n_side), self.parameters.bin_size)
 
     def settings(self) -> dict[str, Any]:
         return {"N_channels": self.n_channels} | self.parameters.as_given()
@@ -83,22 +85,23 @@ class State(abc.ABC):
         if len(spikes.excluded):
             new = intervals.intersection(new, intervals.gaps(spikes.excluded))
         new = np.clip(new, *self.parameters.active.seconds(h))
-        new = new[np.diff(new).ravel() > 0]
+        new = new[new[:, 0] < new[:, 1]]
         starts, stops = np.clip(new, *counted.seconds(h)).T
         missed = self.missed
         if spikes.n_trials == 1 and np.isfinite(new).all():
             seconds = observation.seconds(np.zeros(len(new), np.int64), starts, stops)
             missed = missed + (stops - starts - seconds).sum(axis=1)
         state = dataclasses.replace(
-            self,
-            seen=intervals.union(self.seen, new, gap=1.5 * h),
-            missed=missed,
+            self, seen=intervals.union(self.seen, new, gap=_NO_GAP * h), missed=missed
         )
         if self.ids is not None:
             return state
-        own = all(unit.id is not None for unit in spikes.units)
         return dataclasses.replace(
-            state, ids=spikes.ids, names=spikes.names, is_pool=spikes.is_pool, has_own_ids=own
+            state,
+            ids=spikes.ids,
+            names=spikes.names,
+            is_pool=spikes.is_pool,
+            has_own_ids=_have_ids(spikes),
         )
 
     def exposure(self, counted: Steps) -> Floats:
@@ -109,23 +112,20 @@ class State(abc.ABC):
     def side(self, spikes: Ints, weight: Floats, duration: float) -> Side:
         serials = np.arange(self.n_channels)
         ids = serials if self.ids is None else self.ids
-        names = np.full(self.n_channels, "") if self.names is None else self.names
-        seconds = np.full(self.n_channels, duration) - self.missed
         return Side(
-            ids.copy(),
-            serials,
-            spikes.copy(),
-            weight.copy(),
-            seconds,
-            names.copy(),
-            np.zeros(len(ids), bool) | self.is_pool,
+            id=ids.copy(),
+            serial=serials,
+            spikes=spikes.copy(),
+            weight=weight.copy(),
+            covered=np.full(self.n_channels, duration - self.missed),
+            name=np.full(self.n_channels, self.names),
+            is_pool=np.full(self.n_channels, self.is_pool),
         )
 
     def order_of(self, spikes: Spikes) -> list[int]:
         """Which of these channels is each of the detector's: by id, if both have their own."""
         in_turn = list(range(self.n_channels))
-        given = [unit.id for unit in spikes.units]
-        if self.ids is None or not self.has_own_ids or None in given:
+        if self.ids is None or not (self.has_own_ids and _have_ids(spikes)):
             return in_turn
         known = self.ids.tolist()
         given = spikes.ids.tolist()
@@ -134,7 +134,8 @@ class State(abc.ABC):
             return in_turn
         if places.keys() == set(known):
             return [places[key] for key in known]
-        if moved := [key for place, key in enumerate(known) if places.get(key, place) != place]:
+        moved = [key for place, key in enumerate(known) if places.get(key, place) != place]
+        if moved:
             raise ValueError(
                 f"The units {listing(moved)} were on other channels in earlier calls, and not all "
                 "units are the same. Pass the same ones each time, silent ones as empty trains."
@@ -151,10 +152,14 @@ class State(abc.ABC):
 
     def warn_if_before_origin(self, events: Events) -> None:
         p = self.parameters
-        origin = self.parameters.seconds["origin"]
+        origin = p.seconds["origin"]
         if math.isinf(p.seconds["start"]) and events.between(1, round(origin / p.h) + 1).size:
             warn(
                 f"Spikes up to the origin, {quantity.ms(origin)}, are counted, because start=None "
                 "is no bound. NEST's default start is 0, which drops them: pass start=0 * pq.ms "
                 "for that."
             )
+
+
+def _have_ids(spikes: Spikes) -> bool:
+    return all(unit.id is not None for unit in spikes.units)

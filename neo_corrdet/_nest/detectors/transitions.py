@@ -37,7 +37,7 @@ class Neurons(NamedTuple):
 
     def named(self, numbers: Iterable[int]) -> str:
         names = [f"{key} of channel {channel}" for channel, key in self.numbers]
-        return listing([names[number] for number in numbers], 4)
+        return listing([names[number] for number in numbers], most=4)
 
     def including(self, spikes: Spikes) -> tuple["Neurons", Ints]:
         """A copy that also has these channels' neurons, and the neuron of each of their spikes."""
@@ -53,7 +53,7 @@ class Neurons(NamedTuple):
                     keys = senders.tolist()
                 own = [numbers.setdefault((channel, x), len(numbers)) for x in keys]
                 of_spikes.append(np.array(own, np.int64)[index])
-        more = 0, len(numbers) - len(self.numbers)
+        more = (0, len(numbers) - len(self.numbers))  # to pad before, and after
         last_step = np.pad(self.last_step, more, constant_values=_NEVER)
         grown = Neurons(numbers, last_step, np.pad(self.is_up, more), np.pad(self.up_since, more))
         return grown, np.concatenate(of_spikes)
@@ -123,7 +123,8 @@ def _transitions(
             f"{quantity.ms(steps[i] * h)}, but a binary neuron sends at most two. Check the "
             "resolution, and pass a pool as a list with a train per neuron."
         )
-    if (again := steps == neurons.last_step[neuron]).any():
+    again = steps == neurons.last_step[neuron]
+    if again.any():
         i = np.argmax(again)
         raise ValueError(
             f"The neuron {neurons.named([neuron[i]])} has spikes at {quantity.ms(steps[i] * h)} in "
