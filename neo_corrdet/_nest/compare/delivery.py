@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine import Bins, Events, Floats, Ints, Run, count_pairs
+from ..._inputs import intervals
 from ..detectors.parameters import Steps
 
 
@@ -22,11 +23,11 @@ class Arrivals(NamedTuple):
     neuron: Ints  # spikes with the same number are known to arrive in order
     weight: Floats
 
-    def take(self, index: np.ndarray) -> "Arrivals":
-        return Arrivals(*(array[index] for array in self))
+    def take(self, index: np.ndarray | slice) -> "Arrivals":
+        return Arrivals._make(array[index] for array in self)
 
     def between(self, start: int, stop: int) -> "Arrivals":
-        return self.take(np.arange(*np.searchsorted(self.step, [start, max(start, stop)])))
+        return self.take(slice(*np.searchsorted(self.step, [start, stop])))
 
     def events(self, n_channels: int) -> Events:
         order = np.lexsort((self.step, self.channel))
@@ -45,18 +46,15 @@ class Leeway(NamedTuple):
         return Leeway(*(a + b for a, b in zip(self, other, strict=True)))
 
 
-class Delivery:
+class Delivery(NamedTuple):
     """The spikes that a detector got, and its slices, counting window and bins, all in steps."""
 
-    def __init__(
-        self, spikes: Arrivals, n_channels: int, slice_: int, window: Steps, bins: Bins, run: Run
-    ) -> None:
-        self.spikes = spikes
-        self.n_channels = n_channels
-        self.slice = slice_
-        self.window = window
-        self.bins = bins
-        self.run = run
+    spikes: Arrivals
+    n_channels: int
+    slice_steps: int  # the first slice has the steps from 1 to this
+    window: Steps
+    bins: Bins
+    run: Run
 
     def across_border(self, border: int) -> Leeway:
         """Pairs of different neurons within one slice, of which just one is before `border`.
@@ -64,70 +62,82 @@ class Delivery:
         NEST counts a pair if the spike that arrives second is in the window. At Tstart it may
         so miss these pairs, and at Tstop it may count them.
         """
-        first = (border - 1) // self.slice * self.slice + 1
-        stop = first + self.slice
+        first = (border - 1) // self.slice_steps * self.slice_steps + 1
+        stop = first + self.slice_steps
         if border == self.window.first:
             stop = min(stop, self.window.stop)
         else:
             first = max(first, self.window.first)
-        before, after = self.spikes.between(first, border), self.spikes.between(border, stop)
-        # Two different numbers differ in a highest bit, so each such pair is in just one group.
-        total = self._count(before.take(np.arange(0)), after)
+        before = self.spikes.between(first, border)
+        after = self.spikes.between(border, stop)
         _, neurons = np.unique(np.append(before.neuron, after.neuron), return_inverse=True)
-        a, b = neurons[: len(before.step)], neurons[len(before.step) :]
+        neuron_before, neuron_after = np.split(neurons, [len(before.step)])
+        total = self._no_pairs()
+        # Two different numbers have one highest bit in which they differ. So each pair of
+        # different neurons is in one group in just one round, and a neuron never is with itself.
         for bit in range(int(neurons.max(initial=0)).bit_length()):
-            one, other = self._apart(before, a >> bit), self._apart(after, (b >> bit) ^ 1)
+            one = self._apart(before, neuron_before >> bit)
+            other = self._apart(after, (neuron_after >> bit) ^ 1)
             total += self._count(one, other) + self._count(other, one)
         return total
 
     def dropped_early(self) -> Leeway:
-        """Pairs that the pair detector may lose in its outer bins, for port 0 against port 1.
-
-        Each arrival makes the detector forget the other port's spikes that are too old for it.
-        So a spike misses the partners that are too old for any later spike of its own port and
-        slice, if that one arrives first.
-        """
-        nothing = self.spikes.take(np.arange(0))
-        total = self._count(nothing, nothing)
-        for port, reach in ((0, -self.bins.first), (1, self.bins.stop - 1)):
-            own = self.spikes.take(np.flatnonzero(self.spikes.channel == port))
-            others = self.spikes.take(np.flatnonzero(self.spikes.channel != port))
-            for late, old in self._at_risk(own, others, reach):
-                total += self._count(old, late) if port else self._count(late, old)
+        """Pairs that the pair detector may lose in its outer bins, for port 0 against port 1."""
+        references = self.spikes.take(self.spikes.channel == 0)
+        targets = self.spikes.take(self.spikes.channel == 1)
+        total = self._no_pairs()
+        for late, old in self._at_risk(references, targets, reach=-self.bins.first):
+            total += self._count(late, old)
+        for late, old in self._at_risk(targets, references, reach=self.bins.stop - 1):
+            total += self._count(old, late)
         return total
 
     def _at_risk(
         self, own: Arrivals, others: Arrivals, reach: int
     ) -> Iterator[tuple[Arrivals, Arrivals]]:
-        """Groups of late spikes, each moved apart with the partners that it may have lost."""
-        slices = (own.step - 1) // self.slice
-        numbers, group = np.unique(slices, return_inverse=True)
-        last = np.searchsorted(slices, numbers, "right") - 1
-        start = numbers * self.slice
-        first = np.searchsorted(others.step, start + 1 - reach)
-        rival = own.neuron != own.neuron[last][group]
-        runner_up = np.full(len(last), -1)
-        np.maximum.at(runner_up, group[rival], np.flatnonzero(rival))
-        counted = (own.step >= self.window.first) & (own.step < self.window.stop)
-        # The last spike of a slice can overtake all other neurons', and the last of those, its own.
-        for overtaker, overtaken in ((last, rival), (runner_up, ~rival)):
-            late = np.flatnonzero(overtaken & counted)
-            too_old = np.searchsorted(others.step, own.step[overtaker] - reach)
-            stop = np.where(overtaker >= 0, too_old, 0)
-            ranges = Events(np.arange(len(others.step)), first, np.maximum(first, stop)).packed()
-            old_groups = np.repeat(np.arange(len(last)), ranges.sizes)
-            yield (
-                self._apart(own.take(late), group[late], start),
-                self._apart(others.take(ranges.times), old_groups, start),
-            )
+        """One port's spikes that may arrive late, with the other's that are forgotten by then.
 
-    def _apart(self, spikes: Arrivals, group: Ints, start: Ints | None = None) -> Arrivals:
-        """Move each group out of the others' reach; its spikes lie near its `start`."""
-        steps = spikes.step if start is None else spikes.step - start[group]
-        return spikes._replace(step=steps + group * 2 * (self.bins.reach + self.slice))
+        A spike pairs with the other port's spikes up to `reach` steps back, and its arrival makes
+        the detector forget the older ones. So it loses partners if a later spike overtakes it,
+        which only one of the same slice and of another neuron can do. The latest does most harm.
+
+        Say that the slice is the steps 101 to 110, and the reach is 20. Neuron A fires at 102 and
+        109, neuron B at 105, and the other port at 83, 86 and 90::
+
+            round   overtaker   forgotten   late spikes     pair that may be lost
+            1       A at 109    83, 86      B at 105        105 with 86
+            2       B at 105    83          A at 102, 109   102 with 83
+
+        Two rounds are enough for any number of neurons. A is the one that fires last in the
+        slice, and B stands for all the rest. Each round yields its late and its forgotten spikes,
+        for all slices at once. Counting them drops the pairs out of reach, such as 105 with 83.
+        """
+        slices = (own.step - 1) // self.slice_steps
+        used_slices, group = np.unique(slices, return_inverse=True)
+        first_steps = used_slices * self.slice_steps + 1
+        first_in_reach = np.searchsorted(others.step, first_steps - reach)
+        last_in_slice = np.searchsorted(slices, slices, side="right") - 1
+        is_last_neuron = own.neuron == own.neuron[last_in_slice]
+
+        for overtakes in (is_last_neuron, ~is_last_neuron):
+            latest = first_steps.copy()  # a slice without an overtaker then forgets nothing
+            np.maximum.at(latest, group[overtakes], own.step[overtakes])
+            first_kept = np.searchsorted(others.step, latest - reach)
+            old_group, old = intervals.ranges(first_in_reach, first_kept)
+            late = ~overtakes & self.window.contain(own.step)
+            yield self._apart(own.take(late), group[late]), self._apart(others.take(old), old_group)
+
+    def _apart(self, spikes: Arrivals, group: Ints) -> Arrivals:
+        """Move each group out of the others' reach, so that one count pairs only within groups."""
+        return spikes._replace(step=spikes.step + group * 2 * (self.bins.reach + self.slice_steps))
+
+    def _no_pairs(self) -> Leeway:
+        nothing = self.spikes.between(0, 0)
+        return self._count(nothing, nothing)
 
     def _count(self, references: Arrivals, targets: Arrivals) -> Leeway:
-        a, b = references.events(self.n_channels), targets.events(self.n_channels)
+        a = references.events(self.n_channels)
+        b = targets.events(self.n_channels)
         signed = unsigned = count_pairs(a, b, self.bins, self.run)
         if (references.weight < 0).any() or (targets.weight < 0).any():
             a, b = (side._replace(weights=np.abs(side.weights_or_ones())) for side in (a, b))

@@ -1,5 +1,7 @@
 """What NEST's pair or matrix detector must hold after a simulation: a range for every bin."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +17,7 @@ _LOSS = (
     "With pooled sources, NEST's pair detector drops old spikes too early, and so loses pairs in "
     "the outer bins."
 )
+_FEW_ROUNDINGS = 16  # allowed to a compensated sum, whose error does not grow with its terms
 
 
 class Expectation:
@@ -30,17 +33,18 @@ class Expectation:
         self.lags = self._cleared.lags
         recorded = simulation.arrivals(self._parameters.active)
         delivered = simulation.delivered(self._parameters.active)
-        self._spikes = spikes = recorded.between(*delivered)
+        self._spikes = recorded.between(*delivered)
         self.n_left_out = len(recorded.between(delivered.stop, self._parameters.counted.stop).step)
-        self.counts, self.sums, self.n_events = self._record(spikes.weight)
-        size = np.abs(self.sums)
-        if (spikes.weight < 0).any():
-            _, size, _ = self._record(np.abs(spikes.weight))
+        weights = self._spikes.weight
+        self.counts, self.sums, self.n_events = self._record(weights)
+        size = np.abs(self.sums)  # the sum of |w1 w2|, with which rounding grows
+        if (weights < 0).any():
+            _, size, _ = self._record(np.abs(weights))
 
         self.lower = self.counts.copy()
         self.upper = self.counts.copy()
         self.doubts = {}
-        low, high = self.sums.copy(), self.sums.copy()
+        low = high = self.sums
         for cause, sign, leeway in self._leeways():
             count, total, magnitude = map(self._as_nest, leeway)
             self.doubts[cause] = count > 0
@@ -48,15 +52,17 @@ class Expectation:
                 self.upper += count
             else:
                 self.lower -= count
-            low += (sign * total - magnitude) / 2
-            high += (sign * total + magnitude) / 2
+            # The extremes: only the negative changes happen, or only the positive ones.
+            low = low + (sign * total - magnitude) / 2
+            high = high + (sign * total + magnitude) / 2
             size = size + magnitude
         # NEST's matrix sums plainly, so its rounding grows with the terms; its pair detector's not.
-        n_roundings = 16 + self.upper if self._is_matrix else 16
+        n_roundings = _FEW_ROUNDINGS + self.upper if self._is_matrix else _FEW_ROUNDINGS
         rounding = n_roundings * np.finfo(float).eps * size
         self.sums_differ = ~(np.abs(nest.sums - self.sums) <= rounding)
         self.bad_sums = ~((nest.sums >= low - rounding) & (nest.sums <= high + rounding))
-        if (factor := self._common_product()) is not None:  # then the sums follow from the counts
+        factor = self._common_product()
+        if factor is not None:  # then the sums follow from the counts
             self.bad_sums |= ~(np.abs(nest.sums - factor * nest.counts) <= rounding)
         self.bad_counts = (nest.counts < self.lower) | (nest.counts > self.upper)
         in_range = not (self.bad_counts.any() or self.bad_sums.any())
@@ -68,19 +74,17 @@ class Expectation:
         shape = self.simulation.status.counts.shape
         return state.totals.counts.reshape(shape), state.sums.reshape(shape), state.n_events
 
-    def _leeways(self) -> list[tuple[str, int, Leeway]]:
+    def _leeways(self) -> Iterator[tuple[str, int, Leeway]]:
         """Each cause, whether it adds pairs or takes them away, and which."""
         p = self._parameters
         length = self.simulation.slice_steps
         run = self.simulation.run
         delivery = Delivery(self._spikes, self._n_channels, length, p.counted, p.bins, run)
-        found = []
         for name, sign, border in (("Tstart", -1, p.counted.first), ("Tstop", 1, p.counted.stop)):
             if abs(border) < MAX_TICK and (border - 1) % length:
-                found.append((_BORDER.format(name), sign, delivery.across_border(border)))
+                yield _BORDER.format(name), sign, delivery.across_border(border)
         if not self._is_matrix and length > 1:
-            found.append((_LOSS, -1, delivery.dropped_early()))
-        return found
+            yield _LOSS, -1, delivery.dropped_early()
 
     def _as_nest(self, two_sided: NDArray) -> NDArray:
         if self._is_matrix:

@@ -18,6 +18,8 @@ from ..detectors.parameters import TIMES, Steps
 from ..detectors.spin import SpinState
 from .delivery import Arrivals
 
+_SEVERAL = "status is that of several detectors. Compare one at a time."
+
 
 class Device(NamedTuple):
     state: Any  # our class for it
@@ -46,7 +48,8 @@ def read_status(status: Any) -> Status:
         device = SPIN if is_spin else MATRIX
     names = [name for name in TIMES if name != "resolution"]  # that one is the kernel's
     results = [device.counts] if device is SPIN else [device.counts, device.sums, "n_events"]
-    if missing := [str(key) for key in (*results, *names) if key not in status]:
+    missing = [str(key) for key in (*results, *names) if key not in status]
+    if missing:
         raise ValueError(
             f"status lacks {', '.join(missing)}. Pass one of NEST's three correlation detectors, "
             "or all of its get()."
@@ -63,9 +66,6 @@ def read_status(status: Any) -> Status:
         np.array(status.get(device.sums, counts), float),
         np.array(status.get("n_events", np.zeros(len(counts))), np.int64, ndmin=1),
     )
-
-
-_SEVERAL = "status is that of several detectors. Compare one at a time."
 
 
 def _as_mapping(status: Any) -> Mapping:
@@ -111,7 +111,9 @@ class Simulation(NamedTuple):
     def delivered(self, active: Steps) -> Steps:
         """The steps whose spikes the detector has seen, of those that exist for it."""
         n_steps = quantity.multiple(self.t_sim, self.resolution, "t_sim", "the resolution")
-        n_slices = (n_steps if self.delivers_last_slice else n_steps - 1) // self.slice_steps
+        if not self.delivers_last_slice:
+            n_steps -= 1
+        n_slices = n_steps // self.slice_steps
         return Steps(active.first, min(active.stop, n_slices * self.slice_steps + 1))
 
     def new_state(self) -> Any:
@@ -124,8 +126,9 @@ class Simulation(NamedTuple):
                 "channels. Pass a SpikeTrain or a list of them for each port."
             )
         times = nest.times | {"resolution": quantity.in_ms(self.resolution)}
+        kind = nest.device.state
         try:
-            state = nest.device.state.cleared(nest.device.state.checked(times), n_channels)
+            state = kind.cleared(kind.checked(times), n_channels)
         except ValueError as error:
             raise ValueError(
                 f"NEST cannot have run this detector at a resolution of {times['resolution']}: "
@@ -141,6 +144,7 @@ class Simulation(NamedTuple):
     def arrivals(self, active: Steps) -> Arrivals:
         """The spikes that exist for the detector, delivered or not."""
         events, unit = steps_by_train(self.spikes, self.resolution, self.weights)
+        # NEST's weights are plain numbers, which stand for one of these units.
         scales = (quantity.factor(unit, own) for own in (pq.dimensionless, pq.pA, pq.nS, pq.mV))
         weight = events.weights_or_ones() * next((x for x in scales if x is not None), 1.0)
         channel = np.repeat(self.spikes.cells // self.spikes.n_trials, events.sizes)
@@ -157,6 +161,6 @@ def _neurons_within(train: Train) -> Ints:
     """A number per spike, below their count, that is equal for the spikes of one neuron."""
     if train.senders is not None:
         return np.unique_inverse(train.senders).inverse_indices
-    if "id" in train.annotations:
+    if train.label("id") is not None:  # not neuron_id, since a dict's key may name a whole pool
         return np.zeros(len(train.times), np.int64)
     return np.arange(len(train.times))  # it may be several neurons, merged

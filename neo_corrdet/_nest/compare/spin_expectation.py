@@ -25,30 +25,28 @@ class SpinExpectation:
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
         nest = simulation.status
-        self._cleared = cleared = simulation.new_state()
-        active = cleared.parameters.active
-        delivered = simulation.delivered(active)
+        self._cleared = simulation.new_state()
+        active = self._cleared.parameters.active
         events, _ = steps_by_train(simulation.spikes, simulation.resolution, None)
-        self._neurons, neuron = cleared.neurons.including(simulation.spikes)
-        exists = (events.times >= active.first) & (events.times < active.stop)
-        arrived = exists & (events.times < delivered.stop)
-        self.n_left_out = np.count_nonzero(exists & ~arrived)
+        self._neurons, neuron = self._cleared.neurons.including(simulation.spikes)
+        arrived = simulation.delivered(active).contain(events.times)
+        self.n_left_out = np.count_nonzero(active.contain(events.times) & ~arrived)
         self._steps = events.times[arrived]
         self._neuron = neuron[arrived]
-        self._port = self._neurons.channels[self._neuron]
         self.counts = self._count(np.ones(len(self._steps), bool))
-        self.lags = cleared.lags
+        self.lags = self._cleared.lags
         neurons_by_port = np.bincount(self._neurons.channels[np.unique(self._neuron)])
         self.pooled_ports = np.flatnonzero(neurons_by_port > 1).tolist()
 
-        self.lower, self.upper = self.counts, self.counts.copy()
+        self.lower = self.counts
+        self.upper = self.counts.copy()
         self.doubts: dict[str, np.ndarray] = {}
-        own_time = np.diagonal(self.counts - nest.counts)[len(self.lags) // 2]
-        if own_time.any() and not self.pooled_ports:
-            self._allow_for_last_pulse(int(np.argmax(own_time)))
-        loss = self._most_lost_to_hidden_ups()
-        most = self.lower
-        self.lower = np.maximum(most - loss, 0)
+        # A port with itself at lag 0 is the time that it was up.
+        time_missed = np.diagonal(self.counts - nest.counts)[len(self.lags) // 2]
+        if time_missed.any() and not self.pooled_ports:
+            self._allow_for_last_pulse(int(np.argmax(time_missed)))
+        most = self.lower  # a last pulse that is missed is missed whole
+        self.lower = np.maximum(most - self._most_lost_to_hidden_ups(), 0)
         self.doubts[_HIDDEN_UP] = self.lower != most
         self.bad_counts = (nest.counts < self.lower) | (nest.counts > most)
         self.consistent = not self.bad_counts.any()
@@ -60,10 +58,10 @@ class SpinExpectation:
     def _count(self, which: np.ndarray) -> Ints:
         if not which.any():
             return self._cleared.counts
-        steps = self._steps[which]
-        neuron = self._neuron[which]
-        run = self.simulation.run
-        return self._cleared.counted(steps, neuron, self._neurons.copy(), run).counts
+        state = self._cleared.counted(
+            self._steps[which], self._neuron[which], self._neurons.copy(), self.simulation.run
+        )
+        return state.counts
 
     def _most_lost_to_hidden_ups(self) -> Ints:
         """Per pair of ports, the steps of pulses that ended out of reach before such a down."""
@@ -80,10 +78,10 @@ class SpinExpectation:
 
     def _allow_for_last_pulse(self, port: int) -> None:
         """Within a slice events arrive neuron by neuron, so any neuron's last may be the last."""
-        own = self._port == port
-        slices = (self._steps - 1) // self.simulation.slice_steps
+        own = self._neurons.channels[self._neuron] == port
         if not own.any():
             return
+        slices = (self._steps - 1) // self.simulation.slice_steps
         last = own & (self._steps == self._steps[own].max())
         is_down = np.count_nonzero(last) == 1
         if is_down and slices[last] == slices.max():

@@ -33,6 +33,7 @@ _LEFT_OUT = (
     "Spikes left out: {:,}, which NEST had not yet delivered at t_sim, as it holds back the last "
     "slice of min_delay. A detector that records them too can give other numbers than NEST's."
 )
+_BINS_SHOWN = 8  # in a line of the report
 _USUAL_RESOLUTIONS = (0.1, 0.01, 0.001, 1.0, 0.5, 0.25, 0.2, 0.125, 0.05, 0.025, 0.02, 0.005)  # ms
 
 
@@ -166,9 +167,8 @@ def compare_with_nest(
 
 
 def _expectation(simulation: Simulation) -> Expected:
-    return (
-        SpinExpectation(simulation) if simulation.status.device is SPIN else Expectation(simulation)
-    )
+    kind = SpinExpectation if simulation.status.device is SPIN else Expectation
+    return kind(simulation)
 
 
 def _bins(ours: Expected, where: NDArray) -> str:
@@ -177,7 +177,7 @@ def _bins(ours: Expected, where: NDArray) -> str:
     names = [
         f"{''.join(f'[{i}]' for i in index)} at {ours.lags[index[-1]].item():g} ms "
         f"({difference[tuple(index)]:+d})"
-        for index in np.argwhere(where)[:8].tolist()
+        for index in np.argwhere(where)[:_BINS_SHOWN].tolist()
     ]
     if where.sum() > len(names):
         names.append("…")
@@ -186,15 +186,17 @@ def _bins(ours: Expected, where: NDArray) -> str:
 
 def _departures(ours: Expected, differs: NDArray) -> Iterator[str]:
     for cause, in_doubt in ours.doubts.items():
-        if (where := differs & in_doubt).any():
+        where = differs & in_doubt
+        if where.any():
             yield f"{cause} This touches {_bins(ours, where)}."
 
 
 def _faults(ours: Expected) -> Iterator[str]:
     nest = ours.simulation.status
-    if len(ports := np.flatnonzero(nest.n_events != ours.n_events)):
+    ports = np.flatnonzero(nest.n_events != ours.n_events)
+    if len(ports):
         found = [f"port {i} has {nest.n_events[i]} in NEST, {ours.n_events[i]} here" for i in ports]
-        yield f"n_events differs, which no order of delivery can cause: {listing(found, 4)}."
+        yield f"n_events differs, which no order of delivery can cause: {listing(found, most=4)}."
     if ours.bad_counts.any():
         yield f"The counts are outside the allowed range in {_bins(ours, ours.bad_counts)}."
     elif ours.bad_sums.any():
@@ -204,7 +206,7 @@ def _faults(ours: Expected) -> Iterator[str]:
 def _likely_cause(ours: Expected) -> str:
     """A common mistake that would explain the mismatch, if possible checked by counting again."""
     simulation = ours.simulation
-    nest = ours.simulation.status
+    nest = simulation.status
     if isinstance(ours, SpinExpectation) and ours.pooled_ports:
         return (
             f"Ports {listing(ours.pooled_ports)} have several neurons. NEST keeps one state per "
@@ -212,11 +214,9 @@ def _likely_cause(ours: Expected) -> str:
             "NEST, give each neuron a port of its own."
         )
     if np.array_equal(nest.n_events, ours.n_events) and not ours.bad_counts.any():
-        fit = "The counts fit, so check `weights` against the connections to the detector"
-        return (
-            f"{fit}; none were given, which means 1." if simulation.weights is None else f"{fit}."
-        )
-    for hint, variant in _variants(simulation, ours):
+        note = "; none were given, which means 1" if simulation.weights is None else ""
+        return f"The counts fit, so check `weights` against the connections to the detector{note}."
+    for hint, variant in _variants(ours):
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             if _expectation(variant).consistent:  # an error: NEST cannot have run that way
                 return hint
@@ -235,13 +235,16 @@ def _likely_cause(ours: Expected) -> str:
     )
 
 
-def _variants(simulation: Simulation, ours: Expected) -> Iterator[tuple[str, Simulation]]:
-    theirs = np.argsort(simulation.status.n_events, kind="stable")
-    order = np.argsort(ours.n_events, kind="stable")[np.argsort(theirs)]
-    order = np.array([1, 0]) if len(order) == 2 else order
-    if simulation.status.n_events.any() and np.array_equal(
-        ours.n_events[order], simulation.status.n_events
-    ):
+def _variants(ours: Expected) -> Iterator[tuple[str, Simulation]]:
+    """The simulation as it would be without each common mistake, and what to say if that fits."""
+    simulation = ours.simulation
+    n_events = simulation.status.n_events
+    # Match each port with the channel that has the same rank in its number of spikes.
+    ranks = np.argsort(np.argsort(n_events, kind="stable"))
+    order = np.argsort(ours.n_events, kind="stable")[ranks]
+    if len(order) == 2:  # these may be swapped even if they have equally many
+        order = np.array([1, 0])
+    if n_events.any() and np.array_equal(ours.n_events[order], n_events):
         hint = f"The ports are swapped: it fits with the channels in the order {order.tolist()}."
         yield hint, simulation._replace(order=order)
     yield (
@@ -250,8 +253,9 @@ def _variants(simulation: Simulation, ours: Expected) -> Iterator[tuple[str, Sim
         simulation._replace(t_sim=simulation.t_sim + simulation.min_delay + simulation.resolution),
     )
     for step in _USUAL_RESOLUTIONS:
-        if not np.isclose(step * 1e-3, simulation.resolution, atol=0):
+        h = step * 1e-3
+        if not np.isclose(h, simulation.resolution, atol=0):
             hint = f"It fits with another resolution, {step} ms. Pass the kernel's."
-            yield hint, simulation._replace(resolution=step * 1e-3)
+            yield hint, simulation._replace(resolution=h)
             if simulation.min_delay == simulation.resolution:
-                yield hint, simulation._replace(resolution=step * 1e-3, min_delay=step * 1e-3)
+                yield hint, simulation._replace(resolution=h, min_delay=h)
