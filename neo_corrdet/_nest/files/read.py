@@ -138,7 +138,8 @@ def _find(paths: Any) -> dict[Path, bool]:
             matches = [x for x in inside if not x.name.startswith(".")]
         else:
             matches = list(map(Path, glob.glob(str(path), recursive=True)))
-        if not (files := sorted(x.resolve() for x in matches if x.is_file())):
+        files = [x.resolve() for x in matches if x.is_file()]
+        if not files:
             raise FileNotFoundError(f"There is no spike file (.dat or .gdf) at {entry}.")
         found = dict.fromkeys(files, False) | found
     if not found:
@@ -148,26 +149,26 @@ def _find(paths: Any) -> dict[Path, bool]:
 
 def _recorders(files: dict[Path, Rows]) -> dict[int, str]:
     """Each sender's recorder. Warns if two files have the same neuron at the same time."""
-    first: dict[int, str] = {}
-    spans: dict[str, tuple[float, float]] = {}
+    first: dict[int, Path] = {}  # the first file that has each sender
+    spans: dict[Path, tuple[float, float]] = {}
     twice = {}
     for path, rows in files.items():
         if not len(rows.times):
             continue
-        name = str(path)
         own = distinct(rows.senders).tolist()
-        start, stop = spans[name] = rows.times.min(), rows.times.max()
+        start, stop = rows.times.min(), rows.times.max()
+        spans[path] = start, stop
         for sender in sorted(first.keys() & own):
             other_start, other_stop = spans[first[sender]]
             if start <= other_stop and other_start <= stop:
-                twice[sender] = first[sender], name
-        first.update(dict.fromkeys(set(own).difference(first), name))
+                twice[sender] = f"{first[sender].name} and {path.name}"
+        first.update(dict.fromkeys(set(own).difference(first), path))
     if twice:
-        example = " and ".join(Path(name).name for name in next(iter(twice.values())))
+        example = next(iter(twice.values()))
         warn(
             f"Senders {listing(list(twice))} are in the files of several recorders or runs, such "
             f"as {example}, and their trains have the spikes of all of them. "
             "If these repeat each other, or some are left from an earlier run, leave them out."
         )
-    recorders = {name: re.sub(r"-\d+$", "", Path(name).stem) for name in spans}
-    return {sender: recorders[name] for sender, name in first.items()}
+    recorders = {path: re.sub(r"-\d+$", "", path.stem) for path in spans}  # without the thread
+    return {sender: recorders[path] for sender, path in first.items()}

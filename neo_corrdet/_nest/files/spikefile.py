@@ -13,6 +13,15 @@ from .table import Table
 from .text import NotSpikesError
 
 _ADD_HEADER = "If it does hold spikes, the sender first, add the header 'sender time_ms'."
+_FEWEST_SAMPLES = 5  # of a neuron; fewer are too few to take the file for a meter's
+_NEST_DIGIT = 1e-3  # ms; the last one that NEST prints by default
+_WHOLE = 1e-9  # a ratio this near to a whole number is one, but for floating-point error
+
+# Printing moves a number by up to half of its last digit. These add a margin to that.
+_OFFSET_ROUNDING = 0.51
+_TIME_ROUNDING = 0.500001
+
+_LARGEST_OFFSET = 1 - 1e-4  # of a step; further from the step before than STEP_TOLERANCE
 
 
 def read_rows(table: Table, resolution: float | None, run: Run, advance: Advance) -> Rows:
@@ -56,7 +65,7 @@ def _check_that_these_are_spikes(table: Table, senders: Ints, times: Floats) -> 
 def _look_sampled(senders: Ints, values: Floats) -> bool:
     """A meter has equally many values of each neuron. A neuron's spike times only rise."""
     own = values[senders == senders[0]]
-    if len(own) < 5 or (np.diff(own) > 0).all():
+    if len(own) < _FEWEST_SAMPLES or (np.diff(own) > 0).all():
         return False
     _, n_rows = np.unique(senders, return_counts=True)
     return bool((n_rows == len(own)).all())
@@ -66,15 +75,14 @@ def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) 
     if not len(steps):
         return np.empty(0)
     if h is None:
-        doubt = (
-            " (or whole ms: then the resolution is 1 * pq.ms)" if "time_ms" in table.names else ""
-        )
+        may_be_ms = "time_ms" in table.names
+        doubt = " (or whole ms: then the resolution is 1 * pq.ms)" if may_be_ms else ""
         raise ValueError(
             f"{table.at(0)}: the times are in steps{doubt}, and the file does not say how long a "
             "step is. Pass the simulation's, for example resolution=0.1 * pq.ms."
         )
     digit = 10.0 ** -max(table.decimals or 0, 1)
-    misfits = (offsets < 0) | (offsets > h + 0.51 * max(digit, 1e-3))
+    misfits = (offsets < 0) | (offsets > h + _OFFSET_ROUNDING * max(digit, _NEST_DIGIT))
     if misfits.any():
         row = int(np.argmax(misfits))
         raise ValueError(
@@ -82,7 +90,7 @@ def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) 
             "Pass the resolution that the simulation had."
         )
     # The step is exact and the offset is rounded, perhaps up to a whole step.
-    return steps * h - np.minimum(offsets, h * (1 - 1e-4))
+    return steps * h - np.minimum(offsets, h * _LARGEST_OFFSET)
 
 
 def _onto_steps(table: Table, times: Floats, h: float) -> Floats:
@@ -90,13 +98,13 @@ def _onto_steps(table: Table, times: Floats, h: float) -> Floats:
     decimals = table.decimals or 0
     digit = 10.0**-decimals
     digits_per_step = h * 10.0**decimals
-    if digits_per_step < 1 - 1e-9:
+    if digits_per_step < 1 - _WHOLE:
         warn(
             f"{table.path} has times with {decimals} decimals, which cannot tell steps of {h:g} ms "
             "apart, so spikes may be on the wrong step. Record with a higher precision, or with "
             "time_in_steps=True."
         )
-    elif abs(digits_per_step - round(digits_per_step)) < 1e-9:  # steps are printed exactly
+    elif abs(digits_per_step - round(digits_per_step)) < _WHOLE:  # steps are printed exactly
         return times
     nearest = np.rint(times / h) * h
-    return np.where(np.abs(times - nearest) <= digit * 0.500001, nearest, times)
+    return np.where(np.abs(times - nearest) <= digit * _TIME_ROUNDING, nearest, times)

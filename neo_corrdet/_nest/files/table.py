@@ -27,7 +27,16 @@ _COMMENT = re.compile(r'^[ \t"]*#(?!N/A|[A-Z/0]{3,5}[!?]).*', re.MULTILINE)
 _PYNN_VARIABLE = re.compile(r"#\s*variable\s*=\s*(\w+)")
 _PYNN_FIRST_ID = re.compile(r"#\s*first_id\s*=\s*(\d+)")
 _NEST_2_STEPS = re.compile(r"\s*\d+\s+\d+\s+\d+\.\d*(e-\d+)?\s*")  # sender, step and offset
+_CLOSED = re.compile(r"[\n\t][\s;,]*$")  # a line break, or NEST 2's tab, after the last number
 _SKIP = "put a # before it, which skips it"
+
+_NEST_DECIMALS = 3  # what it prints by default
+_MOST_DECIMALS = 12  # where the search for them ends
+_MANY_TIMES = 20  # more different times than this hardly all end in 0 by chance
+_LAST_ROWS = 50  # that show how many decimals the very last should have
+_ENDING = 4096  # characters, which hold that many of NEST's rows
+_CLOSING = 64  # characters in which to look for _CLOSED
+_QUOTED = 60  # characters of a row in a message
 
 
 def _words(line: str) -> list[str]:
@@ -62,7 +71,7 @@ class Table:
         titles = []
         for match in _LINE.finditer(self.text):
             line = match.group()
-            words = _words(match.group())
+            words = _words(line)
             if words and all(map(_NUMBER.fullmatch, words)):
                 break
             if variable := _PYNN_VARIABLE.match(line):
@@ -78,7 +87,7 @@ class Table:
                     titles.append((self.first_line, line))
             if line:
                 self.start = match.end()
-                self.first_line = self.first_line + 1
+                self.first_line += 1
         if not self.has_header:
             self._check_titles(titles, has_rows=self.start < len(self.text))
 
@@ -116,9 +125,10 @@ class Table:
             cells = [cell for cell in re.split(r"[\t;|,]", line) if cell.strip()]
             if len(cells) > 1 or re.search(r"\btime|^\W*\d", line.lower()) or not has_rows:
                 ours = self.is_gdf or "sender" in line.lower()
-                raise (ValueError if ours else NotSpikesError)(
-                    f"{self.path}, line {number}: {line.strip()[:60]!r} is neither a spike nor a "
-                    "spike file's header. If the rows are spikes in ms, name their columns "
+                error = ValueError if ours else NotSpikesError
+                raise error(
+                    f"{self.path}, line {number}: {line.strip()[:_QUOTED]!r} is neither a spike "
+                    "nor a spike file's header. If the rows are spikes in ms, name their columns "
                     f"'sender' and 'time_ms', in their order. If this is a title, {_SKIP}."
                 )
 
@@ -149,7 +159,7 @@ class Table:
             if all(decimals.get(name, -1) < 0 for name in _WHOLE_COLUMNS):
                 most = int(max(decimals.values()))
                 self.decimals = None if most < 0 else most
-                self._check_ending(self.text[max(self.start, len(self.text) - 4096) :])
+                self._check_ending(self.text[max(self.start, len(self.text) - _ENDING) :])
                 return columns
         return self._unusual_columns()
 
@@ -170,9 +180,8 @@ class Table:
             self._find_fault()
         self._check_ending(self.body)
         if "." in text or "," in text:
-            self.decimals = _decimals(
-                table["time_ms" if "time_ms" in self.names else "time_offset"]
-            )
+            with_decimals = "time_ms" if "time_ms" in self.names else "time_offset"
+            self.decimals = _decimals(table[with_decimals])
         return {name: table[name] for name in self.names}
 
     def _find_fault(self) -> None:
@@ -183,13 +192,16 @@ class Table:
             place = f"{self.path}, line {number}"
             if len(cells) != len(self.names):
                 foreign = i == 0 and not (self.has_header or self.is_gdf)
-                raise (NotSpikesError if foreign else ValueError)(
+                error = NotSpikesError if foreign else ValueError
+                raise error(
                     f"{place}: expected {len(self.names)} values ({', '.join(self.names)}), but "
-                    f"{line.strip()[:60]!r} has {len(cells)}. The row is truncated or damaged, or "
-                    f"this is not a spike file. Mend the row, or {_SKIP}. {self._header_advice()}"
+                    f"{line.strip()[:_QUOTED]!r} has {len(cells)}. The row is truncated or "
+                    f"damaged, or this is not a spike file. Mend the row, or {_SKIP}. "
+                    f"{self._header_advice()}"
                 )
             for name, cell in zip(self.names, cells, strict=True):
-                if (wanted := _what_is_wanted(name, cell)) is not None:
+                wanted = _what_is_wanted(name, cell)
+                if wanted:
                     raise ValueError(
                         f"{place}: {name} must be {wanted}, but it is {cell[:30]!r}. Mend the "
                         f"row; save numbers without thousands separators. {self._header_advice()}"
@@ -211,18 +223,10 @@ class Table:
 
     def _check_ending(self, ending: str) -> None:
         """Refuse a last row that was cut inside its last number, and so still looks like a row."""
-        rows = self.plain(ending).rstrip().rsplit("\n", 50)[-50:]
-        ends = [row.split()[-1] for row in rows if row.strip()]
-        if not ends:
-            return
-        *before, last = (len(re.split("[.,]", end + ".")[1]) for end in ends)
-        usual = before[0] if len(set(before)) == 1 else None
-        if re.search(r"[\n\t][\s;,]*$", ending[-64:]):
-            padded = len(before) > 1 and any(end.endswith("0") for end in ends[:-1])
-            whole = not (padded and usual is not None and usual >= 3 and last < usual)
-        else:
-            whole = last == usual > 0 if usual is not None else last >= max([3, *before])
-        if not whole:
+        rows = self.plain(ending).rstrip().rsplit("\n", _LAST_ROWS)[-_LAST_ROWS:]
+        last_column = [row.split()[-1] for row in rows if row.strip()]
+        is_closed = bool(_CLOSED.search(ending[-_CLOSING:]))
+        if last_column and _looks_cut(last_column, is_closed):
             *_, (number, line) = self.rows()
             raise ValueError(
                 f"{self.path}, line {number}: the last row, {line.strip()!r}, looks truncated. "
@@ -231,13 +235,40 @@ class Table:
             )
 
 
+def _looks_cut(numbers: list[str], is_closed: bool) -> bool:
+    """Whether the last of these numbers has lost digits, to judge by the others' decimals.
+
+    ======================  ======================  ========================================
+    after the last number   the others              the last is cut if it has
+    ======================  ======================  ========================================
+    a line break            are padded: 1.200       fewer decimals
+    a line break            are not                 (never)
+    nothing                 have equally many       another number of decimals, or none
+    nothing                 differ, or are missing  fewer than any of them, or than NEST's 3
+    ======================  ======================  ========================================
+    """
+    *others, last = (len(re.split("[.,]", number + ".")[1]) for number in numbers)
+    are_alike = len(set(others)) == 1
+    if is_closed:  # an editor may have added the line break to a row that was cut
+        has_zeros = any(number.endswith("0") for number in numbers[:-1])
+        are_padded = are_alike and has_zeros and len(others) > 1 and others[0] >= _NEST_DECIMALS
+        return are_padded and last < others[0]
+    if are_alike:
+        return last != others[0] or last == 0
+    return last < max([_NEST_DECIMALS, *others])
+
+
 def _decimals(times: NDArray) -> int:
     """How many decimals these were printed with, before another program respelled them.
 
     Trailing zeros are gone by then, so it takes many times to be sure of fewer than NEST's three.
     """
-    fewest = 1 if len(np.unique(times[:1000])) > 20 else 3
-    return next((n for n in range(fewest, 12) if np.array_equal(times, times.round(n))), 12)
+    n_different = len(np.unique(times[:1000]))  # a sample, to save time
+    fewest = 1 if n_different > _MANY_TIMES else _NEST_DECIMALS
+    for decimals in range(fewest, _MOST_DECIMALS):
+        if np.array_equal(times, times.round(decimals)):
+            return decimals
+    return _MOST_DECIMALS
 
 
 def _load(text: str, kinds: list) -> NDArray:

@@ -10,6 +10,7 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD = 64  # characters at the start, which tell text from binary data
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _EVENTS = "and pass its times and senders to spiketrains_from_events"
 _BINARY = {  # by their first bytes
@@ -28,10 +29,10 @@ class NotSpikesError(ValueError):
 def read_text(path: Path) -> str:
     """With plain blanks and line breaks."""
     with path.open("rb") as file:
-        head = file.read(512)
-    encoding = _encoding(head)
+        head = file.read(8 * _HEAD)  # more than that many characters take in any encoding
+    encoding = _encoding(head[:_HEAD])
     kind = next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
-    if kind or _CONTROL.search(head.decode(encoding, errors="replace")[:64]):
+    if kind or _CONTROL.search(head.decode(encoding, errors="replace")[:_HEAD]):
         kind = kind or f"binary. Read it with its format's own library, {_EVENTS}"
         raise NotSpikesError(f"{path}, line 1: this is not NEST's ASCII format, but {kind}.")
     # Only a title can have letters outside ASCII. Anywhere else, their stand-in is refused.
@@ -45,6 +46,6 @@ def _encoding(head: bytes) -> str:
     for bom, name in _BOMS:
         if head.startswith(bom):
             return name
-    if head[:64].count(0) > len(head[:64]) / 3:
+    if head.count(0) > len(head) / 3:  # in UTF-16, every other byte of ASCII text is 0
         return "utf-16-be" if head[0] == 0 else "utf-16-le"
     return "utf-8"
