@@ -7,10 +7,9 @@ counts that cannot overflow.
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal
 
@@ -23,7 +22,9 @@ from elephant.utils import check_neo_consistency
 from numpy.typing import NDArray
 
 from .._engine import Run
+from .._inputs import quantity
 from .._inputs.trains import is_train
+from .._recording.reading import read_recording
 from .._types import Intervals, SpikeSource
 from ._binned import BadArgumentError, binned_cch
 from ._tiling import tiling_coefficients
@@ -90,12 +91,31 @@ def cross_correlation_histogram(
         The lags, in bins.
     """
     trains = binned_spiketrain_i, binned_spiketrain_j
-    options = window, border_correction, binary, kernel, cross_correlation_coefficient
-    with _errors_of_elephant(trains, window, kernel):
+    if not all(isinstance(train, BinnedSpikeTrain) for train in trains):
+        raise TypeError(
+            "Both trains must be an elephant BinnedSpikeTrain. Bin them first, or pass "
+            "SpikeTrains to neo_corrdet.correlograms()."
+        )
+    try:
         if any(train.shape[0] != 1 for train in trains):
             raise BadArgumentError("Pass one row each, or use cross_correlation_histograms().")
-        run = Run(n_jobs, executor, progress)
-        return binned_cch(binned_spiketrain_i, binned_spiketrain_j, *options, run)
+        return binned_cch(
+            *trains,
+            window=window,
+            border_correction=border_correction,
+            binary=binary,
+            kernel=kernel,
+            coefficient=cross_correlation_coefficient,
+            run=Run(n_jobs, executor, progress),
+        )
+    except BadArgumentError as ours:
+        # Answer with elephant's very error, which callers may be matching.
+        try:
+            _elephants_cch(*(train.copy() for train in trains), window=window, kernel=kernel)
+        except ValueError as theirs:
+            theirs.add_note(str(ours))
+            raise theirs from None
+        raise
 
 
 cch = cross_correlation_histogram
@@ -142,32 +162,20 @@ def cross_correlation_histograms(
                 f"{name} must be an elephant BinnedSpikeTrain, but it is a {type(value).__name__}. "
                 "Give window as a keyword. For SpikeTrains, use neo_corrdet.correlograms()."
             )
-    options = window, border_correction, binary, kernel, cross_correlation_coefficient
-    run = Run(n_jobs, executor, progress)
-    signal, lags = binned_cch(binned_spiketrains, targets, *options, run)
+    signal, lags = binned_cch(
+        binned_spiketrains,
+        targets,
+        window=window,
+        border_correction=border_correction,
+        binary=binary,
+        kernel=kernel,
+        coefficient=cross_correlation_coefficient,
+        run=Run(n_jobs, executor, progress),
+    )
     rows, columns = np.divmod(np.arange(signal.shape[1]), targets.shape[0])
     signal.name = "cross-correlation histograms"
     signal.array_annotate(reference_index=rows, target_index=columns)
     return signal, lags
-
-
-@contextlib.contextmanager
-def _errors_of_elephant(trains: tuple, window: Any, kernel: Any) -> Iterator[None]:
-    """Answer bad arguments with elephant's very error, which callers may be matching."""
-    if not all(isinstance(train, BinnedSpikeTrain) for train in trains):
-        raise TypeError(
-            "Both trains must be an elephant BinnedSpikeTrain. Bin them first, or pass "
-            "SpikeTrains to neo_corrdet.correlograms()."
-        )
-    try:
-        yield
-    except BadArgumentError as ours:
-        try:
-            _elephants_cch(*(train.copy() for train in trains), window=window, kernel=kernel)
-        except ValueError as theirs:
-            theirs.add_note(str(ours))
-            raise theirs from None
-        raise
 
 
 def spike_time_tiling_coefficient(
@@ -207,9 +215,7 @@ def spike_time_tiling_coefficient(
     trains = [spiketrain_j, spiketrain_i]
     if all(isinstance(x, neo.SpikeTrain) for x in trains) or not all(map(is_train, trains)):
         check_neo_consistency(trains, neo.SpikeTrain)
-    return float(
-        tiling_coefficients(spiketrain_i, spiketrain_j, dt, None, None, None, Run()).item()
-    )
+    return spike_time_tiling_coefficients(spiketrain_i, spiketrain_j, dt=dt).item()
 
 
 sttc = spike_time_tiling_coefficient
@@ -244,7 +250,18 @@ def spike_time_tiling_coefficients(
         The coefficients, with the units in the order that ``correlograms`` gives them.
     """
     run = Run(n_jobs, executor, progress)
-    return tiling_coefficients(spiketrains, targets, dt, epochs, exclude, sampling_rate, run)
+    tile = 2 * quantity.positive(dt, "s", "dt") * pq.s
+    recording = read_recording(
+        spiketrains,
+        targets,
+        bin_size=tile,  # which gives a grid with the tile's ends on it
+        max_lag=0 * pq.s,
+        epochs=epochs,
+        exclude=exclude,
+        sampling_rate=sampling_rate,
+        has_lags=False,
+    )
+    return tiling_coefficients(recording, run)
 
 
 def _without_overflow(function: Callable) -> Callable:

@@ -12,6 +12,8 @@ from .._engine.binned import correlate_bins
 from .._inputs import quantity
 from .._warn import warn
 
+_CLOSE = 1e-5  # relative; that of np.isclose, with which elephant compares bin sizes and starts
+
 
 class BadArgumentError(ValueError):
     """An argument that elephant refuses too."""
@@ -20,6 +22,7 @@ class BadArgumentError(ValueError):
 def binned_cch(
     first: Any,
     second: Any,
+    *,
     window: Any,
     border_correction: bool,
     binary: bool,
@@ -31,30 +34,35 @@ def binned_cch(
     shift = _shift(first, second)
     lengths = (first.n_bins, second.n_bins)
     low, high = _index_lags(window, shift, *lengths)
-    if kernel is not None and len(kernel) > high - low + 1:
-        raise BadArgumentError(
-            f"Use a kernel no longer than the histogram's {high - low + 1} bins."
-        )
+    n_lags = high - low + 1
+    if kernel is not None and len(kernel) > n_lags:
+        raise BadArgumentError(f"Use a kernel no longer than the histogram's {n_lags} bins.")
     a = _occupied_bins(first, binary)
     b = a if second is first else _occupied_bins(second, binary)
-    values = correlate_bins(a, b, Bins(low, 1, high - low + 1), run)
+    values = correlate_bins(a, b, Bins(low, 1, n_lags), run)
     if border_correction and isinstance(window, str) and window == "valid":
         warn("Border correction does not have any effect with window='valid': nothing overhangs.")
     elif border_correction:
         values *= _border_factors(np.arange(low, high + 1), *lengths)
     if kernel is not None:
-        for row in values.reshape(-1, values.shape[2]):
+        for row in values.reshape(-1, n_lags):
             row[:] = np.convolve(row, np.divide(kernel, np.sum(kernel)), mode="same")
     if coefficient:
-        (sum_a, spread_a), (sum_b, spread_b) = (_moments(x, max(lengths)) for x in (a, b))
-        values -= np.outer(sum_a, sum_b)[:, :, None] / max(lengths)
+        n_bins = max(lengths)
+        sum_a, spread_a = _moments(a, n_bins)
+        sum_b, spread_b = _moments(b, n_bins)
+        values -= np.outer(sum_a, sum_b)[:, :, None] / n_bins
         values /= np.sqrt(np.outer(spread_a, spread_b))[:, :, None]
-    parameters = {"window": window, "border_correction": border_correction, "binary": binary}
-    parameters["kernel"] = kernel is not None
-    parameters["normalization"] = "normalized" if coefficient else "counts"
+    parameters = {
+        "window": window,
+        "border_correction": border_correction,
+        "binary": binary,
+        "kernel": kernel is not None,
+        "normalization": "normalized" if coefficient else "counts",
+    }
     bin_size = first.bin_size
     signal = neo.AnalogSignal(
-        values.reshape(-1, values.shape[2]).T,
+        values.reshape(-1, n_lags).T,
         units=pq.dimensionless,
         t_start=pq.Quantity((low + shift - 0.5) * bin_size.item(), bin_size.dimensionality),
         sampling_period=bin_size,
@@ -66,11 +74,11 @@ def binned_cch(
 def _shift(first: Any, second: Any) -> int:
     """By how many bins the second starts later."""
     size, other_size = (quantity.scalar(x.bin_size, "s", "bin_size") for x in (first, second))
-    if abs(size - other_size) > 1e-5 * other_size:
+    if abs(size - other_size) > _CLOSE * other_size:
         raise BadArgumentError(f"Use one bin size, not {first.bin_size} and {second.bin_size}.")
     start, other_start = (quantity.scalar(x.t_start, "s", "t_start") for x in (first, second))
     shift = (other_start - start) / size
-    if abs(shift - round(shift)) > quantity.STEP_TOLERANCE + 1e-5 * abs(round(shift)):
+    if abs(shift - round(shift)) > quantity.STEP_TOLERANCE + _CLOSE * abs(round(shift)):
         raise BadArgumentError(f"The t_starts are {shift:g} bins apart. Make that a whole number.")
     return round(shift)
 
@@ -113,5 +121,6 @@ def _moments(rows: Events, n_bins: int) -> tuple[NDArray, NDArray]:
     """Each row's sum, and its sum of squared deviations."""
     row = np.repeat(np.arange(rows.n_channels), rows.sizes)
     counts = rows.weights_or_ones()
-    total, squares = (np.bincount(row, x, rows.n_channels) for x in (counts, counts**2))
+    total = np.bincount(row, counts, rows.n_channels)
+    squares = np.bincount(row, counts**2, rows.n_channels)
     return total, squares - total**2 / n_bins

@@ -1,34 +1,16 @@
 """The spike time tiling coefficient."""
 
-from typing import Any
-
 import numpy as np
-import quantities as pq
 
 from .._counting.tally import side_of
 from .._engine import Floats, Run
 from .._engine.tiles import count_tiled, tiled_time
-from .._inputs import quantity
-from .._recording.reading import read_recording
 from .._recording.recording import Raster, Recording
 from .._result.normalize import warn_if_not_covered
 
 
-def tiling_coefficients(
-    spiketrains: Any, targets: Any, dt: Any, epochs: Any, exclude: Any, sampling_rate: Any, run: Run
-) -> Floats:
-    seconds = quantity.positive(dt, "s", "dt")
-    tile = pq.Quantity(2 * seconds, pq.s)  # as a bin, which gives a grid with its ends on it
-    recording = read_recording(
-        spiketrains,
-        targets,
-        bin_size=tile,
-        max_lag=0 * pq.s,
-        epochs=epochs,
-        exclude=exclude,
-        sampling_rate=sampling_rate,
-        has_lags=False,
-    )
+def tiling_coefficients(recording: Recording, run: Run) -> Floats:
+    """For all pairs of a recording whose bin is one tile, from -dt to dt."""
     recording.windows.require_finite()
     recording.warn_of_doubts()
     sides = side_of(recording.references), side_of(recording.targets)
@@ -38,25 +20,22 @@ def tiling_coefficients(
     references, others = recording.end_to_end(reach + 1)
     near = count_tiled(references, others, reach, run)
     near_back = near if others is references else count_tiled(others, references, reach, run)
+    reference_time = _share_of_time(recording, recording.references)
+    target_time = _share_of_time(recording, recording.targets)
     with np.errstate(invalid="ignore"):  # a silent unit gives NaN
-        forth = _term(
-            near / references.sizes[:, None], _share_of_time(recording, recording.targets)
-        )
-        back = _term(
-            near_back / others.sizes[:, None], _share_of_time(recording, recording.references)
-        )
+        forth = _term(near / references.sizes[:, None], target_time)
+        back = _term(near_back / others.sizes[:, None], reference_time)
     return (forth + back.T) / 2
 
 
 def _reach(recording: Recording) -> int:
     """dt in ticks, and as much more as rounding can add to a lag."""
     grid = recording.axis.grid
-    bins = recording.axis.bins
-    windows = recording.windows
+    reach = recording.axis.bins.width // 2 + grid.slack
     if grid.is_a_clock:
-        return bins.width // 2 + grid.slack
-    latest = np.abs([windows.start, windows.stop]).max(initial=0)
-    return bins.width // 2 + grid.slack + int(2 * np.finfo(float).eps * latest / grid.tick)
+        return reach
+    latest = np.abs([recording.windows.start, recording.windows.stop]).max(initial=0)
+    return reach + int(2 * np.finfo(float).eps * latest / grid.tick)
 
 
 def _share_of_time(recording: Recording, raster: Raster) -> Floats:
@@ -66,7 +45,9 @@ def _share_of_time(recording: Recording, raster: Raster) -> Floats:
     starts, stops = grid.ticks(windows.start), grid.ticks(windows.stop)
     half = recording.axis.bin_seconds / 2 / grid.tick
     tiled = tiled_time(raster.events, np.tile(starts, n_units), np.tile(stops, n_units), half)
-    return tiled.reshape(raster.covered.shape).sum(axis=1) / (stops - starts).sum(dtype=float)
+    by_unit = tiled.reshape(raster.covered.shape).sum(axis=1)
+    with np.errstate(invalid="ignore"):  # no time at all gives NaN
+        return by_unit / (stops - starts).sum(dtype=float)
 
 
 def _term(spikes: Floats, time: Floats) -> Floats:

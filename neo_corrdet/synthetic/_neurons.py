@@ -136,9 +136,10 @@ def lif(
     dt = quantity.positive(drive.sampling_period, "s", "the drive's sampling_period")
     membrane = Membrane.of(dt, v_threshold, v_reset, E_L, v_init, tau_m, t_ref)
     start = quantity.scalar(drive.t_start, "s", "the drive's t_start") * 1e3
-    span = {"t_start": start * pq.ms, "t_stop": (start + len(drive) * (dt * 1e3)) * pq.ms}
+    step = dt * 1e3
+    span = {"t_start": start * pq.ms, "t_stop": (start + len(drive) * step) * pq.ms}
     return [
-        neo.SpikeTrain(start + np.flatnonzero(row) * (dt * 1e3), units=pq.ms, **span)
+        neo.SpikeTrain(start + np.flatnonzero(row) * step, units=pq.ms, **span)
         for row in integrate(np.ascontiguousarray(millivolts.T), membrane)
     ]
 
@@ -164,19 +165,18 @@ class Membrane(NamedTuple):
         tau_m: Any,
         t_ref: Any,
     ) -> Membrane:
-        given = {"v_threshold": v_threshold, "v_reset": v_reset, "E_L": E_L, "v_init": v_init}
-        threshold, reset, rest, start = (
-            quantity.scalar(x, "mV", name) for name, x in given.items()
-        )
+        threshold = quantity.scalar(v_threshold, "mV", "v_threshold")
+        reset = quantity.scalar(v_reset, "mV", "v_reset")
+        rest = quantity.scalar(E_L, "mV", "E_L")
+        start = quantity.scalar(v_init, "mV", "v_init")
         if reset >= threshold:
             raise ValueError(f"v_reset ({v_reset}) must be below v_threshold ({v_threshold}).")
         leak = dt / quantity.positive(tau_m, "s", "tau_m")
         if leak > 1:
             raise ValueError(f"Euler steps of {quantity.ms(dt)} overshoot. Keep dt below tau_m.")
-        pause = quantity.multiple(
-            quantity.positive(t_ref, "s", "t_ref", or_zero=True), dt, "t_ref", "dt"
-        )
-        return cls(threshold, reset, rest, start, leak, pause)
+        pause = quantity.positive(t_ref, "s", "t_ref", or_zero=True)
+        refractory_steps = quantity.multiple(pause, dt, "t_ref", "dt")
+        return cls(threshold, reset, rest, start, leak, refractory_steps)
 
 
 @kernel

@@ -16,7 +16,9 @@ from .._recording.grid import LagAxis
 Seed = int | np.random.Generator | None
 
 _GLOBAL_STATE = threading.Lock()
-_ATTEMPTS = 100
+_ATTEMPTS = 100  # at a draw that elephant does not jitter past t_stop
+_MOST_MOTHER_SPIKES = 1e18  # that can be numbered: int64 ends at 9.2e18
+_ROUNDING = 1e-12  # relative; equal rates in different units may differ by a rounding
 
 
 class _SipOptions(TypedDict, total=False):
@@ -113,19 +115,31 @@ def sip(
     """
     from elephant.spike_train_generation import single_interaction_process
 
+    # Only for their errors, which name the parameter.
     quantity.magnitudes(rate, "Hz", "rate")
     quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
     _duration(t_start, t_stop)
-    quantity.scalar(jitter, "s", "jitter"), quantity.scalar(min_delay, "s", "min_delay")
-    options = n_spiketrains, jitter, coincidences, t_start, min_delay, return_coincidences
-    own = np.random.RandomState(np.random.default_rng(seed).integers(2**32, size=8)).get_state()
+    quantity.scalar(jitter, "s", "jitter")
+    quantity.scalar(min_delay, "s", "min_delay")
+    legacy_seed = np.random.default_rng(seed).integers(2**32, size=8)
+    own = np.random.RandomState(legacy_seed).get_state()
     with _GLOBAL_STATE:
         saved = np.random.get_state()  # noqa: NPY002
         try:
             np.random.set_state(own)  # noqa: NPY002
             for _ in range(_ATTEMPTS):
                 try:
-                    return single_interaction_process(rate, coincidence_rate, t_stop, *options)
+                    return single_interaction_process(
+                        rate,
+                        coincidence_rate,
+                        t_stop,
+                        n_spiketrains=n_spiketrains,
+                        jitter=jitter,
+                        coincidences=coincidences,
+                        t_start=t_start,
+                        min_delay=min_delay,
+                        return_coincidences=return_coincidences,
+                    )
                 except ValueError as error:
                     if "The last spike" not in str(error):
                         raise
@@ -179,7 +193,7 @@ def mip(
     n = quantity.count(n_spiketrains, "n_spiketrains")
     length = _duration(t_start, t_stop) + 2 * spread
     rng = np.random.default_rng(seed)
-    if nu * length >= c * 1e18:  # more mother spikes than can be numbered: none is kept twice
+    if nu * length >= c * _MOST_MOTHER_SPIKES:  # of so many, none is kept twice
         kept = [rng.random(size) for size in rng.poisson(nu * length, n)]
     else:  # only the mother spikes that some train keeps get a time, so a small c costs nothing
         n_mother = rng.poisson(nu * length / c)
@@ -188,8 +202,9 @@ def mip(
         mother = rng.random(len(used))
         kept = [mother[np.searchsorted(used, pick)] for pick in picks]
     unit = t_stop.units
-    per_unit = quantity.scalar(t_stop.units, "s", "t_stop")
-    start, stop = quantity.scalar(t_start, "s", "t_start") / per_unit, float(t_stop.item())
+    per_unit = quantity.scalar(unit, "s", "t_stop")
+    start = quantity.scalar(t_start, "s", "t_start") / per_unit
+    stop = float(t_stop.item())
     trains = []
     for shares in kept:
         seconds = shares * length - spread + rng.uniform(-spread, spread, len(shares))
@@ -230,12 +245,11 @@ def sip_correlogram(
     """
     rates = quantity.magnitudes(rate, "Hz", "rate").ravel()
     shared = quantity.positive(coincidence_rate, "Hz", "coincidence_rate", or_zero=True)
-    if rates.size not in (1, 2) or not (rates >= shared * (1 - 1e-12)).all():
+    if rates.size not in (1, 2) or not (rates >= shared * (1 - _ROUNDING)).all():
         raise ValueError(f"rate must be one or two values of at least {shared} Hz, not {rate}.")
     axis = LagAxis.of(bin_size, max_lag)
     duration = _duration(t_start, t_stop)
-    n_side = axis.n_side
-    edges = edge_bins(n_side) * axis.bin_seconds
+    edges = edge_bins(axis.n_side) * axis.bin_seconds
 
     def under_triangle(half_base: float) -> np.ndarray:
         """Each bin's share of a triangle around lag 0."""
@@ -243,12 +257,13 @@ def sip_correlogram(
         return np.diff(x - x * np.abs(x) / 2)
 
     counts = rates[0] * rates[-1] * duration**2 * under_triangle(duration)
-    counts += shared * duration * under_triangle(2 * abs(quantity.scalar(jitter, "s", "jitter")))
+    spread = abs(quantity.scalar(jitter, "s", "jitter"))
+    counts += shared * duration * under_triangle(2 * spread)
     return neo.AnalogSignal(
         counts,
         units=pq.dimensionless,
         sampling_period=axis.bin_size,
-        t_start=(-n_side - 0.5) * axis.bin_size,
+        t_start=(-axis.n_side - 0.5) * axis.bin_size,
         name="expected correlogram",
         cch_parameters={"normalization": "counts"},
         rate=rate.copy(),

@@ -90,14 +90,14 @@ def correlation_transfer(
     de la Rocha, Doiron, Shea-Brown, Josic & Reyes (2007). Nature 448, 802–806.
     """
     inputs = np.array([quantity.fraction(c, "each correlation") for c in np.ravel(correlations)])
+    # Fill in lif's defaults, and refuse the keywords that it would.
     parameters = inspect.signature(lif).bind(None, **neuron)
     parameters.apply_defaults()
     own = {name: x for name, x in parameters.kwargs.items() if name != "g_L"}  # the drive is in mV
     noise = Noise.of(mu, sigma, t_stop, dt, own["tau_m"])
     membrane = Membrane.of(noise.dt, **own)
-    width = quantity.multiple(
-        quantity.positive(bin_size, "s", "bin_size"), noise.dt, "bin_size", "dt"
-    )
+    bin_seconds = quantity.positive(bin_size, "s", "bin_size")
+    width = quantity.multiple(bin_seconds, noise.dt, "bin_size", "dt")
     if not 0 < width <= noise.n_steps // 2:
         raise ValueError(f"t_stop ({t_stop}) must hold at least two bins of {bin_size}.")
     rng = np.random.default_rng(seed)
@@ -112,13 +112,13 @@ def correlation_transfer(
         ]
         if np.ptp(counts, axis=1).all():
             outputs[point, trial] = np.asarray(np.corrcoef(counts))[0, 1]
-    if n_left_out := np.ma.count_masked(outputs):
+    n_left_out = np.ma.count_masked(outputs)
+    if n_left_out:
         warn(
             f"In {n_left_out} of {outputs.size} trials a neuron was silent or its count constant. "
             "They are left out; raise mu, sigma or t_stop."
         )
     error = np.ma.sqrt(outputs.var(axis=1) / (outputs.count(axis=1) - 1))
     rate = n_spikes / (2 * n_trials * noise.n_steps * noise.dt) * pq.Hz
-    return CorrelationTransfer(
-        inputs, outputs.mean(axis=1).filled(np.nan), error.filled(np.nan), rate
-    )
+    mean = outputs.mean(axis=1)
+    return CorrelationTransfer(inputs, mean.filled(np.nan), error.filled(np.nan), rate)
