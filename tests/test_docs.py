@@ -13,6 +13,8 @@ import neo
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 QUICKSTART = ROOT / "examples" / "quickstart.py"

@@ -21,6 +21,7 @@ def test_importing_is_light():
     assert result.stdout == "[]\n['numba']\n"
 
 
+@pytest.mark.slow
 def test_everything_runs_without_compilation(monkeypatch, tmp_path):
     """As under a debugger or coverage."""
     (tmp_path / "a.gdf").write_text("1 1.000\n1 1.000\n2 2.000\n2 2.000\n1 4.000\n2 300.500\n")

@@ -67,6 +67,7 @@ def test_the_literal_has_every_normalization():
     assert typing.get_args(Normalization) == KINDS
 
 
+@pytest.mark.slow
 def test_mypy_finds_the_mistakes_and_nothing_else(tmp_path):
     pytest.importorskip("mypy")
     program = tmp_path / "program.py"

@@ -22,8 +22,8 @@ _POISSON_RANGE = 4  # standard deviations by which a surrogate may have more spi
 def read_baseline(baseline: Any, shown: Shown, name: str = "baseline") -> NDArray:
     """The baseline on the scale of the values that are shown, and in their shape.
 
-    A result is matched by id and scaled to the exposure. A plain array is counts. A Quantity, and
-    a single number, are on the values' scale already.
+    A result is matched by id and scaled to the exposure. A plain array is counts. A single number,
+    and a Quantity with a unit, are on the values' scale already.
     """
     is_result = isinstance(baseline, Correlograms) or signals.is_ours(baseline)
     if is_result and shown.histograms is not None:
@@ -47,15 +47,15 @@ def _from_signal(signal: Shown, shown: Shown, name: str) -> NDArray:
 def _from_values(baseline: Any, kind: str | None, shown: Shown, name: str) -> NDArray:
     """`kind` is their normalisation, if that is known."""
     values = _as_array(baseline, shown.values.shape, name)
-    if shown.histograms is None:
-        if kind and (kind != (shown.kind or "counts") or shown.is_corrected):
-            raise ValueError(
-                f"{name}, which has {kind!r} values, cannot be converted for a "
-                f"{shown.kind or 'counts'!r} signal that was edited or is not ours. Plot ccg[i, j] "
-                "as it is, or give both the same kind."
-            )
-    elif _are_counts(baseline, kind, shown, name):
+    is_converted = shown.histograms is not None and kind in (None, "counts")
+    if is_converted and _are_counts(baseline, kind, shown, name):
         return _converted(values, shown, name)
+    if not is_converted and kind and (kind != (shown.kind or "counts") or shown.is_corrected):
+        raise ValueError(
+            f"{name}, which has {kind!r} values, cannot be converted to {shown.kind or 'counts'!r} "
+            "values, since one of the two signals was edited or is not ours. Plot ccg[i, j] as it "
+            "is, or give both the same kind."
+        )
     return values * _unit_factor(baseline, shown.values, name)
 
 
@@ -117,7 +117,8 @@ def _from_result(other: Histograms, mine: Histograms, name: str) -> NDArray:
         other = _own_pairs(other, mine, name)
     raw = at_exposure(other, mine, name)
     if other.predictor is not None and mine.predictor is not None:
-        raw = raw + mine.predictor  # it is corrected already, and must not be again
+        # `other` has lost its own predictor already, and `_converted` will subtract mine.
+        raw = raw + mine.predictor
     return np.broadcast_to(raw, mine.counts.shape)
 
 
@@ -138,7 +139,7 @@ def _has_lost_its_ids(other: Histograms, mine: Histograms, name: str) -> bool:
     if any(theirs.id.tolist() != list(range(len(own.id))) for theirs, own in sides):
         return False
     if all(set(own.id.tolist()) == set(theirs.id.tolist()) for theirs, own in sides):
-        return False
+        return False  # the same ids in another order are real ids
     own = np.append(mine.references.spikes, mine.targets.spikes)
     theirs = np.append(other.references.spikes, other.targets.spikes).astype(float)
     if np.array_equal(own, theirs):

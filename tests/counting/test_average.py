@@ -71,6 +71,7 @@ def by_hand(pairs, trials, windows):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read", [as_lists, from_events, from_files])
 @pytest.mark.parametrize("n_trials", [1, 3])
 @pytest.mark.parametrize("windows", [None, [[10, 90], [70, 180]]])

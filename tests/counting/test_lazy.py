@@ -59,6 +59,7 @@ def test_zarr(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker():
     options = {"n_workers": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:

@@ -36,6 +36,7 @@ def wmaze_times(data):
     return list(walk(scipy.io.loadmat(path, squeeze_me=True, struct_as_record=False)["spikes"]))
 
 
+@pytest.mark.slow
 def test_wmaze(data):
     times = wmaze_times(data)
     assert (len(times), sum(map(len, times))) == (35, 518_352)

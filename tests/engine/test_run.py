@@ -33,6 +33,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(count, "_TILE_BYTES", 4 * 11 * 8)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_tiles")
 def test_a_process_pool(expected):
     trains, weights = [train(x / 10) for x in STEPS], np.linspace(-1.1, 2.3, 6)
@@ -66,6 +67,7 @@ def test_tasks_get_only_their_spikes_and_few_results_wait(expected):
     assert sum(sizes) < 1.01 * 6 * STEPS.size  # 3 × 3 tiles, each with a third on both sides
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_tiles")
 def test_a_dask_cluster_that_loses_a_worker(expected):
     distributed = pytest.importorskip("distributed")
@@ -111,6 +113,7 @@ def test_progress_shows_when_asked_and_not_in_a_pipe(capsys):
     assert "Counting pairs: 100%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_count_that_would_take_hours():
     script = """

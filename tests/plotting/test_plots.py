@@ -1,6 +1,7 @@
 import re
 
 import matplotlib.pyplot as plt
+import neo
 import numpy as np
 import pytest
 
@@ -140,6 +141,7 @@ def test_a_corrected_correlogram_shows_its_negative_values(ccg):
     assert ax.get_ylabel() == "excess pairs per bin"
 
 
+@pytest.mark.slow
 def test_a_large_grid():
     rng = np.random.default_rng(0)
     ccg = correlograms([poisson(rng, 50, 2) for _ in range(15)], bin_size=1 * ms, max_lag=5 * ms)
@@ -187,6 +189,7 @@ def test_connections_show_their_baseline_and_lags():
     assert ax.texts[0].get_text() == "no connection was found"
 
 
+@pytest.mark.slow
 def test_names_stay_text():
     name, bins = r"$\foo$", {"bin_size": 1 * ms, "max_lag": 20 * ms}
     spikes = connected(name, "b$")
@@ -312,3 +315,13 @@ def test_a_corrected_baseline_keeps_its_own_correction():
     ax = plotting.plot_correlogram((data - predictor)[0, 1], baseline=control - controls_predictor)
     expected = brute_force(*times[2], 1, 2) - brute_force(*times[3], 1, 2)
     np.testing.assert_allclose(drawn(ax, "predictor").values, expected)
+
+
+@pytest.mark.parametrize("kind", ["counts", "rate"])
+def test_elephants_coefficients_are_no_baseline_for_other_values(kind):
+    ccg = correlograms(connected(), bin_size=1 * ms, max_lag=2 * ms).normalize(kind)
+    notes = {"cch_parameters": {"normalization": "cross-correlation coefficient"}}
+    axis = {"t_start": -2.5 * ms, "sampling_period": 1 * ms}
+    coefficients = neo.AnalogSignal(np.full(5, 0.1), pq.dimensionless, **axis, **notes)
+    with pytest.raises(ValueError, match=f"cannot be converted to '{kind}' values"):
+        plotting.plot_correlogram(ccg[0, 1], baseline=coefficients)

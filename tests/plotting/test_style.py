@@ -87,6 +87,7 @@ def test_a_time_course_keeps_its_rows_at_their_labels(origin):
         np.testing.assert_allclose(pixels[y, x], ax.images[0].to_rgba(n_pairs, bytes=True), atol=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", ["white", "black"])
 @pytest.mark.parametrize(("n_panels", "n_bins"), [(1, 2001), (4, 201), (4, 1001), (65, 401)])
 def test_a_peak_and_a_trough_show_though_narrower_than_a_pixel(n_panels, n_bins, background):

@@ -78,6 +78,7 @@ def through_nix(signals, path):
         return list(nix.read_block().segments[0].analogsignals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS | NEED_VERSION_2)
 def test_round_trips(name, tmp_path):
     ccg = (RESULTS | NEED_VERSION_2)[name]()
@@ -95,6 +96,7 @@ def test_round_trips(name, tmp_path):
     assert "nix_name" not in Correlograms.from_neo(signal).to_neo().annotations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_detectors_signals_survive_nix(weighted, tmp_path):
     detectors = [

@@ -28,6 +28,7 @@ def algorithm(request, monkeypatch):
     monkeypatch.setattr(engine, "_FFT_COST", 0 if request.param == "fft" else math.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("algorithm")
 @pytest.mark.parametrize("seed", range(16))
 def test_every_combination_of_options_equals_elephant(seed):

@@ -59,8 +59,8 @@ class Delivery(NamedTuple):
     def across_border(self, border: int) -> Leeway:
         """Pairs of different neurons within one slice, of which just one is before `border`.
 
-        NEST counts a pair if the spike that arrives second is in the window. At Tstart it may
-        so miss these pairs, and at Tstop it may count them.
+        `border` is Tstart or Tstop. NEST counts a pair if the spike that arrives second lies
+        between those. At Tstart it may so miss these pairs, and at Tstop it may count them.
         """
         first = (border - 1) // self.slice_steps * self.slice_steps + 1
         stop = first + self.slice_steps
@@ -73,8 +73,8 @@ class Delivery(NamedTuple):
         _, neurons = np.unique(np.append(before.neuron, after.neuron), return_inverse=True)
         neuron_before, neuron_after = np.split(neurons, [len(before.step)])
         total = self._no_pairs()
-        # Two different numbers have one highest bit in which they differ. So each pair of
-        # different neurons is in one group in just one round, and a neuron never is with itself.
+        # In each round, two neurons meet if their numbers agree above that bit and differ at it.
+        # So each pair of different neurons meets in just one round, and no neuron meets itself.
         for bit in range(int(neurons.max(initial=0)).bit_length()):
             one = self._apart(before, neuron_before >> bit)
             other = self._apart(after, (neuron_after >> bit) ^ 1)

@@ -26,7 +26,7 @@ from .jitter import Jitter, Numbered
 _GAPS = (0, 1, 2)  # intervals between the spikes of a couple
 
 
-class Side(NamedTuple):
+class Occupancy(NamedTuple):
     """The references or the targets. An interval's *depth* is its distance from a window's last."""
 
     whole: Events  # each unit's whole intervals that have spikes, weighted by how many
@@ -53,7 +53,7 @@ class Moments:
         self.shape = (*self.same_unit.shape, jitter.axis.bins.n)
         self.offsets = lag_bins(jitter.n_near) * jitter.length  # of the intervals near one
         self.short = np.flatnonzero(jitter.rests < jitter.length)  # the windows with a short end
-        self.references, self.targets = for_both(self._side, jitter.references, jitter.targets)
+        self.references, self.targets = for_both(self._occupancy, jitter.references, jitter.targets)
 
     def mean(self) -> Floats:
         mean = np.zeros(self.shape)
@@ -78,10 +78,13 @@ class Moments:
             self._add_triples(variance, gap)
 
         # Within one unit, a spike is also the reference of one pair and the target of another. By
-        # the Cauchy-Schwarz inequality, that adds at most what one role does with repeats allowed.
+        # the Cauchy-Schwarz inequality, that adds at most the triples' part once more, and that of
+        # triples whose couple is one spike twice.
         own = variance[self.same_unit]
+        of_triples = own - of_pairs
         share = np.diff(self.jitter.edges) / self.jitter.length
-        bound = 2 * own - of_pairs + np.minimum(2 * share * mean[self.same_unit], of_pairs)
+        of_one_spike_twice = np.minimum(2 * share * mean[self.same_unit], of_pairs)
+        bound = own + of_triples + of_one_spike_twice
         centre = self.jitter.axis.n_side
         bound[:, centre] = 2 * own[:, centre]  # which has each pair in both orders
         variance[self.same_unit] = bound
@@ -120,7 +123,7 @@ class Moments:
 
         # The shared spike is the target's. That is the same with the roles swapped and with the
         # lags running backwards, so both are turned round again before they are added.
-        edges = 1 - edges[::-1]
+        edges = 1 - edges[::-1]  # in whole steps, [a, b) negated is [1 - b, 1 - a)
         n_bins = self.shape[2]
         if self.targets is not self.references:
             counts = self._count_triples(self.targets, self.references, self.same_unit.T, gap)
@@ -131,13 +134,16 @@ class Moments:
             triples = AtEnds(references, targets, with_itself, chances.reversed(n_bins))
             self._add_by_window(variance, triples)
 
-    def _count_triples(self, single: Side, coupled: Side, same_unit: NDArray, gap: int) -> Floats:
+    def _count_triples(
+        self, single: Occupancy, coupled: Occupancy, same_unit: NDArray, gap: int
+    ) -> Floats:
         """One side's spikes with the other's ordered couples, by the distance of their first."""
         couples = Events.from_sizes(*_couples(coupled.whole, gap))
         counts = self._count(single.whole, couples)
         own = same_unit * _totals(couples)
+        # A spike is not its own partner. It could be the couple's first, or its second.
         for distance in (0, -gap) if gap <= self.jitter.n_near else (0,):
-            counts[:, :, self.jitter.n_near + distance] -= own  # a spike is not its own partner
+            counts[:, :, self.jitter.n_near + distance] -= own
         return 2 * counts
 
     def _tabulate_triples(self, edges: Ints, gap: int) -> Tables:
@@ -146,7 +152,7 @@ class Moments:
         return tabulate(edges, length, length, *couple)
 
     def _triples_at_ends(
-        self, single: Side, coupled: Side, edges: Ints, gap: int
+        self, single: Occupancy, coupled: Occupancy, edges: Ints, gap: int
     ) -> Iterator[AtEnds]:
         """With the `single` side in the references' place."""
         for depth, first, second in self._depths(gap):
@@ -165,7 +171,7 @@ class Moments:
     def _count(self, first: Events, second: Events) -> Floats:
         return correlate_bins(first, second, Bins.centred(1, self.jitter.n_near), self.run)
 
-    def _side(self, spikes: Numbered) -> Side:
+    def _occupancy(self, spikes: Numbered) -> Occupancy:
         whole = Events.from_sizes(*_occupied(spikes.events, spikes.lengths, self.jitter.length))
         n_units = spikes.events.n_channels
         channels = np.arange(n_units) * len(self.jitter.lasts) + self.short[:, None]
@@ -177,7 +183,7 @@ class Moments:
             sizes = events.between(lasts - depth, lasts - depth + 1).sizes
             return sizes.reshape(channels.shape).astype(float)
 
-        return Side(whole, at_depth)
+        return Occupancy(whole, at_depth)
 
     def _depths(self, gap: int) -> Iterator[tuple[int, int, int]]:
         """Those of a spike and a couple, wherever one of the three is in a last interval."""

@@ -1,8 +1,8 @@
-"""Jitter that keeps each unit's PSTH: a spike is redrawn from its interval's in all trials.
+"""Jitter that keeps each unit's PSTH.
 
-A pair of one trial becomes any pair of the same two intervals, from any two trials, with equal
-chance. So for each two intervals, the mean is the correlogram of the overlaid trials, times the
-share of its pairs whose spikes are of one trial.
+Each spike takes the time of a random spike of its unit in the same interval, from any trial. So for
+each two intervals, the mean is the correlogram of the overlaid trials, times the share of its pairs
+whose spikes are of one trial.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ _MOST_CUT = 0.1  # of the intervals; the false peak is then about 1 % of chance
 class Overlay(NamedTuple):
     """The references or the targets, with their trials laid over each other."""
 
-    spikes: Phased  # the references' groups are the intervals; the targets' are by unit, too
+    spikes: Phased  # by place within a bin: references per interval, targets per unit and interval
     trials: Ints  # of each of those spikes, whose channels are their units
     sizes: Ints  # (units, intervals)
     first_bin: Ints  # by interval, the first and the last bin that has a spike
@@ -167,6 +167,7 @@ def _add_target(
         if stop[0] or not len(trials):
             continue
         for mine in range(max(theirs - job.n_near, 0), min(theirs + job.n_near + 1, n_intervals)):
+            # A lag is one bin lower if the target lies earlier in its bin than the reference.
             first = max(other.first_bin[theirs] - own.last_bin[mine] - 1, 0)
             n_lags = min(other.last_bin[theirs] - own.first_bin[mine] + 1, n_bins) - first
             if n_lags <= 0 or own.first_bin[mine] > own.last_bin[mine]:

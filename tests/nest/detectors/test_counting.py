@@ -78,6 +78,7 @@ def test_any_split_into_calls_equals_brute_force(seed):
     assert np.array_equal(matrix.n_events, np.bincount(counted, minlength=3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2, 5])
 def test_threads_on_a_large_input(n_jobs):
     steps = np.random.default_rng(1).integers(0, 3_000_000, (2, 150_000))

@@ -57,6 +57,7 @@ def random_setup(rng, matrix):
     return h, parameters, pools, weights, (n_steps + 5) * h
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("matrix", [False, True], ids=["pair", "matrix"])
 @pytest.mark.parametrize("seed", range(250))
 def test_random_setups(nest, seed, matrix):

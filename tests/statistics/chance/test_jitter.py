@@ -97,6 +97,7 @@ def test_the_repr_leaves_out_units_with_themselves():
     assert "closed form, two-sided; 1 of 1 pairs" in repr(test)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [5, 300], ids=["exact", "in levels"])
 def test_bands_are_the_quantiles_of_literal_surrogates(rate):
     rng = np.random.default_rng(0)
@@ -112,6 +113,7 @@ def test_bands_are_the_quantiles_of_literal_surrogates(rate):
         assert np.abs(errors.mean(axis=1)).max() < 0.1 * np.std(counts) + 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 def test_the_closed_form_agrees_with_surrogates(alternative):
     trains, options = modulated(np.random.default_rng(5), 8, 0.5), {"alternative": alternative}
@@ -182,6 +184,7 @@ def test_the_variance_equals_an_enumeration(seed):
                 assert variance[i, j, k] > counts.var() - 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Counts vary")
 @pytest.mark.parametrize("name", list(NULLS)[3:])
 def test_the_closed_form_holds_its_level_where_units_cluster_together(name):

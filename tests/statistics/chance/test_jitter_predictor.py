@@ -43,6 +43,7 @@ def test_interval_jitter(times):
     assert_mean_of_resampling(jitter_predictor(as_block(times), **OPTIONS, **CLOCK), times, redraw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", [{}, CLOCK])
 def test_jitter_that_keeps_the_psth(times, clock):
     rng, pooled = np.random.default_rng(1), [np.concatenate(x) for x in zip(*times, strict=True)]

@@ -42,6 +42,7 @@ def regular(rng, variation):
     return np.cumsum(rng.gamma(variation**-2, 0.02 * variation**2, 7400))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [10, 25] * ms)
 @pytest.mark.parametrize("unit", [lambda rng: regular(rng, 0.1), lambda rng: in_bursts(rng, 10)])
 def test_the_closed_form_keeps_its_level_for_regular_and_bursting_units(unit, window):

@@ -41,6 +41,7 @@ def locked(rng, starts, n_units):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The trials differ")
 @pytest.mark.parametrize("kind", ["equal", "unequal", "gaps"])
 def test_it_keeps_its_level_on_locked_units_and_finds_an_interaction(kind):
@@ -73,6 +74,7 @@ def test_what_is_cut_or_cannot_be_shuffled_is_said():
         shuffle_test(trials, **BINS, n_surrogates=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRIAL_NULLS)
 def test_the_closed_form_keeps_its_level(name):
     rng = np.random.default_rng(2)

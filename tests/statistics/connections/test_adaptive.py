@@ -25,6 +25,7 @@ def links(trains, **options):
     return {(x.reference, x.target, x.sign) for x in found}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bin_size", [0.1, 0.4, 1])
 def test_planted_synapses_have_their_sign_latency_and_strength(bin_size):
     rng = np.random.default_rng(0)
@@ -82,6 +83,7 @@ def test_a_shared_rhythm_is_no_connection_and_hides_none(depth):
     assert links(trains) == {(0, 1, 1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jitter", [0, 0.5, 1, 2, 5])
 @pytest.mark.parametrize("shared_rate", [2, 5])
 def test_synchrony_is_no_connection(jitter, shared_rate):
@@ -102,6 +104,7 @@ INDEPENDENT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Counts vary")  # as those of regular bursts do
 @pytest.mark.parametrize("kind", INDEPENDENT)
 def test_independent_units_stay_below_alpha(kind):
@@ -110,12 +113,14 @@ def test_independent_units_stay_below_alpha(kind):
         assert len(find_connections(ccg, alpha=alpha)) <= alpha * 60 * 59
 
 
+@pytest.mark.slow
 def test_two_independent_units_stay_below_alpha():
     rng = np.random.default_rng(6)
     couples = [[poisson(rng, 20, 100), poisson(rng, 20, 100)] for _ in range(60)]
     assert sum(len(links(x, alpha=0.05)) for x in couples) <= 0.05 * 120
 
 
+@pytest.mark.slow
 def test_marks_that_all_pairs_bear_are_no_connections():
     """Every target follows every reference a little, as through chains, and ten follow one well."""
     rng = np.random.default_rng(7)
@@ -129,6 +134,7 @@ def test_marks_that_all_pairs_bear_are_no_connections():
     assert len(found) <= 10 + 3
 
 
+@pytest.mark.slow
 def test_threads_change_nothing():
     rng = np.random.default_rng(8)
     ccg = correlograms([poisson(rng, 10, 200) for _ in range(70)], **BINS)
@@ -137,6 +143,7 @@ def test_threads_change_nothing():
     assert one == three
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "least"), [("ren50", 0.85), ("spycon-short", 0.78), ("tspe-scalefree", 0.81)]
 )
@@ -176,6 +183,7 @@ def test_transmission_counts_the_time_in_which_both_were_observed(tmp_path):
         assert find_connections(result)[0].transmission == pytest.approx(0.2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_no_synapse_is_probable_among_independent_units():
     rng = np.random.default_rng(12)
     units = [poisson(rng, rate, 90) for rate in np.minimum(rng.lognormal(1.5, 1.1, 200), 80)]

@@ -81,6 +81,7 @@ def test_a_block_of_references_does_not_meet_itself(units, method):
     assert found.expected_by_chance == pytest.approx(2 * 0.001)
 
 
+@pytest.mark.slow
 @both_methods
 def test_fdr_holds_its_level(method):
     rng, false_shares = np.random.default_rng(1), []
@@ -189,6 +190,7 @@ def test_probabilities_choose_the_reports(ccg):
     assert found.to_dataframe().probability.tolist() == found.probabilities[0, 1:].tolist()
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("sides", [np.s_[:, :0], np.s_[:9, 4:]], ids=["all pairs", "targets"])
 def test_screening_equals_finding(method, sides, monkeypatch):

@@ -10,6 +10,8 @@ from tests.helpers import ms, s
 from tests.statistics.connections import recorded
 from tests.statistics.connections.wirings import BINS, shifted
 
+pytestmark = pytest.mark.slow
+
 
 def phy_times(data):
     samples, clusters = (
