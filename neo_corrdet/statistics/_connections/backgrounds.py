@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..._engine import Floats
+from .product import product
 from .shapes import Shapes
 
 _LEVELS = 3.0 ** np.arange(-1, 11)  # of a background's power, relative to the noise's
@@ -48,12 +49,16 @@ class Backgrounds:
         """Each row times the inverse of its kind's covariance."""
         result = np.empty_like(values)
         for basis, rows in self._by_family(self.family[kinds]):
-            result[rows] = (values[rows] @ basis * self.precisions[kinds[rows]]) @ basis.T
+            along_basis = product(values[rows], basis)
+            result[rows] = product(along_basis * self.precisions[kinds[rows]], basis.T)
         return result
 
     def _weighted_squares(self, values: NDArray) -> NDArray:
-        families = self._by_family(self.family)
-        return np.hstack([(values @ basis) ** 2 @ self.precisions[x].T for basis, x in families])
+        parts = []
+        for basis, kinds in self._by_family(self.family):
+            squares = product(values, basis) ** 2
+            parts.append(product(squares, self.precisions[kinds].T))
+        return np.hstack(parts)
 
     def _by_family(self, families: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
         return ((basis, families == number) for number, basis in enumerate(self.bases))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._engine.jit import kernel
 from .backgrounds import Backgrounds
+from .product import product
 from .shapes import Shapes
 from .whiten import Roots
 
@@ -64,7 +65,7 @@ def glance(roots: Roots, model: Model) -> NDArray:
     values = roots.values - roots.level * model.mean
     tested = model.shapes.tested
     kinds = model.costs(values).argmin(axis=1)
-    overlap = model.backgrounds.weighted(values, kinds) @ model.shapes.values[tested].T
+    overlap = product(model.backgrounds.weighted(values, kinds), model.shapes.values[tested].T)
     overlap *= overlap
     overlap *= (0.5 / model.backgrounds.information[:, tested])[kinds]
     overlap += model.log_weights[:, tested].max(axis=0)
@@ -101,7 +102,7 @@ def _accounts(
     rivals = shapes.rivals
 
     def overlaps(values: NDArray) -> NDArray:
-        return model.backgrounds.weighted(values, kinds) @ shapes.values.T
+        return product(model.backgrounds.weighted(values, kinds), shapes.values.T)
 
     def beside(shape: NDArray) -> tuple[Fits, NDArray]:
         """The fits once this shape is fitted too, and how much of it each one's height replaces."""
