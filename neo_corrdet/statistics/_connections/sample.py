@@ -41,7 +41,9 @@ def draw_sample(
     rows, columns = _some_units(pairs)
     counts = pairs.submatrix(rows, columns).counts(pairs.run)
     i, j = np.nonzero(pairs.is_tested(rows, columns) & counts.any(axis=2))
-    order = np.argsort(_hashes(counts)[i, j], kind="stable")
+    # Sparse pairs can have equal counts, and then their units' autocorrelograms decide.
+    keys = _hashes(pairs.autos[0][rows])[i], _hashes(pairs.autos[1][columns])[j]
+    order = np.lexsort((*keys, _hashes(counts)[i, j]))
     i, j = i[order], j[order]
 
     def whitened(which: Ints | slice) -> StabilizedCounts:

@@ -15,9 +15,9 @@ def assert_same_in_any_order(search, units):
     expected = {x[:3]: x.p_value for x in first}
     found = {(order[x.reference], order[x.target], x.sign): x.p_value for x in second}
     assert expected
-    assert found == pytest.approx(expected, rel=1e-3)
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
     in_order = first.probabilities[np.ix_(order, order)]
-    np.testing.assert_allclose(second.probabilities, in_order, rtol=1e-3, atol=1e-6)
+    np.testing.assert_allclose(second.probabilities, in_order, rtol=1e-6)
 
 
 def find(units):
