@@ -1,6 +1,7 @@
 """The layout that docs/architecture.md describes."""
 
 import ast
+import graphlib
 import importlib.util
 from pathlib import Path
 
@@ -36,6 +37,22 @@ def test_data_flows_one_way():
                 name = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
                 assert name != "neo_corrdet", file
                 assert rank("/".join(name.split(".")[1:])) <= rank(file.as_posix()), (file, name)
+
+
+def test_no_modules_import_each_other():
+    """Imports inside a function or under TYPE_CHECKING count too."""
+    modules = {".".join(["neo_corrdet", *x.with_suffix("").parts]): x for x in FILES}
+    imported = {}
+    for module, file in modules.items():
+        own = imported.setdefault(module.removesuffix(".__init__"), set())
+        for node in nodes(file):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                relative = "." * node.level + (node.module or "")
+                source = importlib.util.resolve_name(relative, module.rpartition(".")[0])
+                names = (f"{source}.{x.name}" for x in node.names)
+                own.update(name if name in modules else source for name in names)
+    order = list(graphlib.TopologicalSorter(imported).static_order())  # It raises on a cycle.
+    assert order.index("neo_corrdet._engine") < order.index("neo_corrdet.statistics")
 
 
 def test_an_underscored_attribute_stays_in_its_folder():

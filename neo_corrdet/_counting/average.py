@@ -9,8 +9,8 @@ import numpy as np
 from .._engine import Bins, Events, Ints, Run, count_pairs, remove_self_pairs
 from .._engine.labelled import count_by_label, count_within_labels
 from .._engine.run import in_order, threads
-from .._recording.identity import equal_pairs
-from .._recording.pools import Membership
+from .._recording.neurons.identity import equal_pairs
+from .._recording.neurons.pools import Membership
 from .._recording.recording import Raster, Recording, for_both
 from .._result.histograms import Histograms
 from .._result.members import Members

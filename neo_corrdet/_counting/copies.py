@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._engine import Events, Ints
-from .._recording.grid import Grid
-from .._recording.pools import FEWEST_SPIKES
+from .._recording.clocks.grid import Grid
+from .._recording.neurons.pools import FEWEST_SPIKES
 from .._recording.recording import Raster, Recording
 from .._warn import listing, warn
 

@@ -16,6 +16,7 @@ from .._inputs.epochs import read_epochs
 from .._inputs.labels import label_epochs
 from .._recording.reading import read_recording
 from .._recording.recording import Recording
+from .._recording.time.silence import checked
 from .._result.correlograms import Correlograms
 from .._result.normalize import check_kind, warn_of_gaps, with_normalization
 from .._result.signals import to_signal
@@ -262,7 +263,7 @@ def correlograms_by_epoch(
     group = label_of[recording.intervals.epoch]
     recording = recording.in_intervals(np.argsort(group, kind="stable"))
     borders = np.append(0, np.cumsum(np.bincount(group, minlength=len(numbers))))
-    parts = (recording.in_intervals(np.arange(*x)).checked() for x in itertools.pairwise(borders))
+    parts = (checked(recording.in_intervals(np.arange(*x))) for x in itertools.pairwise(borders))
     if average:
         averages = (Correlograms(average_pairs(part, run)) for part in parts)
         return dict(zip(numbers, averages, strict=True))

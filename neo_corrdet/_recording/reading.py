@@ -15,15 +15,16 @@ from .._inputs.sortings import warn_of_other_starts
 from .._inputs.sources import in_common, read_spikes
 from .._inputs.spikes import Spikes
 from .._warn import ObservedTimeWarning, warn
-from .analysis_intervals import ENOUGH_COVERED, AnalysisIntervals, Cutter
-from .clock import put_on_grid, put_on_inferred_grid
-from .grid import LagAxis
-from .identity import number_trains
-from .observation import Observation
-from .out_of_range import warn_if_out_of_range
-from .pools import as_single_neurons, list_neurons, warn_of_pooled_trials
+from .clocks.clock import put_on_grid, put_on_inferred_grid
+from .clocks.grid import LagAxis
+from .neurons.identity import number_trains
+from .neurons.pools import as_single_neurons, list_neurons, warn_of_pooled_trials
 from .recording import FEWER_EPOCHS, Raster, Recording
-from .trials import find_trials
+from .time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals, Cutter
+from .time.observation import Observation
+from .time.out_of_range import warn_if_out_of_range
+from .time.silence import checked
+from .time.trials import find_trials
 
 
 def read_recording(
@@ -135,7 +136,7 @@ def _build(sides: list[Spikes], common: Spikes, request: _Request) -> Recording:
     ]
     intervals = intervals.moved(-offsets[intervals.segment])
     trials = trials._replace(onset=trials.onset - offsets[trials.segment])
-    return Recording(rasters[0], rasters[-1], intervals, trials, axis, observation).checked()
+    return checked(Recording(rasters[0], rasters[-1], intervals, trials, axis, observation))
 
 
 def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:

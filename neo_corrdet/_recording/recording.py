@@ -10,13 +10,12 @@ from .._engine import MAX_TICK, Events, Floats, Ints, remove_self_pairs
 from .._engine.limits import require_memory
 from .._engine.ticks import sort_channels
 from .._inputs import interval_sets
-from .analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
-from .grid import LagAxis
-from .observation import Observation
-from .pools import Membership
-from .silence import find_silence
+from .clocks.grid import LagAxis
+from .neurons.pools import Membership
 from .stored_warnings import StoredWarning
-from .trials import Trials
+from .time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
+from .time.observation import Observation
+from .time.trials import Trials
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
@@ -96,11 +95,6 @@ class Recording(NamedTuple):
     def onsets(self) -> Floats:
         """The onset of each analysis interval's trial, in seconds."""
         return self.trials.onset[self.intervals.trial]
-
-    def checked(self) -> "Recording":
-        """Return this recording with what the checks of observed time and sampling found."""
-        found = find_silence(self), self.axis.warning
-        return self._replace(warnings=tuple(filter(None, found)))
 
     def raise_warnings(self) -> None:
         for warning in self.warnings:

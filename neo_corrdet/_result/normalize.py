@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._engine import Floats
 from .._engine.limits import require_memory
-from .._recording.analysis_intervals import ENOUGH_COVERED
+from .._recording.time.analysis_intervals import ENOUGH_COVERED
 from .._warn import ObservedTimeWarning, listing, warn
 from .histograms import Histograms, UnitTable
 

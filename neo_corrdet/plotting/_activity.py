@@ -12,7 +12,7 @@ from .._engine import Floats
 from .._inputs import interval_sets
 from .._recording.reading import read_recording
 from .._recording.recording import Recording
-from .._recording.silence import shifts_into_order
+from .._recording.time.silence import shifts_into_order
 from .._types import Intervals, SpikeSource
 from ._images import draw_image
 from ._style import name_ticks, new_axes

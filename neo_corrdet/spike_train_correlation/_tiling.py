@@ -6,9 +6,9 @@ from .._counting.tally import unit_table_of
 from .._engine import Floats, Run
 from .._engine.tiles import count_tiled, tiled_time, tiling_of
 from .._inputs.spikes import Train
-from .._recording import pauses
-from .._recording.grid import Grid
+from .._recording.clocks.grid import Grid
 from .._recording.recording import Raster, Recording
+from .._recording.time import pauses
 from .._result.normalize import warn_if_not_covered
 
 

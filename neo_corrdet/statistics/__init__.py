@@ -3,10 +3,11 @@
 from ._connections.find import connection_baseline, find_connections, screen_connections
 from ._connections.findings import Connection, Connections
 from ._connections.transmission import transmission
-from ._count_correlation import count_correlation
 from ._errors.estimate import Estimate
 from ._errors.jackknife import jackknife
-from ._measures import Peaks, integrated_correlation, peaks
+from ._measures.count_correlation import count_correlation
+from ._measures.integrated import integrated_correlation
+from ._measures.peaks import Peaks, peaks
 from ._null_models.outcome import Bands, JitterTest
 from ._null_models.predictors import jitter_predictor, shift_predictor
 from ._null_models.significance import jitter_test, shuffle_test

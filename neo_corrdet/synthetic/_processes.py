@@ -11,7 +11,7 @@ import quantities as pq
 
 from .._engine import edge_bins
 from .._inputs import quantity
-from .._recording.grid import LagAxis
+from .._recording.clocks.grid import LagAxis
 
 Seed = int | np.random.Generator | None
 

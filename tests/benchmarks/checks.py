@@ -6,7 +6,8 @@ from unittest import mock
 import numpy as np
 
 from neo_corrdet import correlograms
-from neo_corrdet._recording import clock, recording
+from neo_corrdet._recording import recording
+from neo_corrdet._recording.clocks import clock
 from tests.helpers import ms, s, train
 
 from .measure import THREADS, as_trains, best_time, samples

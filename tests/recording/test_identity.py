@@ -7,7 +7,7 @@ import pytest
 
 from neo_corrdet import correlograms, spiketrains_from_events, statistics
 from neo_corrdet._inputs.interval_sets import ranges
-from neo_corrdet._recording import identity
+from neo_corrdet._recording.neurons import identity
 from tests.helpers import block, brute_force, ms, s, train
 
 BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}

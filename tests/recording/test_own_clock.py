@@ -5,7 +5,7 @@ import pytest
 
 from neo_corrdet import correlograms, statistics
 from neo_corrdet._inputs.sources import read_spikes
-from neo_corrdet._recording.sampling_interval import infer_sampling_interval
+from neo_corrdet._recording.clocks.sampling_interval import infer_sampling_interval
 from tests.helpers import Hz, block, ms, s, train
 
 

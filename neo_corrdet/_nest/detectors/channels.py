@@ -12,8 +12,8 @@ from ..._engine.ticks import sort_channels
 from ..._inputs import quantity
 from ..._inputs.sources import read_spikes
 from ..._inputs.spikes import Spikes, Train
-from ..._recording.grid import Grid
-from ..._recording.observation import Observation
+from ..._recording.clocks.grid import Grid
+from ..._recording.time.observation import Observation
 from ..._warn import ClockWarning, warn
 from .weights import read_weights
 

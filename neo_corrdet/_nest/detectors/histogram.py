@@ -12,8 +12,8 @@ from ..._engine import MAX_TICK, Events, Floats, Ints, Run, Totals
 from ..._engine.coincident import OwnSums, own_sums
 from ..._inputs import interval_sets, quantity
 from ..._inputs.spikes import Spikes
-from ..._recording import pauses
 from ..._recording.stored_warnings import Silence
+from ..._recording.time import pauses
 from ..._result.histograms import Histograms
 from ..._warn import warn
 from .channels import steps_by_channel

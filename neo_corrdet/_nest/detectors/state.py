@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._engine import MAX_TICK, Events, Floats, Ints, Run, lag_bins
 from ..._inputs import interval_sets, quantity
 from ..._inputs.spikes import Spikes
-from ..._recording.observation import Observation
+from ..._recording.time.observation import Observation
 from ..._result.histograms import Histograms, UnitTable, in_bin_sizes
 from ..._warn import listing, warn
 from .exposure import exposure

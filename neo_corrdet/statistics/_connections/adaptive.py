@@ -11,8 +11,8 @@ from scipy import special
 
 from ..._engine import Floats, Ints, Run
 from ..._engine.run import in_order, threads
-from .._lags import CentralLags
-from .._sorting import Artefact, sorting_artefacts
+from .._shapes.lags import CentralLags
+from .._shapes.sorting import Artefact, sorting_artefacts
 from . import effect
 from .artefacts import artefacts_of_effects
 from .evidence import Model, compare_hypotheses, prescreen

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..._engine import Floats, Ints
-from .._lags import CentralLags
-from .._sorting import EMPTY, NEAR, WAVEFORM, Artefact
+from .._shapes.lags import CentralLags
+from .._shapes.sorting import EMPTY, NEAR, WAVEFORM, Artefact
 from .effect import Effects, between
 
 # What was seen, and then what is likely to have caused it.

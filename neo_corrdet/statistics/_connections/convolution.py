@@ -9,8 +9,8 @@ from scipy import ndimage, special
 from ..._engine import Floats, Ints
 from ..._inputs import quantity
 from ..._result.histograms import Histograms
-from .._dispersion import warn_if_overdispersed
-from .._lags import relative_exposure
+from .._shapes.dispersion import warn_if_overdispersed
+from .._shapes.lags import relative_exposure
 from .findings import Evidence, Finding
 
 _OUTLIER = 4.0  # Chance gives this many standard deviations in one bin of 16,000.

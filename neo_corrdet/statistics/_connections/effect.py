@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._engine import Floats, Ints
-from .._lags import CentralLags
+from .._shapes.lags import CentralLags
 
 # Limits without a formula were chosen on the development data that docs/validation.md lists.
 _BASELINE_WIDTH = 5.0  # The smoothing's standard deviation in ms, well above a synapse's.

@@ -17,8 +17,8 @@ from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms
 from ..._types import Intervals, SpikeSource
 from ..._warn import warn
-from .._dispersion import warn_if_epochs_overlap
-from .._lags import CentralLags, latency_bins
+from .._shapes.dispersion import warn_if_epochs_overlap
+from .._shapes.lags import CentralLags, latency_bins
 from .convolution import hollow_baseline
 from .findings import Connections
 from .pairs import Pairs, UncountedPairs, spike_pairs

@@ -15,9 +15,9 @@ from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import UnitTable, in_bin_sizes
+from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import listing
-from .._table import N_ROWS, as_text
 from .pairs import Pairs, spike_pairs
 from .transmission import measure_excess, per_spike, require_autos, window_bins
 

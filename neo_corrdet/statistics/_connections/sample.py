@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..._engine import Ints
-from .._dispersion import warn_if_overdispersed
-from .._lags import CentralLags
+from .._shapes.dispersion import warn_if_overdispersed
+from .._shapes.lags import CentralLags
 from . import effect
 from .evidence import Model, evidence_against_flat
 from .pairs import BATCH, Pairs

@@ -7,8 +7,8 @@ import numpy as np
 from ..._engine import Floats, Run
 from ..._inputs import quantity
 from ..._result.histograms import Histograms
-from .._lags import CentralLags
-from .._sorting import Artefact
+from .._shapes.lags import CentralLags
+from .._shapes.sorting import Artefact
 from .adaptive import classify_pairs
 from .artefacts import REASONS
 from .convolution import find_by_convolution

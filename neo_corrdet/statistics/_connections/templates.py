@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..._engine import Floats, edge_bins, lag_bins
-from .._lags import CentralLags
+from .._shapes.lags import CentralLags
 
 # Limits without a formula were chosen on the development data that docs/validation.md lists.
 # A synapse's time course is a gamma density: these are the time constants of each order.

@@ -20,7 +20,7 @@ from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms
 from ..._warn import listing, warn
-from .._lags import ENOUGH_EXPOSURE, SHORTEST_LATENCY, relative_exposure
+from .._shapes.lags import ENOUGH_EXPOSURE, SHORTEST_LATENCY, relative_exposure
 from .pairs import Pairs, spike_pairs
 
 _FLANK = 10.0  # The baseline is the mean of this many ms on each side of the window.

@@ -13,7 +13,7 @@ from scipy import fft, linalg
 
 from ..._engine import Floats, Ints
 from ..._engine.jit import kernel
-from .._lags import CentralLags
+from .._shapes.lags import CentralLags
 
 # Limits without a formula were chosen on the development data that docs/validation.md lists.
 _MEMORY = 25.0  # The filter's length in ms, which covers refractoriness and bursts.

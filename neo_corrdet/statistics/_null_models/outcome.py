@@ -15,10 +15,10 @@ from ..._home import public_in
 from ..._inputs import quantity
 from ..._optional import optional
 from ..._result.correlograms import Correlograms, unpack
+from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import warn
-from .._sorting import artefact_names
-from .._table import N_ROWS, as_text
+from .._shapes.sorting import artefact_names
 from .deviation import ALTERNATIVES, most_deviant_bins
 from .saddlepoint import Saddlepoint
 from .surrogates import Surrogates

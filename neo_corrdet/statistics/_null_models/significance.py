@@ -14,7 +14,7 @@ from ..._inputs import quantity
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
 from ..._types import Intervals, SpikeSource
-from .._dispersion import warn_if_epochs_overlap, warn_if_overdispersed
+from .._shapes.dispersion import warn_if_epochs_overlap, warn_if_overdispersed
 from .bartlett import widen_variance
 from .deviation import ALTERNATIVES, Tails
 from .jitter import Jitter

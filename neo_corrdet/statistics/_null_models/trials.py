@@ -11,8 +11,8 @@ from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
 from ..._engine.run import without_bars
 from ..._inputs import interval_sets
 from ..._inputs.interval_sets import ROUNDING
-from ..._recording.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
 from ..._recording.recording import Raster, Recording, for_both
+from ..._recording.time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
 from ..._result.combine import added
 from ..._result.histograms import Histograms, UnitTable
 from ..._result.normalize import warn_if_not_covered

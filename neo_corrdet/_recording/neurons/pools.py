@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._inputs.senders import distinct, positions
-from .._inputs.spikes import Spikes, Train, Unit
-from .._warn import listing, warn
+from ..._engine import Floats, Ints
+from ..._inputs.senders import distinct, positions
+from ..._inputs.spikes import Spikes, Train, Unit
+from ..._warn import listing, warn
 from .identity import NO_ID, Candidates, IdNumbers, fingerprints, number_alike
 
 FEWEST_SPIKES = 3  # two neurons may well have fewer than this, all at the same times

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import Floats, Ints
-from .._result.histograms import Histograms
-from ._lags import CentralLags
+from ..._engine import Floats, Ints
+from ..._result.histograms import Histograms
+from .lags import CentralLags
 
 
 class Artefact(enum.IntEnum):

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import Events, Floats, Ints
-from .._engine.events import first_from
-from .._engine.jit import kernel
+from ..._engine import Events, Floats, Ints
+from ..._engine.events import first_from
+from ..._engine.jit import kernel
 
 # A pause is suspect if it passes all of these limits.
 LEAST_SHARE = 0.05  # Of the observed time. Independent units then lie 5 % above chance.

@@ -7,18 +7,16 @@ with the trials laid over each other, and to each unit.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Events, Floats, Ints
-from .._inputs import interval_sets
+from ..._engine import Events, Floats, Ints
+from ..._inputs import interval_sets
+from ..recording import Recording
+from ..stored_warnings import Silence, SilenceInEveryTrial, SilenceOfSomeUnits, StoredWarning
 from . import pauses
 from .analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
-from .stored_warnings import Silence, SilenceInEveryTrial, SilenceOfSomeUnits, StoredWarning
-
-if TYPE_CHECKING:
-    from .recording import Recording
 
 _LEAST_UNITS = 1 / 3  # Of all units. In real recordings, up to a fifth have a suspect pause.
 _N_SCREENED_INTERVALS = (
@@ -110,7 +108,13 @@ def _every_nth_interval(events: Events, n_intervals: int, step: int) -> Events:
     return Events(events.times, begin, end)
 
 
-def find_silence(recording: Recording) -> StoredWarning | None:
+def checked(recording: Recording) -> Recording:
+    """Return the recording with what the checks of observed time and of the clock found."""
+    found = _find_silence(recording), recording.axis.warning
+    return recording._replace(warnings=tuple(filter(None, found)))
+
+
+def _find_silence(recording: Recording) -> StoredWarning | None:
     """Return the first kind of suspect silence that the recording has, if any."""
     intervals = recording.intervals
     by_unit = _by_unit(recording)

@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._inputs import interval_sets
-from .._inputs.epochs import Epochs
-from .._inputs.interval_sets import ROUNDING
-from .._warn import listing, warn
+from ..._engine import Floats, Ints
+from ..._inputs import interval_sets
+from ..._inputs.epochs import Epochs
+from ..._inputs.interval_sets import ROUNDING
+from ..._warn import listing, warn
 from .analysis_intervals import AnalysisIntervals
 from .observation import Observation
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import quantities as pq
 
-from .._engine import MAX_TICK, Bins, Events, Floats, Ints
-from .._engine.ticks import round_in_place
-from .._inputs import quantity
-from .._inputs.spikes import Spikes
-from .._warn import ClockWarning, warn
-from .stored_warnings import StoredWarning
+from ..._engine import MAX_TICK, Bins, Events, Floats, Ints
+from ..._engine.ticks import round_in_place
+from ..._inputs import quantity
+from ..._inputs.spikes import Spikes
+from ..._warn import ClockWarning, warn
+from ..stored_warnings import StoredWarning
 
 _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at or below this
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.

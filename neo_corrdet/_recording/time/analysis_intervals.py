@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import MAX_TICK, Floats, Ints
-from .._inputs import interval_sets
-from .._inputs.epochs import Epochs
-from .._inputs.interval_sets import ROUNDING
-from .grid import Grid
+from ..._engine import MAX_TICK, Floats, Ints
+from ..._inputs import interval_sets
+from ..._inputs.epochs import Epochs
+from ..._inputs.interval_sets import ROUNDING
+from ..clocks.grid import Grid
 
 ENOUGH_COVERED = 0.99  # a unit that was observed for less of the time gets a warning
 

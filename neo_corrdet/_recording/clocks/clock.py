@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Events, Floats, Ints, edge_bins
-from .._inputs import quantity
-from .._inputs.interval_sets import ROUNDING
-from .._inputs.spikes import Spikes
-from .._warn import ClockWarning, warn
+from ..._engine import Events, Floats, Ints, edge_bins
+from ..._inputs import quantity
+from ..._inputs.interval_sets import ROUNDING
+from ..._inputs.spikes import Spikes
+from ..._warn import ClockWarning, warn
+from ..stored_warnings import RoundedSamples, SeveralClocks, StoredWarning, TooFewDigits
 from .grid import LagAxis
 from .other_grids import other_grids
 from .sampling_interval import (
@@ -21,7 +22,6 @@ from .sampling_interval import (
     infer_sampling_interval,
     refine_sampling_interval,
 )
-from .stored_warnings import RoundedSamples, SeveralClocks, StoredWarning, TooFewDigits
 
 _SAMPLE = 4096  # spikes from which offsets are found
 _FEWEST_PER_TRAIN = 4  # So every trial shows its offset, however many there are.

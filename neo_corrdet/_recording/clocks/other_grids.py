@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._engine.jit import kernel
-from .._inputs.spikes import Spikes
+from ..._engine import Floats, Ints
+from ..._engine.jit import kernel
+from ..._inputs.spikes import Spikes
 from .sampling_interval import MOST, ROUNDED, SamplingInterval, infer_sampling_interval
 
 _MOST_NEURONS = 128  # Of more, an evenly spaced sample is looked at.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._recording.recording import Recording
-from .._warn import warn
+from ..._engine import Floats, Ints
+from ..._recording.recording import Recording
+from ..._warn import warn
 
 _POISSON_MEDIAN = 0.455  # This is the median of a squared standard normal.
 _LEAST_EXPECTED = 5  # pairs, from which on a Poisson count is nearly normal

@@ -8,16 +8,16 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Events, Floats, Ints, Run
-from .._engine.binned import products_at_lag_zero
-from .._engine.limits import require_memory
-from .._inputs import quantity
-from .._inputs.interval_sets import ranges
-from .._recording.reading import read_recording
-from .._recording.recording import Recording
-from .._types import Intervals, SpikeSource
-from .._warn import listing, warn
-from ._mean_correlation import ROUNDING, Condition, mean_coefficients
+from ..._engine import Events, Floats, Ints, Run
+from ..._engine.binned import products_at_lag_zero
+from ..._engine.limits import require_memory
+from ..._inputs import quantity
+from ..._inputs.interval_sets import ranges
+from ..._recording.reading import read_recording
+from ..._recording.recording import Recording
+from ..._types import Intervals, SpikeSource
+from ..._warn import listing, warn
+from .mean_correlation import ROUNDING, Condition, mean_coefficients
 
 _USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
 _MAY_LACK = 0.001, 0.01  # A bin may lack one sample, but only within these shares of its length.

@@ -7,9 +7,9 @@ import quantities as pq
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._engine import Floats, edge_bins, lag_bins
-from .._inputs import quantity
-from .._result.histograms import Histograms
+from ..._engine import Floats, edge_bins, lag_bins
+from ..._inputs import quantity
+from ..._result.histograms import Histograms
 
 SHORTEST_LATENCY = 0.8  # In ms. A spike needs about this long to cause another.
 _MERGED_BIN = 1.0  # In ms. Finer bins hold too few counts for the Anscombe transform.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._inputs import interval_sets
-from .._inputs.spikes import Spikes
+from ..._engine import Floats, Ints
+from ..._inputs import interval_sets
+from ..._inputs.spikes import Spikes
 
 _MOST_BORDERS = 256  # enough to say which spikes had a partner to be seen, at a bounded cost
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._inputs.interval_sets import ROUNDING
-from .._inputs.spikes import Spikes
+from ..._engine import Floats, Ints
+from ..._inputs.interval_sets import ROUNDING
+from ..._inputs.spikes import Spikes
 
 MOST = 0.9  # This share of the intervals must be whole samples. A few may span a pause.
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._engine import Events, Floats, Ints
-from .._recording.pools import Membership
+from ..._engine import Events, Floats, Ints
+from ..._recording.neurons.pools import Membership
 
 ROUNDING = 1e-12  # Of a sum of squares. A variance below this is none.
 

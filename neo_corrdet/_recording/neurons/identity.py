@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine import Floats, Ints
-from .._inputs.interval_sets import ranges
-from .._inputs.spikes import Spikes
+from ..._engine import Floats, Ints
+from ..._inputs.interval_sets import ranges
+from ..._inputs.spikes import Spikes
 
 NO_ID = np.iinfo(np.int64).min
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._engine import Floats
-from .._inputs import interval_sets
-from .._inputs.epochs import Epochs
-from .._warn import ObservedTimeWarning, warn
+from ..._engine import Floats
+from ..._inputs import interval_sets
+from ..._inputs.epochs import Epochs
+from ..._warn import ObservedTimeWarning, warn
 from .analysis_intervals import AnalysisIntervals
 from .observation import Observation
 

@@ -1,0 +1,1 @@
+"""Which trains are one neuron, and which neurons are in each pool."""

@@ -1,0 +1,1 @@
+"""When the units were observed, and how that time is cut into trials and analysis intervals."""

@@ -1,0 +1,1 @@
+"""Numbers that summarise a pair's correlation."""

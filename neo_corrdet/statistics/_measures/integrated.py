@@ -1,0 +1,79 @@
+"""The correlation that a correlogram holds within a window."""
+
+from __future__ import annotations
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from ..._inputs import quantity
+from ..._result.correlograms import Correlograms, refuse_average, unpack
+from ..._result.normalize import (
+    null_expectation,
+    warn_of_null_expectation,
+)
+from ..._warn import ClockWarning, listing, warn
+
+
+def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np.float64]:
+    """Return r_CCG, the correlation that the correlograms hold within ±`window`.
+
+    Let A_ij be the pairs above chance in the bins whose centres are within ±window, with each
+    spike's pairing with itself included. Then r_ij = A_ij / sqrt(A_ii A_jj). Chance is the
+    predictor of a corrected result, and otherwise that of stationary trains. `ccg` must hold every
+    unit's autocorrelogram.
+
+    Once the window covers all peaks, this is the count correlation in long bins, and a wider window
+    only adds noise. Over whole trials, corrected by ``shift_predictor(all_shifts=True)``, it equals
+    the trials' count correlation.
+
+    Parameters
+    ----------
+    ccg
+        The correlograms of all pairs of some units.
+    window
+        The largest lag that is summed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The coefficients, of shape (references, targets).
+
+    References
+    ----------
+    Bair, Zohary & Newsome (2001). Journal of Neuroscience 21, 1676–1697.
+    """
+    histograms = unpack(ccg).unweighted()
+    refuse_average(histograms, "integrated_correlation")
+    seconds = quantity.positive(window, "s", "window", or_zero=True)
+    n_side = histograms.bins_between(0, seconds)[-1]
+    if n_side > histograms.n_side:
+        raise ValueError(f"window ({window}) is beyond the last lag. Count with a larger max_lag.")
+    same = histograms.same_unit
+    if not (same.any(axis=0).all() and same.any(axis=1).all()):
+        raise ValueError(
+            "integrated_correlation needs each unit's autocorrelogram. Count without targets, "
+            "or use the matrix detector."
+        )
+    inner = histograms.within(n_side).without_self_pairs()
+    if inner.predictor is None and not np.isfinite(inner.duration):
+        raise ValueError("Chance needs a finite t_start and t_stop. Set them, or pass epochs.")
+    if n_empty := np.count_nonzero(inner.relative_widths == 0):
+        warn(
+            f"The window has {n_empty} bins that lie between two samples, and so add nothing. Bins "
+            "of whole samples give the same coefficients.",
+            ClockWarning,
+        )
+    warn_of_null_expectation(inner, "coefficients")
+    area = inner.counts.sum(axis=2) - null_expectation(inner).sum(axis=2)
+    area += same * inner.references.spikes[:, None]
+
+    # Each reference's and each target's area with itself.
+    rows = area[np.arange(len(area)), same.argmax(axis=1)]
+    columns = area[same.argmax(axis=0), np.arange(area.shape[1])]
+    if not (rows > 0).all():
+        ids = listing(inner.references.id[~(rows > 0)].tolist())
+        warn(f"Units {ids} are silent or have no positive area in their autocorrelogram: NaN.")
+    rows = np.where(rows > 0, rows, np.nan)
+    columns = np.where(columns > 0, columns, np.nan)
+    return area / np.sqrt(np.outer(rows, columns))

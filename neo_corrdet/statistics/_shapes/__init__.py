@@ -1,0 +1,1 @@
+"""Checks of a correlogram's shape, which the tests and the finder share."""
