@@ -1,4 +1,7 @@
-"""From a large simulation's file to counts, beside np.loadtxt on the same file."""
+"""From a large simulation's file to counts, beside np.loadtxt on the same file.
+
+The target is that 5 million spikes become a pooled matrix in no more time than np.loadtxt takes.
+"""
 
 import functools
 import tempfile

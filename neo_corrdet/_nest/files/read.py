@@ -22,9 +22,9 @@ from ..._inputs import quantity
 from ..._inputs.from_events import Rows, split
 from ..._inputs.senders import distinct
 from ..._warn import listing, warn
+from .header import NotSpikesError
 from .spikefile import read_rows
 from .table import Table
-from .text import NotSpikesError
 
 _SUFFIXES = (".dat", ".gdf", ".csv", ".tsv", ".txt")
 
@@ -50,7 +50,7 @@ def read_nest(
     ----------
     paths
         A file, a folder, a glob pattern, or several. A file in a folder or pattern that holds
-        something other than spikes is skipped with a warning.
+        something other than spikes is skipped with a warning. The files must be ASCII or UTF-8.
     senders
         The node ids to keep. Silent ones become empty trains.
     pools
@@ -63,8 +63,11 @@ def read_nest(
     resolution
         The simulation's step. Files whose times are in steps need it. In files of ms, a time that
         is within its last decimal's rounding of a step goes onto that step.
-    n_jobs, progress
-        As in :func:`correlograms`.
+    n_jobs
+        The number of threads that parse the rows and sort the pools. By default, all cores.
+    progress
+        Whether to show a progress bar. By default, a terminal or a notebook shows one once reading
+        has taken two seconds.
 
     Returns
     -------
@@ -111,10 +114,9 @@ def _read_files(paths: Any, h: float | None, run: Run) -> dict[Path, Rows]:
         for path, named in found.items():
             try:
                 with _share(advance, path.stat().st_size) as advance_in_file:
-                    table = Table(path)
-                    files[path] = read_rows(table, h, run, advance_in_file)
-                first_ids[path] = table.first_id
-                del table  # to free its text
+                    table = Table(path, run, advance_in_file)
+                files[path] = read_rows(table, h)
+                first_ids[path] = table.header.first_id
             except NotSpikesError as error:
                 if named:
                     raise

@@ -5,12 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine import Floats, Ints, Run
-from ..._engine.run import Advance
+from ..._engine import Floats, Ints
 from ..._inputs.from_events import Rows
 from ..._warn import ClockWarning, warn
+from .header import NotSpikesError
 from .table import Table
-from .text import NotSpikesError
 
 _ADD_HEADER = "If it does hold spikes, the sender first, add the header 'sender time_ms'."
 _FEWEST_SAMPLES = 5  # With fewer per neuron, a file is not taken for a meter's.
@@ -24,17 +23,17 @@ _TIME_ROUNDING = 0.500001
 _LARGEST_OFFSET = 1 - 1e-4  # In steps. It keeps a time off the step before it.
 
 
-def read_rows(table: Table, resolution: float | None, run: Run, advance: Advance) -> Rows:
+def read_rows(table: Table, resolution: float | None) -> Rows:
     """Read a file's senders and times. `resolution` and the times are in ms."""
-    columns = table.columns(run, advance)
-    senders = columns["sender"].astype(np.int64)
+    columns = table.columns
+    senders = columns["sender"]
     if "time_ms" not in columns:
         times = _from_steps(table, columns["time_step"], columns["time_offset"], resolution)
         return Rows(senders, times)
     times = columns["time_ms"]
-    if not table.has_header:
+    if not table.header.line:
         _check_that_these_are_spikes(table, senders, times)
-        if table.decimals is None:  # NEST's ms always have some
+        if table.decimals(times) is None:  # NEST's ms always have some
             return Rows(senders, _from_steps(table, times, np.zeros(len(times)), resolution))
     if resolution is not None and len(times):
         times = _onto_steps(table, times, resolution)
@@ -78,13 +77,13 @@ def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) 
     if not len(steps):
         return np.empty(0)
     if h is None:
-        may_be_ms = "time_ms" in table.names
+        may_be_ms = "time_ms" in table.columns
         caveat = " (or whole ms: then the resolution is 1 * pq.ms)" if may_be_ms else ""
         raise ValueError(
             f"{table.at(0)}: the times are in steps{caveat}, and the file does not say how long a "
             "step is. Pass the simulation's, for example resolution=0.1 * pq.ms."
         )
-    digit = 10.0 ** -max(table.decimals or 0, 1)
+    digit = 10.0 ** -max(table.decimals(offsets) or 0, 1)
     misfits = (offsets < 0) | (offsets > h + _OFFSET_ROUNDING * max(digit, _NEST_DIGIT))
     if misfits.any():
         row = int(np.argmax(misfits))
@@ -98,7 +97,7 @@ def _from_steps(table: Table, steps: NDArray, offsets: Floats, h: float | None) 
 
 def _onto_steps(table: Table, times: Floats, h: float) -> Floats:
     """Move each time onto a step that lies within the rounding of its last decimal."""
-    decimals = table.decimals or 0
+    decimals = table.decimals(times) or 0
     digit = 10.0**-decimals
     digits_per_step = h * 10.0**decimals
     if digits_per_step < 1 - _WHOLE:

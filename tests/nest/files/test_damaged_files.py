@@ -28,7 +28,7 @@ def plainly_read(rows):
     return sorted((float(sender), float(time)) for sender, time in fields)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::neo_corrdet.CorrdetWarning")
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
 @given(rows=damaged_rows())
 def test_damage_is_read_plainly_or_named(rows, tmp_path_factory):

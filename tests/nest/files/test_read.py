@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlation_detector, read_nest, spiketrains_from_events
+from neo_corrdet import CorrdetWarning, correlation_detector, read_nest, spiketrains_from_events
 from tests.helpers import ms, s
 
 HEAD = "# NEST version: 3.10.0\n# RecordingBackendASCII version: 2\n"
@@ -28,8 +28,11 @@ def write(tmp_path):
     "content",
     [
         TEXT,
-        *(TEXT.encode(x) for x in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")),
-        ("Größe, run 2\n" + TEXT).encode("cp1252"),
+        TEXT.encode("utf-8-sig"),
+        "Größe, run 2\n" + TEXT,
+        "2026-01-05\n" + TEXT,
+        TEXT.upper(),
+        TEXT.replace("\t", ",").replace("\n", ",\n,,\n"),
         "2026 run\n\n" + TEXT,
         *(TEXT.replace("\n", x) for x in ("\r\n", "\r", "\n\n", "\t\t\n")),
         *(TEXT.replace("\t", x) for x in (",", ";", ", ", "   ")),
@@ -62,15 +65,37 @@ def test_files_as_editors_and_spreadsheets_save_them(write, content):
         (TEXT + "9\tnan\n", "line 7.*finite"),
         (TEXT + "9.5\t1.000\n", "line 7.*whole number"),
         (TEXT + "1.000\t1.000\n", "line 7.*whole number"),
-        (TEXT + "9\t1,200\n", "line 7.*points and commas"),
+        (TEXT + "9\t1,200\n", "line 7.*decimal mark"),
         (TEXT.replace("\t", ",").replace(".", ","), "line 4: expected 2"),
         (HEAD + "sender\ttime_step\ttime_offset\n1\t5\t0.000\n", "line 4.*resolution="),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\xff", "line"),
+        (TEXT + "9\t1.000\t4\n", "line 7.*2 values"),
+        (TEXT + "9\t1\x003.000\n", "line 7.*NUL"),
+        (TEXT + '9\t"1.000\n8\t2.000\n', "line 7"),
+        (",sender,time_ms\n0,7,1.5\n", "line 2.*2 values"),
     ],
 )
 def test_what_is_never_taken_for_spikes(write, content, message):
     with pytest.raises(ValueError, match=r"spikes-1-0\.dat, .*" + message):
         read_nest(write(content))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-be", "utf-16-le", "utf-32"])
+def test_other_encodings_are_refused(write, encoding):
+    with pytest.raises(ValueError, match=r"spikes-1-0\.dat.*UTF-8"):
+        read_nest(write(("Größe\n" + TEXT).encode(encoding)))
+
+
+def test_a_fault_far_down_a_file_has_its_line(write):
+    rows = ROWS * 100_000 + "\n# a note\n" + "7\tx\n" + ROWS
+    with pytest.raises(ValueError, match="line 300006:"):
+        read_nest(write(HEAD + "sender\ttime_ms\n" + rows))
+
+
+@pytest.mark.parametrize("notation", [".3f", ".8f", ".12f", ".17g", ".18e"])
+def test_times_are_the_floats_nearest_to_their_digits(write, notation):
+    cells = [format(x, notation) for x in np.random.default_rng(0).uniform(0, 1e6, 2000)]
+    path = write("sender\ttime_ms\n" + "".join(f"1\t{cell}\n" for cell in cells))
+    assert read_nest(path).spiketrains[0].magnitude.tolist() == sorted(map(float, cells))
 
 
 def test_the_step_outranks_a_rounded_offset(write):
@@ -102,7 +127,7 @@ def test_paths_and_selection(write, tmp_path):
 
 def test_folders_with_other_files(write, tmp_path):
     write(TEXT), write("1 2068\n", "ids.dat")
-    with pytest.warns(UserWarning, match=r"Skipped .*ids\.dat"):
+    with pytest.warns(CorrdetWarning, match=r"Skipped .*ids\.dat"):
         assert as_dict(read_nest(tmp_path)) == EXPECTED
     write("1\tn/a\n2\t1.000\n", "damaged.gdf")
     with pytest.raises(ValueError, match=r"damaged\.gdf, line 1"):
@@ -111,7 +136,7 @@ def test_folders_with_other_files(write, tmp_path):
 
 @pytest.mark.parametrize("other", ["spikes-2-0.dat", "spikes-1-3.dat"], ids=["recorder", "old run"])
 def test_neurons_that_two_files_have(write, other):
-    with pytest.warns(UserWarning, match="Senders 3, 7 are in the files of several"):
+    with pytest.warns(CorrdetWarning, match="3, 7.*several"):
         read_nest([write(TEXT), write(TEXT, other)])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlation_detector, read_nest
+from neo_corrdet import ClockWarning, correlation_detector, read_nest
 from tests.helpers import brute_force, ms, train
 
 
@@ -40,13 +40,13 @@ def test_live_nests_files_at_such_a_step(nest, tmp_path):
 
 
 def test_decimals_that_cannot_tell_steps_apart(tmp_path):
-    with pytest.warns(UserWarning, match="1 decimals, which cannot tell steps of 0.025 ms apart"):
+    with pytest.warns(ClockWarning, match="1 decimals"):
         read_nest(printed(tmp_path, [7, 9, 31], 0.025, 1), resolution=0.025 * ms)
 
 
 def test_a_detector_notices_printed_steps_that_were_read_without_the_resolution(tmp_path):
     (spikes,) = read_nest(printed(tmp_path, range(19, 200), 0.0625, 3)).spiketrains
-    with pytest.warns(UserWarning, match="Pass resolution= to read_nest"):
+    with pytest.warns(ClockWarning, match="read_nest"):
         correlation_detector(spikes, spikes, resolution=0.0625 * ms)
 
 
@@ -88,15 +88,10 @@ def test_pynn_has_the_time_first(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "advice"),
-    [
-        (b"\x89HDF\r\n\x1a\n" + bytes(range(200)), "HDF5 file. Read it with h5py"),
-        (b"sion\x01\0\0\0" + bytes(range(200)), "SIONlib"),
-        (bytes(range(1, 200)), "binary. Read it with its format's own library"),
-    ],
+    "content", [b"\x89HDF\r\n\x1a\n" + bytes(range(200)), b"sion\x01\0\0\0", bytes(range(1, 200))]
 )
-def test_a_binary_file_is_named_and_nobody_is_told_to_delete_it(tmp_path, content, advice):
-    with pytest.raises(ValueError, match=advice) as caught:
+def test_a_binary_file_is_named_and_nobody_is_told_to_delete_it(tmp_path, content):
+    with pytest.raises(ValueError, match=r"spikes\.h5.*spiketrains_from_events") as caught:
         read_nest(write(tmp_path, "spikes.h5", content))
     message = str(caught.value).removeprefix(str(tmp_path))
     assert message.isprintable()
@@ -116,5 +111,5 @@ def test_two_pynn_populations_keep_their_neurons_apart(tmp_path):
 def test_a_spreadsheets_error_is_no_comment(tmp_path, cell, row):
     rows = ["1\t2.000\n", "2\t3.000\n"]
     rows.insert(row, f"{cell}\t1.000\n")
-    with pytest.raises(ValueError, match=f"line {row + 2}: sender must be a whole number"):
+    with pytest.raises(ValueError, match=f"line {row + 2}.*whole"):
         read_nest(write(tmp_path, "a.dat", "sender\ttime_ms\n" + "".join(rows)))

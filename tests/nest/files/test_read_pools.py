@@ -9,8 +9,14 @@ import neo
 import numpy as np
 import pytest
 
-from neo_corrdet import Correlograms, correlomatrix_detector, read_nest, spiketrains_from_events
-from neo_corrdet._nest.files import plain
+from neo_corrdet import (
+    CorrdetWarning,
+    Correlograms,
+    correlomatrix_detector,
+    read_nest,
+    spiketrains_from_events,
+)
+from neo_corrdet._nest.files import table
 from tests.helpers import block, ms, pq, s
 
 POOLS = {"ex": range(1, 9), "in": [9, 10], "some": np.array([2, 9]), "silent": [77]}
@@ -52,7 +58,7 @@ def test_bad_pools(path):
         read_nest(path, pools=[[1, 2]])
     with pytest.raises(ValueError, match=r"pools\['a'\] must be a flat list of ids"):
         read_nest(path, pools={"a": [1.5]})
-    with pytest.warns(UserWarning, match="senders are 1 to 11"):
+    with pytest.warns(CorrdetWarning, match="senders are 1 to 11"):
         read_nest(path, pools={"a": [100, 200]})
 
 
@@ -69,7 +75,8 @@ def test_the_microcircuits_population_matrix(data):
 
 def test_blocks_and_threads_change_nothing(events, path, monkeypatch):
     senders, times = events
-    monkeypatch.setattr(plain, "_BLOCK", 50)
+    monkeypatch.setattr(table, "_SAMPLE", 50)
+    monkeypatch.setattr(table, "_BLOCK", 50)
     for train in read_nest(path, n_jobs=2).spiketrains:
         assert train.magnitude.tolist() == sorted(times[senders == train.annotations["id"]])
 
