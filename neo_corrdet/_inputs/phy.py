@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import neo
 import numpy as np
@@ -14,16 +16,20 @@ import quantities as pq
 from .._engine import Ints
 from .._warn import listing
 from . import quantity
-from .encoding import plain_text
 from .from_events import spiketrains_from_events
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Of each kind of file, the first that exists is read: phy's curation comes before Kilosort's guess.
 _CLUSTER_FILES = "spike_clusters.npy", "spike_templates.npy"
 _GROUP_FILES = "cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv"
 _ID_COLUMNS = "cluster_id", "id"
 _GROUP_COLUMNS = "group", "kslabel"
+_ID = r"\d{1,15}(?:\.0{0,2})?"  # "1.000" may be a thousand.
+_BLANKS = r"\s+"
 _UNSORTED = "unsorted"  # phy's group for a cluster without a label
-_RATE = re.compile(r"^ *sample_rate *=([^#\n]*)", re.MULTILINE)
+_RATE = re.compile(r"^[ \t]*sample_rate[ \t]*=([^#\n]*)", re.MULTILINE)
 
 
 def read_phy(
@@ -103,7 +109,7 @@ def _read_numbers(path: Path) -> Ints:
 
 def _read_rate(path: Path) -> float:
     """Return the last `sample_rate` that is assigned, in Hz."""
-    assigned = _RATE.findall(plain_text(path.read_bytes()).replace("\t", " "))
+    assigned = _RATE.findall(path.read_text(encoding="utf-8-sig", errors="replace"))
     text = assigned[-1].strip() if assigned else ""
     try:
         rate = float(text.removeprefix("np.float64").strip("()"))  # as numpy 2 prints a number
@@ -111,7 +117,9 @@ def _read_rate(path: Path) -> float:
         rate = np.nan
     if not 0 < rate < np.inf:
         found = f"sample_rate = {text}" if assigned else "no sample_rate"
-        raise ValueError(f"{path} has {found}. It needs a line such as: sample_rate = 30000.0")
+        raise ValueError(
+            f"{path} has {found}. It needs a line such as sample_rate = 30000.0, saved as UTF-8."
+        )
     return rate
 
 
@@ -128,38 +136,90 @@ def _read_groups(folder: Path, ids: list[int]) -> dict[int, str]:
 
 
 def _read_labels(path: Path) -> dict[int, str]:
-    rows = _rows(path)
-    _, header = next(rows, (0, [_ID_COLUMNS[0], _GROUP_COLUMNS[0]]))
-    id_column = _column(header, _ID_COLUMNS, path)
-    group_column = _column(header, _GROUP_COLUMNS, path)
-    labels: dict[int, str] = {}
-    for number, cells in rows:
-        cells += [""] * len(header)  # An editor may strip a row's empty last cells.
-        cluster, label = cells[id_column], cells[group_column]
-        if not re.fullmatch(r"\d+(\.0*)?", cluster):
-            raise ValueError(f"{path}, line {number}: {cluster!r} is no cluster's id. Mend it.")
-        if labels.setdefault(int(float(cluster)), label) != label:
-            raise ValueError(f"{path}, line {number}: cluster {cluster} has two labels. Keep one.")
-    return labels
+    table = _read_cluster_table(path).rename(columns=str.lower)
+    column = next((name for name in _GROUP_COLUMNS if name in table), None)
+    if column is None and len(table):
+        raise ValueError(
+            f"{path} has no column group or KSLabel beside its ids, but {list(table)}. Give the "
+            "column of labels one of these names."
+        )
+    return {} if column is None else table[column].fillna("").str.lower().to_dict()
 
 
-def _rows(path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Yield the number and the cells, in lower case, of each line that has any."""
-    lines = plain_text(path.read_bytes()).lower().split("\n")
-    header = next((line for line in lines if line.strip()), "")
-    delimiter = next((x for x in "\t,;" if x in header), None)
-    for number, line in enumerate(lines, 1):
-        cells = [cell.strip(' "') for cell in line.split(delimiter)]
-        if any(cells):
-            yield number, cells
+def _read_cluster_table(path: Path) -> pd.DataFrame:
+    """Return the named columns of a cluster_*.tsv as text, indexed by cluster id.
+
+    An empty cell, and R's NA, is missing.
+    """
+    import pandas as pd
+
+    try:
+        lines = path.read_text(encoding="utf-8-sig").split("\n")
+    except UnicodeError:
+        raise ValueError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    if not "".join(lines).strip():
+        return pd.DataFrame()
+    n_titles, separator = _find_header(lines, path)
+    try:
+        # With a header, pandas would take a surplus cell for the index and shift the others.
+        cells = pd.read_csv(
+            io.StringIO("\n" * n_titles + "\n".join(lines[n_titles:])),
+            sep=separator,
+            header=None,
+            skiprows=n_titles,
+            dtype=str,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except pd.errors.ParserError as error:
+        raise ValueError(
+            f"{path} has a row with more cells than its header, or an unclosed quote "
+            f"({str(error).strip()}). Name every column, and quote cells that hold the separator. "
+            "In R, write the table with row.names = FALSE."
+        ) from None
+    cells.index += n_titles + 1  # the lines
+
+    def refuse(is_faulty: pd.Series, message: str) -> None:
+        if is_faulty.any():
+            raise ValueError(f"{path}, line {is_faulty.idxmax()}: {message}")
+
+    is_open = cells.map(lambda cell: "\n" in cell).any(axis="columns")
+    refuse(is_open, "a quote is not closed on this line. Close it, or remove it.")
+    cells = cells.map(str.strip)
+    names = cells.iloc[0]
+    table = cells.iloc[1:].set_axis(names.tolist(), axis="columns")
+    table = table[(table != "").any(axis="columns")].loc[:, table.columns != ""]
+    keys = table.columns.str.lower().tolist()
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"{path} has two columns of one name in {list(table)}. Rename one.")
+    if separator == _BLANKS and len(keys) > 2:
+        is_short = (table == "").any(axis="columns")
+        refuse(is_short, "a cell is missing, and blanks do not show which. Separate cells by tabs.")
+    id_column = next(table.columns[keys.index(name)] for name in _ID_COLUMNS if name in keys)
+    ids = table.pop(id_column)
+    refuse(~ids.str.fullmatch(_ID), f"{id_column} must be a whole number. Mend the row.")
+    ids = ids.astype(float).astype(np.int64)
+    is_new = ~table.map(str.lower).assign(**{id_column: ids}).duplicated()
+    refuse(ids[is_new].duplicated(), "an earlier row has other values for this cluster. Keep one.")
+    table = table.mask(table.isin(["", "NA"]))
+    return table[is_new].set_axis(pd.Index(ids[is_new], name=_ID_COLUMNS[0]))
 
 
-def _column(header: list[str], names: tuple[str, ...], path: Path) -> int:
-    for name in names:
-        if name in header:
-            return header.index(name)
+def _find_header(lines: list[str], path: Path) -> tuple[int, str]:
+    """Return how many lines stand above the names of the columns, and the names' separator."""
+    for number, line in enumerate(lines):
+        unquoted = re.sub(r'"[^"]*"', "", line)
+        separator = next((x for x in "\t,;|" if x in unquoted), _BLANKS)
+        cells = line.lower().split(None if separator == _BLANKS else separator)
+        cells = [cell.strip(' "') for cell in cells]
+        if not set(_ID_COLUMNS).isdisjoint(cells):
+            return number, separator
+        if any(re.fullmatch(_ID, x) for x in (cells[:1] if separator == _BLANKS else cells)):
+            break  # This is a row, which must not be skipped as a title.
     raise ValueError(
-        f"{path} must begin with the columns cluster_id and group (or KSLabel), but has {header}."
+        f"{path} has no header with a column cluster_id above its rows. Add one, as in "
+        "'cluster_id<tab>group', and save the file as UTF-8."
     )
 
 

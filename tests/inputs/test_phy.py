@@ -63,14 +63,48 @@ def test_a_span_leaves_out_the_spikes_beyond_it(folder):
     [
         GROUPS.replace("group", "KSLabel").encode(),
         GROUPS.replace("\n", "\r\n").encode("utf-8-sig"),
-        GROUPS.encode("utf-16"),
-        GROUPS.replace("\t", ";").encode(),
+        *(GROUPS.replace("\t", x).encode() for x in (";", ",", ", ", "  ")),
+        GROUPS.upper().encode(),
+        f"Größe of run 2\n\n{GROUPS}\t\n\n2\tGood\n".encode(),
+        b'"cluster_id"\t"group"\n2\t"good"\n7\t"mua"\n9\tNA\n',
+        b'cluster_id,note,group\n2,"big, clean",good\n7,,mua\n9\n',
+        b'"a,b";cluster_id;group\n"x;y";2;good\n;7;mua\n',
+        b"\tcluster_id\tgroup\n0\t2\tgood\n1\t7\tmua\n",
+        b'"","cluster_id","group"\n"1",2,"good"\n"2",7,"mua"\n',
         b"KSLabel\tgroup\tcluster_id\nmua\tgood\t2\ngood\tmua\t7\ngood\t\t9\n\n",
     ],
 )
 def test_tables_of_groups(folder, content):
     (folder / "cluster_group.tsv").write_bytes(content)
     assert groups_of(read_phy(folder)) == ["good", "mua", "unsorted"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b'"cluster_id"\t"group"\n"2"\t7\t"mua"\n"7"\t2\t"good"\n', "line 2.*row.names"),
+        (b"cluster_id\tgroup\tnote\n2\t7\tmua\t\n", "line 2"),
+        (b"A title\ncluster_id,note,group\n7,,mua\n2,big, clean,good\n", "line 4"),
+        (b'cluster_id,note,group\n2,"big,good\n7,small",mua\n', "line 2.*quote"),
+        (b"cluster_id group note\n7 mua small\n2 big\n", "line 3.*missing"),
+        (b"cluster_id\tgroup\n\n2\tgood\n7.5\tmua\n", "line 4.*whole"),
+        (b"cluster_id\tgroup\tGroup\n2\tgood\tmua\n", "two columns"),
+        (b"2\tgood\ncluster_id\tgroup\n7\tmua\n", "header"),
+        (b",group\n2,good\n", "header"),
+        (GROUPS.encode("utf-16"), "UTF-8"),
+        (GROUPS.encode("utf-16-le"), "UTF-8"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(folder, content, cause):
+    (folder / "cluster_group.tsv").write_bytes(content)
+    with pytest.raises(ValueError, match=rf"cluster_group\.tsv.*{cause}"):
+        read_phy(folder)
+
+
+@pytest.mark.parametrize("content", ["", "cluster_id\tgroup\n", "cluster_id\tgroup\n2\t\n"])
+def test_a_table_without_labels(folder, content):
+    (folder / "cluster_group.tsv").write_text(content)
+    assert groups_of(read_phy(folder)) == ["unsorted"] * 3
 
 
 @pytest.mark.parametrize("rate", ["3e4", "30_000  # Hz", "np.float64(30000.0)"])
