@@ -1,28 +1,10 @@
 """Exact, fast spike-train correlograms for neo and elephant, with NEST's correlation detectors."""
 
-import importlib as _importlib
-import typing as _typing
+import lazy_loader as _lazy_loader
 
-from ._version import __version__
+# A name is loaded at its first use, so that importing does not wait for numba.
+__getattr__, __dir__, _names = _lazy_loader.attach_stub(__name__, __file__)
 
-if _typing.TYPE_CHECKING:
-    from ._public import *
-
-_MODULES = ("plotting", "spike_train_correlation", "statistics", "synthetic")
-
-
-def __getattr__(name: str) -> _typing.Any:
-    """Load a name at its first use, so that importing does not wait for numba."""
-    if name in _MODULES:
-        return _importlib.import_module(f".{name}", __name__)
-    if name == "__all__" or not name.startswith("_"):
-        public = vars(_importlib.import_module("._public", __name__))
-        if name == "__all__":
-            return sorted(key for key in public if not key.startswith("_"))
-        if name in public:
-            return public[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), *_MODULES, "__version__"]
+# A star import leaves the modules out, since plotting needs an extra.
+_NOT_STARRED = {"plotting", "spike_train_correlation", "statistics", "synthetic", "__version__"}
+__all__ = [name for name in _names if name not in _NOT_STARRED]

@@ -12,7 +12,7 @@ from neo.core.baseneo import BaseNeo
 if TYPE_CHECKING:
     from pandas import DataFrame as DataFrame
     from xarray import DataArray as DataArray
-else:  # Both libraries are optional, and typing.get_type_hints must work without them.
+else:  # Both are slow to import, and typing.get_type_hints needs some value.
     DataArray = DataFrame = Any
 
 

@@ -6,22 +6,17 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ._home import public_in
-
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-@public_in("neo_corrdet")
 class CorrdetWarning(UserWarning):
     """The base class of all warnings from this package."""
 
 
-@public_in("neo_corrdet")
 class ObservedTimeWarning(CorrdetWarning):
     """The time that counts as observed may differ from the time in which units were recorded."""
 
 
-@public_in("neo_corrdet")
 class ClockWarning(CorrdetWarning):
     """The sampling grid or the precision of the spike times does not suit the bins."""
 

@@ -78,13 +78,16 @@ def check_page(page, folder, request):
     if importlib.util.find_spec("brian2") is None:  # it does not import with the newest numpy
         blocks = [block for block in blocks if "brian2" not in block]
     source = "\n".join(blocks)
-    (folder / "page.py").write_text(source, "utf-8")
+    # Each print begins with a marker and each claim becomes one, so a claim meets its own output.
+    marked = re.sub(r"\bprint\(", "print('<print>', ", source)
+    marked = re.sub(r"^# prints: .*", "print('<claim>')", marked, flags=re.MULTILINE)
+    marked = re.sub(r"  # prints: .*", "; print('<claim>')", marked)
+    (folder / "page.py").write_text(marked, "utf-8")
     result = run(folder / "page.py", folder, request)
-    assert not re.search(
-        r"page\.py:\d+: (User|Corrdet|ObservedTime|Clock)Warning", result.stderr
-    ), result.stderr
-    for claim in re.findall(r"# prints: (.*)", source):
-        assert claim in result.stdout
+    assert not re.search(rf"page\.py:\d+: {OUR_WARNINGS.pattern}", result.stderr), result.stderr
+    *outputs, _ = result.stdout.split("<claim>")
+    for claim, output in zip(re.findall(r"# prints: (.*)", source), outputs, strict=True):
+        assert re.search(rf"(?<![\w.]){re.escape(claim)}(?!\w)", output.split("<print>")[-1])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)

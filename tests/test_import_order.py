@@ -5,16 +5,13 @@ import graphlib
 import importlib.util
 from pathlib import Path
 
-import pytest
-
 import neo_corrdet
 
 PACKAGE = Path(neo_corrdet.__file__).parent
 FILES = sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py"))
-FACADES = {"__init__.py", "_public.py"}  # They gather the public names from all layers.
 # A layer may import those before it.
 ORDER = """
-    _version _home _warn _optional _types _engine _inputs _recording _result _counting
+    _version _warn _optional _types _engine _inputs _recording _result _counting
     _nest/files _nest/detectors _nest/compare spike_train_correlation synthetic statistics plotting
 """
 
@@ -29,8 +26,6 @@ def nodes(file):
 
 def test_data_flows_one_way():
     for file in FILES:
-        if file.as_posix() in FACADES:
-            continue
         package = ".".join(["neo_corrdet", *file.parent.parts])
         for node in nodes(file):
             if isinstance(node, ast.ImportFrom) and node.level:
@@ -66,10 +61,3 @@ def test_an_underscored_attribute_stays_in_its_folder():
                     uses.append((file, node.attr))
     assert "_histograms" in owners
     assert [(file, x) for file, x in uses if file.parent not in owners.get(x, {file.parent})] == []
-
-
-@pytest.mark.parametrize("name", ["", ".statistics", ".synthetic"])
-def test_public_classes_show_their_public_module(name):
-    module = importlib.import_module(f"neo_corrdet{name}")
-    classes = [x for key in module.__all__ if isinstance(x := getattr(module, key), type)]
-    assert {x.__module__ for x in classes} == {module.__name__}

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import pickle
+import re
 import weakref
 
 import neo
@@ -12,9 +13,13 @@ import pytest
 import neo_corrdet
 from neo_corrdet import statistics
 from tests.helpers import ms, s
-from tests.public import PUBLIC
+from tests.public import PUBLIC, public_functions
 
-FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x) and "neo_corrdet" in x.__module__]
+FUNCTIONS = [
+    x
+    for x in dict.fromkeys(public_functions())
+    if not x.__name__.startswith("_") and set(inspect.signature(x).parameters) - {"self"}
+] + [x for x in PUBLIC if x.__name__.endswith("Detector")]
 
 
 def test_completion_offers_the_modules_and_the_parameters():
@@ -22,26 +27,31 @@ def test_completion_offers_the_modules_and_the_parameters():
     assert {"tau_max", "Tstart", "count_histogram"} <= set(dir(neo_corrdet.CorrelationDetector()))
 
 
-@pytest.mark.parametrize("name", ["tau_mx", "taumax", "Tau_max"])
-def test_a_near_miss_of_a_parameter_is_refused(name):
-    detector = neo_corrdet.CorrelationDetector()
-    with pytest.raises(AttributeError, match="Did you mean 'tau_max'"):
-        setattr(detector, name, 1 * ms)
-    detector.my_note = "kept"
-    assert detector.my_note == "kept"
+@pytest.mark.parametrize("name", ["tau_mx", "Tau_max", "max_lag"])
+def test_an_attribute_that_is_no_parameter_is_refused(name):
+    with pytest.raises(AttributeError, match="tau_max"):
+        setattr(neo_corrdet.CorrelationDetector(), name, 1 * ms)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda x: x.__name__)
-def test_help_names_every_parameter_and_what_is_returned(function):
-    text, signature = inspect.getdoc(function), inspect.signature(function)
-    _, parameters = text.split("Returns\n---")[0].split("Parameters\n---")
-    assert "Returns\n---" in text
-    assert [name for name in signature.parameters if name not in parameters] == []
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda x: x.__qualname__)
+def test_help_describes_every_parameter_in_place(function):
+    signature = inspect.signature(function)
+    sections = dict(
+        re.findall(
+            r"^(\w+)\n-+\n(.*?)(?=\n\n\w[\w ]*\n-|\Z)", inspect.getdoc(function), re.M | re.S
+        )
+    )
+    entries = re.findall(r"^(\w.*)\n((?: .*\n?)+)", sections.get("Parameters", ""), re.M)
+    described = [name for names, _ in entries for name in names.split(", ")]
+    assert sorted(described) == sorted(set(signature.parameters) - {"self", "cls"})
+    assert [names for names, text in entries if re.match(r"\s*(As in|Likewise)", text)] == []
+    assert "Returns" in sections or signature.return_annotation in ("None", None)
     assert "numpy._typing" not in str(signature)
 
 
-def test_the_fields_of_a_record_have_help():
-    assert "presynaptic" in statistics.Connection.reference.__doc__
+@pytest.mark.parametrize("cls", list(filter(inspect.isclass, PUBLIC)), ids=lambda x: x.__name__)
+def test_a_class_has_its_source(cls):
+    assert f"class {cls.__name__}" in inspect.getsource(cls)
 
 
 def test_results_show_a_table():

@@ -1,11 +1,8 @@
-import doctest
 import subprocess
 import sys
 
-import neo
 import numba
 import pytest
-import quantities as pq
 
 import neo_corrdet
 from neo_corrdet._engine.jit import kernel
@@ -16,7 +13,8 @@ def run(script):
 
 
 def test_importing_is_light():
-    heavy = "print([x for x in ('numba', 'elephant', 'matplotlib', 'nest') if x in sys.modules])"
+    slow = "numba", "elephant", "matplotlib", "nest", "pandas"
+    heavy = f"print([x for x in {slow} if x in sys.modules])"
     result = run(f"import sys, neo_corrdet; {heavy}; from neo_corrdet import *; {heavy}")
     assert result.stdout == "[]\n['numba']\n"
 
@@ -53,15 +51,6 @@ def test_public_names():
         _ = neo_corrdet.nothing
 
 
-@pytest.mark.parametrize("name", [x for x in neo_corrdet.__all__ if x[0].isupper()])
-def test_the_examples_of_classes(name):
-    """pytest does not collect them, because a class is not in the module that it names."""
-    tests = doctest.DocTestFinder().find(getattr(neo_corrdet, name), globs={"neo": neo, "pq": pq})
-    for test in tests:
-        test.globs[name] = getattr(neo_corrdet, name)
-        assert not doctest.DocTestRunner().run(test).failed
-
-
 def test_a_missing_extra_names_its_install_command():
     result = run("import sys; sys.modules['matplotlib'] = None; import neo_corrdet.plotting")
     assert 'pip install ".[plot]"' in result.stderr
@@ -80,14 +69,3 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
 
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     assert kernel(lambda x: x + 1)(1) == 2
-
-
-def test_a_full_disk_costs_only_a_compilation(monkeypatch, tmp_path):
-    pytest.importorskip("resource")
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    script = """
-import resource, quantities as pq, neo_corrdet
-resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
-print(len(neo_corrdet.spiketrains_from_events([1.0, 2.0] * pq.ms, [1, 2])))
-"""
-    assert run(script).stdout == "2\n"

@@ -27,8 +27,13 @@ def average_pairs(recording: Recording, run: Run) -> Histograms:
     own, other = _membership(recording.references), _membership(recording.targets)
     entries, other_entries = equal_pairs(own.neuron, other.neuron)
     cells = own.unit[entries] * counts.shape[1] + other.unit[other_entries]
-    shared_cells, groups = _grouped(entries, cells)
-    counts.reshape(-1, bins.n)[shared_cells] -= _own_pairs(references, own, groups, bins, run)
+    is_copy = own.version[entries] == other.version[other_entries]
+    by_cell = counts.reshape(-1, bins.n)
+    shared_cells, groups = _grouped(entries[is_copy], cells[is_copy])
+    by_cell[shared_cells] -= _own_pairs(references, own, groups, bins, run)
+    for i, j, cell in np.column_stack([entries, other_entries, cells])[~is_copy]:  # time slices
+        versions = _of_entry(references, own, i), _of_entry(targets, other, j)
+        by_cell[cell] -= count_pairs(*versions, bins, run.without_bar).counts[0, 0]
 
     histograms = as_histograms(counts, recording, include_self=False)
     return histograms._replace(members=_members(recording))
@@ -50,6 +55,14 @@ def average_autos(recording: Recording, include_self: bool, run: Run) -> Histogr
 def _membership(raster: Raster) -> Membership:
     assert raster.membership is not None
     return raster.membership
+
+
+def _of_entry(pools: Events, membership: Membership, entry: int) -> Events:
+    """Return one neuron's spikes, as one channel."""
+    unit = membership.unit[entry]
+    pool = slice(pools.begin[unit], pools.end[unit])
+    times = pools.times[pool][pools.weights_or_ones()[pool] == entry]
+    return Events.from_sizes(times, [len(times)])
 
 
 def _grouped(values: Ints, keys: Ints) -> tuple[Ints, list[Ints]]:

@@ -23,7 +23,7 @@ from .._result.signals import to_signal
 from .._types import Intervals, Normalization, SpikeSource
 from .average import average_autos, average_pairs
 from .copies import warn_of_copies
-from .tally import as_histograms, count_autos, count_recording
+from .tally import as_histograms, count_autos, count_recording, without_counts
 
 
 def correlograms(
@@ -75,7 +75,8 @@ def correlograms(
         that were rounded after sampling or stored as float32 need it. A sorting brings its own.
     include_self
         Also count each spike's pairing with itself, at lag 0 of its unit's autocorrelogram.
-        A target is a reference's unit if it is the same object.
+        Trains are one unit if no ids tell them apart, and they have the same spikes where both
+        were observed.
     average
         For pools, take only the pairs of distinct neurons. The counts are their sum, and the
         normalised values their mean. Silent neurons count too.
@@ -157,10 +158,28 @@ def autocorrelograms(
     ----------
     normalization
         A kind of :meth:`Correlograms.normalize`.
-    spiketrains, bin_size, max_lag, epochs, exclude, sampling_rate, include_self, average
-        As in :func:`correlograms`.
-    n_jobs, executor, progress
-        Likewise.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    include_self
+        Also count each spike's pairing with itself, at lag 0.
+    average
+        For pools, average over their neurons' own autocorrelograms.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -214,10 +233,30 @@ def correlograms_by_epoch(
         metadata. For several factors, give a list of names, a table or a matrix; each row is
         then a tuple. An epoch with a list of tags, as in NWB, counts under each. By default an
         epoch has its own label in the ``neo.Epoch``, or else its position.
-    spiketrains, targets, epochs, exclude, bin_size, max_lag, sampling_rate, include_self
-        As in :func:`correlograms`.
-    average, n_jobs, executor, progress
-        Likewise.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    epochs
+        The intervals to label, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    include_self
+        Also count each spike's pairing with itself, at lag 0.
+    average
+        For pools, average over their pairs of distinct neurons.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -268,10 +307,12 @@ def correlograms_by_epoch(
         averages = (Correlograms(average_pairs(part, run)) for part in parts)
         return dict(zip(numbers, averages, strict=True))
 
-    if not include_self:
-        warn_of_copies(recording)
     shape = len(numbers), *recording.same_unit.shape, recording.axis.bins.n
-    by_label = _count_groups(recording, borders, run).reshape(shape)
+    events = recording.end_to_end()
+    by_label = _count_groups(recording, *events, borders, run).reshape(shape)
+    if not include_self:
+        at_zero = by_label[..., recording.axis.n_side].sum(axis=0)
+        warn_of_copies(at_zero, without_counts(recording, False), *events, recording.axis)
     results = {}
     for label, part, counts in zip(numbers, parts, by_label, strict=True):
         if not include_self:
@@ -280,12 +321,13 @@ def correlograms_by_epoch(
     return results
 
 
-def _count_groups(recording: Recording, borders: NDArray, run: Run) -> NDArray:
+def _count_groups(
+    recording: Recording, references: Events, targets: Events, borders: NDArray, run: Run
+) -> NDArray:
     """Return the counts between each two `borders`, as (groups × references, targets, lags).
 
     Each reference gets a row per group, so that one pass over the spikes fills them all.
     """
-    references, targets = recording.end_to_end()
     by_interval = recording.references.events.sizes.reshape(recording.references.covered.shape)
     passed = np.pad(np.cumsum(by_interval, axis=1), ((0, 0), (1, 0)))
     cuts = references.begin + passed[:, borders].T

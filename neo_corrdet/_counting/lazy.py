@@ -11,8 +11,10 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Bins, Events, Run, count_pairs, remove_self_pairs
+from .._engine import Events, Run, count_pairs
+from .._engine.shared import self_pairs
 from .._optional import optional
+from .._recording.clocks.grid import LagAxis
 from .._recording.reading import read_recording
 from .._result.correlograms import labelled
 from .._result.histograms import Histograms, UnitTable
@@ -47,14 +49,29 @@ def lazy_correlograms(
     """Return correlograms that need not fit in memory, as a DataArray backed by Dask.
 
     The spikes are read now. Each block of references by targets is counted when it is needed, by
-    whichever Dask scheduler is active. This needs the extra ``dask``.
+    whichever Dask scheduler is active. This needs the extra ``dask``. The warning for units that
+    share their spikes comes when their block is counted.
 
     Parameters
     ----------
     normalization
         A kind of :meth:`Correlograms.normalize`.
-    spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate, include_self
-        As in :func:`correlograms`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    include_self
+        Also count each spike's pairing with itself, at lag 0.
 
     Returns
     -------
@@ -86,8 +103,6 @@ def lazy_correlograms(
     corner = metadata.take(np.arange(1), np.arange(1))
     dtype = normalized(corner).dtype  # it also raises what every block would
     warn_of_gaps(metadata, normalization)
-    if not include_self:
-        warn_of_copies(recording)
 
     name = f"correlograms-{uuid.uuid4().hex}"
     bins = recording.axis.bins
@@ -96,7 +111,7 @@ def lazy_correlograms(
     rows = columns = _blocks(f"references-{name}", events[0], metadata.references, size)
     if targets is not None:
         columns = _blocks(f"targets-{name}", events[1], metadata.targets, size)
-    count = functools.partial(_count_block, corner, bins)
+    count = functools.partial(_count_block, corner, recording.axis)
     tasks = {
         (name, i, j, 0): (count, row, column)
         for i, row in enumerate(rows)
@@ -114,9 +129,12 @@ def _blocks(name: str, events: Events, side: UnitTable, size: int) -> dict[tuple
     }
 
 
-def _count_block(corner: Histograms, bins: Bins, rows: _Some, columns: _Some) -> NDArray:
-    counts = count_pairs(rows.events, columns.events, bins, Run(1, None, False)).counts
+def _count_block(corner: Histograms, axis: LagAxis, rows: _Some, columns: _Some) -> NDArray:
+    events = rows.events, columns.events
+    counts = count_pairs(*events, axis.bins, Run(1, None, False)).counts
     block = corner._replace(counts=counts, references=rows.side, targets=columns.side)
     if not block.include_self:
-        remove_self_pairs(counts, block.same_unit, rows.side.spikes)
+        at_zero = counts[:, :, axis.n_side]
+        warn_of_copies(at_zero, block, *events, axis)
+        at_zero[block.same_unit] -= self_pairs(*events, block.same_unit, axis.grid.lag_tolerance)
     return normalized(block).magnitude

@@ -10,11 +10,13 @@ from .copies import warn_of_copies
 
 
 def count_recording(recording: Recording, include_self: bool, run: Run) -> Histograms:
-    counts = count_pairs(*recording.end_to_end(), recording.axis.bins, run).counts
+    events = recording.end_to_end()
+    counts = count_pairs(*events, recording.axis.bins, run).counts
+    histograms = as_histograms(counts, recording, include_self)
     if not include_self:
-        warn_of_copies(recording)
+        warn_of_copies(counts[:, :, histograms.n_side], histograms, *events, recording.axis)
         recording.remove_self_pairs(counts)
-    return as_histograms(counts, recording, include_self)
+    return histograms
 
 
 def count_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:

@@ -43,15 +43,14 @@ def count_pairs(
         return totals
     may_mirror = references is targets and into is None and not weighted
     plan = make_plan(references, targets, bins, may_mirror)
-    job = _Job(bins, plan, totals, run.n_workers)
     parts = chunks(references, targets, bins, plan.n_chunks, plan.algorithm)
     is_cheap = plan.cost + totals.counts.size < _SMALL_COST
     is_small = is_cheap and references.size * targets.size < _SMALL_PAIRS
     if is_small and run.executor is None and not run.progress:
-        job.run_here(parts)
+        _Job(bins, plan, totals, 1).run_here(parts)
     else:
         with run.bar(references.size, "Counting pairs") as advance:
-            job.run(parts, run.executor, advance)
+            _Job(bins, plan, totals, run.n_workers).run(parts, run.executor, advance)
     totals.settle()
     return totals
 

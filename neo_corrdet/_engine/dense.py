@@ -12,7 +12,7 @@ from .jit import helper, kernel
 from .run import Flag
 from .totals import Totals, two_sum
 
-_NEVER = np.iinfo(np.int64).max  # A log factor this far below the largest adds nothing in float32.
+_NEVER = np.iinfo(np.int64).max  # This step comes after every spike.
 _SHORTEST_BLOCK = 4096  # steps, about; each block costs a pass over the rows
 
 

@@ -15,7 +15,7 @@ from .sort import sort_keys
 
 PADDING = 8  # keys past the end of a stream, so that they can be read in whole groups
 FEW_SPIKES = 2000  # So few are sorted by numpy and counted directly, without a plan's estimates.
-_AT_ONCE = 4  # keys that are compared with a range of partners's edge
+_AT_ONCE = 4  # keys that are compared with the edge of a range of partners
 _FEW_CHANNELS = 3  # merging so few sorted runs beats a distribution sort
 
 

@@ -3,16 +3,12 @@
 from typing import Any
 
 import numba
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from .jit import WITHOUT_COUNTS, helper, private_part
+from .jit import WITHOUT_COUNTS
 
 LANES = 16
-
-_NEEDED = "ir", "voidptr_t", "int32_t"
-_cgutils: Any = (
-    private_part("cgutils") if all(private_part("cgutils", x) for x in _NEEDED) else None
-)
 
 
 def prefetch(array: Any, index: Any) -> None:
@@ -28,10 +24,10 @@ def add_lanes(sink: Any, offset: Any, source: Any, start: Any) -> None:
 @intrinsic
 def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        ir = _cgutils.ir
+        ir = cgutils.ir
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), _cgutils.voidptr_t)
-        options = [_cgutils.int32_t(value) for value in (0, 3, 1)]  # read, keep close, data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        options = [cgutils.int32_t(value) for value in (0, 3, 1)]  # read, keep close, data
         kind = ir.FunctionType(ir.VoidType(), [x.type for x in (address, *options)])
         function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(function, [address, *options])
@@ -42,7 +38,7 @@ def _emit_prefetch(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def _emit_add_lanes(_: Any, sink: Any, offset: Any, source: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = _cgutils.ir.VectorType(context.get_data_type(sink.dtype), LANES)
+        vector = cgutils.ir.VectorType(context.get_data_type(sink.dtype), LANES)
         addresses = []
         for kind, array, index in ((sink, *arguments[:2]), (source, *arguments[2:])):
             data = context.make_array(kind)(context, builder, array).data
@@ -62,7 +58,4 @@ def _compiled_add_lanes(sink: Any, offset: Any, source: Any, start: Any) -> Any:
 
 
 for _plain, _compiled in ((prefetch, _compiled_prefetch), (add_lanes, _compiled_add_lanes)):
-    if _cgutils is None:
-        helper(_plain)
-    else:
-        overload(_plain, inline="always", jit_options=WITHOUT_COUNTS, strict=False)(_compiled)
+    overload(_plain, inline="always", jit_options=WITHOUT_COUNTS, strict=False)(_compiled)

@@ -35,14 +35,28 @@ def column_names(table: Any, argument: str) -> list[str]:
     return list(table.colnames)
 
 
-def how_to_add_a_unit(item: Any, name: str) -> str | None:
+def a_plain(item: Any) -> str:
+    """Name the type of something that is no Quantity of ours, though it may be called one."""
+    kind = next((x for x in class_names(item) if x.endswith(".Quantity")), None)
+    return f"a {kind}, and not a quantities.Quantity" if kind else f"a plain {type(item).__name__}"
+
+
+def how_to_add_a_unit(item: Any, name: str, unit: str = "s") -> str | None:
     """Return advice for an object that cannot just be multiplied by a unit, or None."""
+    kinds = class_names(item)
+    if "brian2.Quantity" in kinds:
+        own = {"s": "second"}.get(unit, unit)
+        return f"Write np.asarray({name} / brian2.{own}) * pq.{unit}."
+    if "pint.Quantity" in kinds or "astropy.Quantity" in kinds:
+        number = "magnitude" if "pint.Quantity" in kinds else "value"
+        return f'Write {name}.to("{unit}").{number} * pq.{unit}.'
+    if unit != "s":
+        return None
     if getattr(getattr(item, "dtype", None), "kind", None) == "m":
         return (
             "A timedelta64 has a unit of its own, so write "
             f'np.asarray({name}) / np.timedelta64(1, "s") * pq.s.'
         )
-    kinds = class_names(item)
     if "pandas.Series" in kinds or "pandas.Index" in kinds or "xarray.DataArray" in kinds:
         return f"It cannot hold a unit, so write {name}.to_numpy() * pq.s, if those are seconds."
     if "pynapple.Ts" in kinds or "pynapple.Tsd" in kinds:

@@ -48,8 +48,10 @@ def spiketrains_from_events(
         Each spike's neuron: a whole number, or a text label.
     ids
         The senders to keep. Silent ones become empty trains.
-    pools, t_start, t_stop
-        As in :func:`read_nest`.
+    pools
+        ``{name: senders}``, for one train per pool instead, with the array annotation ``sender``.
+    t_start, t_stop
+        The trains' span; spikes outside it are left out. By default, 0 and the last spike.
 
     Returns
     -------
@@ -250,9 +252,6 @@ def _warn_of_first_and_last(senders: NDArray, members: dict[Any, Ints], everyone
 
 def _train_like(empty: neo.SpikeTrain, times: NDArray, key: Any) -> neo.SpikeTrain:
     """Make a train as neo's constructor would, without its checks, which take ten times as long."""
-    if not quantity.HAS_PRIVATE_UNITS:
-        span = {"t_start": empty.t_start.copy(), "t_stop": empty.t_stop.copy()}
-        return neo.SpikeTrain(times, units=empty.units, **span, id=key)
     train = times.view(pq.Quantity).view(neo.SpikeTrain)  # so that its unit cannot be set alone
     train.t_start = np.array(empty.t_start).view(pq.Quantity)
     train.t_stop = np.array(empty.t_stop).view(pq.Quantity)

@@ -7,6 +7,7 @@ import numpy as np
 import quantities as pq
 
 from .._warn import listing, warn
+from . import quantity
 from .epochs import Epochs, column, columns_of
 from .foreign import class_names, column_names, is_table
 
@@ -75,9 +76,9 @@ def _named_columns(labels: Any, epochs: Epochs) -> list[str]:
     if len(labels) != len(epochs.bounds):
         return list(labels) if are_columns or len(labels) == 1 else []
     if are_columns and labels:
-        warn(
-            f"labels names the columns {listing(labels)}, but also has an entry for each epoch, "
-            "and is taken as those entries. For the columns, pass them as a table."
+        raise ValueError(
+            f"labels may name the columns {listing(labels)}, or be an entry for each epoch. For "
+            "the columns, pass them as a table. For the entries, pass np.array(labels)."
         )
     return []
 
@@ -86,14 +87,13 @@ def _entries_of_mapping(labels: Mapping) -> list[Any]:
     """Read a dict from positions to labels, or a dict of columns."""
     positions = range(len(labels))
     if set(labels) == set(positions):
-        return [labels[position] for position in positions]
+        return _as_list([labels[position] for position in positions])
     if all(map(_is_column, labels.values())) and len(set(map(len, labels.values()))) == 1:
         return _rows(list(labels.values()))
-    warn(
-        f"labels is a dict, and its keys ({listing(list(labels))}) are taken as the labels. Pass "
-        "list(labels) if they are, or else list(labels.values())."
+    raise TypeError(
+        f"labels is a dict with the keys {listing(list(labels))}. Pass list(labels) if those are "
+        "the labels, or else list(labels.values())."
     )
-    return list(labels)
 
 
 def _is_column(values: Any) -> bool:
@@ -116,16 +116,38 @@ def _hashable(value: Any) -> Any:
 
 
 def _as_list(values: Any) -> list[Any]:
+    """Return plain values, since a label becomes a dict's key."""
     if "hdmf.VectorData" in class_names(values):
         values = values[:]
-    if isinstance(values, pq.Quantity):  # A dict's key cannot have a unit.
+    if "xarray.DataArray" in class_names(values):
+        values = values.to_numpy()
+    if isinstance(values, pq.Quantity):
         values = values.magnitude
-    return values.tolist() if hasattr(values, "tolist") else list(values)
+    return values.tolist() if hasattr(values, "tolist") else _in_one_unit(list(values))
+
+
+def _in_one_unit(entries: list[Any]) -> list[Any]:
+    """Return any Quantities as numbers in the first one's unit, also in each column of tuples."""
+    if entries and all(isinstance(x, tuple) and len(x) == len(entries[0]) > 0 for x in entries):
+        return list(zip(*map(_as_list, zip(*entries, strict=True)), strict=True))
+    first = next((x for x in entries if isinstance(x, pq.Quantity)), None)
+
+    def plain(entry: Any) -> Any:
+        if not isinstance(entry, pq.Quantity):
+            return entry
+        scale = quantity.factor(entry, first)
+        if scale is None:
+            raise ValueError(f"labels has both {first} and {entry}. Give all one kind of unit.")
+        if scale == 1:
+            return entry.magnitude.tolist()
+        return float(f"{entry.item() * scale:.12g}")  # Then 9 ms and 0.009 s are one label.
+
+    return list(map(plain, entries))
 
 
 def _tags(entry: Any, position: int) -> list[Any]:
     if isinstance(entry, np.generic | np.ndarray):
-        entry = entry.magnitude.tolist() if isinstance(entry, pq.Quantity) else entry.tolist()
+        entry = entry.tolist()
     tags = entry if isinstance(entry, list) and all(isinstance(x, str) for x in entry) else [entry]
     if any(isinstance(tag, list) or _is_missing(tag) for tag in tags):
         raise ValueError(

@@ -27,7 +27,7 @@ def from_ts_group(group: Any, argument: str) -> Spikes:
     support = group.time_support.values
     trains = []
     for key, ts in group.items():
-        train = Train(np.asarray(ts.t), f"{argument}[{key}]", source=ts, key=key, is_view=True)
+        train = Train(np.asarray(ts.t), f"{argument}[{key}]", source=ts, key=key)
         trains.append(train.observed_during(support))
     if trains and _is_peri_event(group):
         trials = [train._replace(segment=trial) for trial, train in enumerate(trains)]
@@ -75,9 +75,7 @@ def from_units_table(table: Any, argument: str) -> Spikes:
     for row, key in enumerate(keys):
         times = columns["spike_times"][row]
         scale = quantity.seconds_per_unit(times) if isinstance(times, pq.Quantity) else None
-        train = Train(
-            np.ravel(np.asarray(times)), f"{argument}[{key!r}]", scale or 1.0, key=key, is_view=True
-        )
+        train = Train(np.ravel(np.asarray(times)), f"{argument}[{key!r}]", scale or 1.0, key=key)
         if "obs_intervals" in columns:
             bounds = np.asarray(columns["obs_intervals"][row], float).reshape(-1, 2)
             interval_sets.check(bounds, f"The obs_intervals of {train}")

@@ -11,7 +11,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .foreign import how_to_add_a_unit
+from .foreign import a_plain, how_to_add_a_unit
 
 # A time within this many steps of a whole step is on it. The relative part covers the rounding
 # of a few operations; the absolute part covers times that were once larger, as in t - t_event.
@@ -28,8 +28,7 @@ _KINDS = {  # by unit: what it measures, and an example
     "pA": ("a current", "1 * pq.pA"),
 }
 # The public property makes a copy, which would take most of the time for short trains.
-HAS_PRIVATE_UNITS = isinstance(getattr(1 * pq.s, "_dimensionality", None), dict)
-_dimensions = operator.attrgetter("_dimensionality" if HAS_PRIVATE_UNITS else "dimensionality")
+_dimensions = operator.attrgetter("_dimensionality")
 _USUAL_TIME_UNITS = ((_dimensions(pq.s), 1.0), (_dimensions(pq.ms), 1e-3))
 
 
@@ -67,16 +66,13 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     """Return a Quantity of any shape as float64 in `unit`, widened before it is rescaled."""
     kind, example = _KINDS[unit]
     if not isinstance(value, pq.Quantity):
-        fix = (how_to_add_a_unit(value, name) if unit == "s" else None) or (
+        fix = how_to_add_a_unit(value, name, unit) or (
             f"Multiply it by the unit that it is in, as in {name}={example} "
             "(import quantities as pq)."
         )
         if isinstance(value, list | tuple) and any(isinstance(x, pq.Quantity) for x in value):
             fix = f"Write [float(x.rescale(pq.{unit})) for x in {name}] * pq.{unit}."
-        raise TypeError(
-            f"{name} must be {kind} as one Quantity, but it is a plain {type(value).__name__}. "
-            + fix
-        )
+        raise TypeError(f"{name} must be {kind} as one Quantity, but it is {a_plain(value)}. {fix}")
     scale = factor(value, getattr(pq, unit))
     if scale is None:
         raise ValueError(f"{name} must be {kind}, but it is in {value.dimensionality}.")

@@ -1,7 +1,6 @@
 """spikeinterface's sortings, at the times that spikeinterface gives their spikes.
 
-A sorting has no public way to give its recording, and older ones none to give their start. Where
-the private attribute is missing too, the sorting's own spike times are taken as they are.
+A sorting has no public way to give its recording, nor one from an NWB file to give its time vector.
 """
 
 import math
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._engine import Floats, Ints
-from .._warn import ClockWarning, listing, warn
+from .._warn import ClockWarning, warn
 from .spikes import Spikes, Train, Unit
 
 _PAUSE = 1e-3  # seconds; a step in a time vector that is this much too long was not observed
@@ -27,6 +26,8 @@ def from_sorting(sorting: Any, argument: str, analyzer: Any = None) -> Spikes:
 
     An `analyzer` may know the recording, if the sorting does not.
     """
+    if not hasattr(sorting, "get_start_time"):
+        raise ImportError(f"{argument} needs spikeinterface 0.105 or later. Upgrade it.")
     recording = _recording_of(sorting, analyzer)
     # What knows each segment's start. A sorting that has a recording asks that itself.
     clock = sorting if sorting.has_recording() or recording is None else recording
@@ -34,9 +35,9 @@ def from_sorting(sorting: Any, argument: str, analyzer: Any = None) -> Spikes:
     rate = float((sorting if recording is None else recording).get_sampling_frequency())
     units = [Unit(key, []) for key in np.asarray(sorting.get_unit_ids()).tolist()]
     n_trials = sorting.get_num_segments()
-    is_regular = recording is not None or not sorting.has_recording()  # Else its rate is unknown.
+    is_regular = True
     for trial in range(n_trials):
-        start = _start_time(clock, trial)
+        start = float(clock.get_start_time(trial))
         stamps = _time_vector(clock, trial)
         has_own_times = recording is None  # as a sorting from an NWB file has
         if stamps is not None and _runs_backwards(stamps, argument):
@@ -56,7 +57,7 @@ def from_sorting(sorting: Any, argument: str, analyzer: Any = None) -> Spikes:
                 samples = sorting.get_unit_spike_train(unit.id, trial).astype(np.int64)
                 times = start + samples / rate if stamps is None else _at(stamps, samples, rate)
             name = f"{argument}[{unit.id!r}]"
-            train = Train(np.asarray(times, float), name, segment=trial, key=unit.id, is_view=True)
+            train = Train(np.asarray(times, float), name, segment=trial, key=unit.id)
             unit.trains.append(train.observed_during(observed))
     return Spikes(units, n_trials, sampling_rate=rate if is_regular else None)
 
@@ -64,7 +65,7 @@ def from_sorting(sorting: Any, argument: str, analyzer: Any = None) -> Spikes:
 def _recording_of(sorting: Any, analyzer: Any) -> Any:
     """Return the recording that turns samples into times, or None."""
     if sorting.has_recording():
-        return getattr(sorting, "_recording", None)
+        return sorting._recording
     if analyzer is not None and (analyzer.has_recording() or analyzer.has_temporary_recording()):
         return analyzer.recording
     return None
@@ -81,21 +82,10 @@ def _time_vector(clock: Any, trial: int) -> Floats | None:
     # A sorting from an NWB file has no public way to ask, and no recording.
     if getattr(clock, "has_recording", lambda: True)():
         return None
-    stamps = getattr(_segment(clock, trial), "_time_vector", None)
-    return None if stamps is None else np.asarray(stamps) + (_start_time(clock, trial) - stamps[0])
-
-
-def _segment(sorting: Any, trial: int) -> Any:
-    segments = getattr(sorting, "segments", None) or getattr(sorting, "_sorting_segments", None)
-    return segments and segments[trial]
-
-
-def _start_time(clock: Any, trial: int) -> float:
-    if hasattr(clock, "get_start_time"):
-        return float(clock.get_start_time(trial))
-    if (recording := _recording_of(clock, None)) is not None:
-        return float(recording.sample_index_to_time(0, segment_index=trial))
-    return getattr(_segment(clock, trial), "_t_start", None) or 0.0
+    stamps = getattr(clock.segments[trial], "_time_vector", None)
+    return (
+        None if stamps is None else np.asarray(stamps) + (clock.get_start_time(trial) - stamps[0])
+    )
 
 
 def _steps(stamps: Floats) -> Iterator[Floats]:
@@ -121,29 +111,3 @@ def _between_pauses(stamps: Floats, period: float) -> Floats:
     firsts = np.append(0, pauses + 1)
     lasts = np.append(pauses, -1)
     return np.column_stack([stamps[firsts], stamps[lasts] + period])
-
-
-def warn_of_other_starts(references: Spikes, targets: Spikes) -> None:
-    """Warn if two sortings hold the same samples at different times.
-
-    Some of spikeinterface's selections forget their start.
-    """
-    if references.sampling_rate is None or targets.sampling_rate is None:
-        return
-    theirs = {(x.key, x.segment): x.times for x in targets.trains}
-    shifts = {}
-    for train in references.trains:
-        other = theirs.get((train.key, train.segment), ())
-        if len(other) == len(train.times) > 2:
-            lags = other - train.times
-            is_one_lag = np.ptp(lags) * references.sampling_rate < 0.5  # to half a sample
-            if is_one_lag and abs(lags[0]) * targets.sampling_rate > 0.5:
-                shifts[train.key] = lags[0]
-    if shifts:
-        warn(
-            f"Units {listing(list(shifts))} have the same samples in spiketrains and in targets, "
-            f"but the sortings' starts are {abs(next(iter(shifts.values()))):g} s apart, which "
-            "moves every peak by that much. Give both one start with shift_times(), or count one "
-            "sorting and take the units from the result with select().",
-            ClockWarning,
-        )

@@ -1,6 +1,5 @@
 """The one way in: whatever holds spikes becomes `Spikes`."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -37,7 +36,7 @@ def read_spikes(source: Any, argument: str, *, lists_are_pools: bool = False) ->
     if lists_are_pools and not all(map(is_train, items)):
         channels = _from_mapping(dict(enumerate(items)), argument)
         without_ids = [unit._replace(id=None) for unit in channels.units]
-        return dataclasses.replace(channels, units=without_ids)
+        return channels.with_units(without_ids)
     if items and all(isinstance(item, neo.Segment) for item in items):
         return _from_trials([segment.spiketrains for segment in items], argument)
     if items and all(isinstance(item, neo.Group) for item in items):
@@ -108,7 +107,7 @@ def _from_mapping(mapping: Mapping, argument: str) -> Spikes:
             parts[inner] = part
     if units and all(map(_is_one_neurons_trials, units)) and any(x.overlaps for x in units):
         return _as_trials(units, argument)
-    return dataclasses.replace(in_common(parts), units=units)
+    return in_common(parts).with_units(units)
 
 
 def _are_numbers(value: Any) -> bool:

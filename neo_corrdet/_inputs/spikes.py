@@ -31,7 +31,6 @@ class Train(NamedTuple):
     source: Any = None  # the user's object, if there is one for this train alone
     key: Any = None  # what its mapping or table calls it
     observed: Floats | None = None  # (n, 2) starts and stops, if the span does not say it all
-    is_view: bool = False  # whether its library hands out the same spikes in ever new objects
 
     def observed_during(self, intervals: Floats) -> "Train":
         """Return this train with its observation, given as sorted intervals that lie apart."""
@@ -135,7 +134,6 @@ class Columns(NamedTuple):
     spans: Floats  # (trains, 2)
     observed: dict[int, Floats]  # by train, if the span does not say it all
     sources: Ints  # the addresses of the user's objects
-    views: list[int]  # the positions of the trains that are views
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -160,7 +158,6 @@ class Spikes:
             np.array([(x.t_start, x.t_stop) for x in trains], float).reshape(-1, 2),
             {i: train.observed for i, train in enumerate(trains) if train.observed is not None},
             np.array([train.address for train in trains], np.int64),
-            [i for i, train in enumerate(trains) if train.is_view],
         )
 
     @functools.cached_property
@@ -185,9 +182,14 @@ class Spikes:
         return self.cells % self.n_segments
 
     @functools.cached_property
+    def own_ids(self) -> list[Any]:
+        """The units' ids as they were given, with None where there is none."""
+        return [unit.id for unit in self.units]
+
+    @functools.cached_property
     def ids(self) -> NDArray:
         """The units' ids, as numbers if all are, and else as strings."""
-        ids = [i if unit.id is None else unit.id for i, unit in enumerate(self.units)]
+        ids = [i if key is None else key for i, key in enumerate(self.own_ids)]
         if all(isinstance(x, numbers.Real) for x in ids):
             array = np.array(ids)
             if array.dtype != object:
@@ -203,4 +205,9 @@ class Spikes:
         return np.array([unit.is_pool for unit in self.units], bool)
 
     def in_order(self, positions: list[int]) -> "Spikes":
-        return dataclasses.replace(self, units=[self.units[i] for i in positions])
+        return self.with_units([self.units[i] for i in positions])
+
+    def with_units(self, units: Sequence[Unit]) -> "Spikes":
+        fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}
+        fields["units"] = units
+        return Spikes(**fields)

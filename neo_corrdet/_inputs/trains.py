@@ -12,7 +12,7 @@ from neo.core.basesignal import BaseSignal
 from neo.core.spiketrainlist import SpikeTrainList
 
 from . import quantity
-from .foreign import class_names, how_to_add_a_unit, is_table, loaded_class
+from .foreign import a_plain, class_names, how_to_add_a_unit, is_table, loaded_class
 from .libraries import train_from_pynapple
 from .senders import rows_by_pool
 from .spikes import ID_KEYS, Train
@@ -108,7 +108,7 @@ def not_a_train(item: Any, argument: str) -> TypeError:
     elif isinstance(item, str | os.PathLike):
         fix = (
             "If it is a path, read the file first: NEST's with read_nest(path), NWB with "
-            "pynwb.NWBHDF5IO(path).read(), and phy's folder with spikeinterface's read_phy(path)."
+            "pynwb.NWBHDF5IO(path).read(), and phy's folder with read_phy(path)."
         )
     elif is_table(item) or "pynapple.TsGroup" in kinds:
         fix = "Pass it on its own, or as a value of a dict to pool its units."
@@ -120,22 +120,21 @@ def not_a_train(item: Any, argument: str) -> TypeError:
             "elephant.trials.TrialsFromLists."
         )
     return TypeError(
-        f"{argument} must be a neo.SpikeTrain or other times with a unit, but it is a "
-        f"{type(item).__name__}. {fix}"
+        f"{argument} must be a neo.SpikeTrain or other times with a unit, but it is "
+        f"{a_plain(item)}. {fix}"
     )
 
 
 def is_multiplexed(items: Any) -> bool:
     """Return whether this holds one array of times and one of senders, and no trains yet.
 
-    Only neo's private attributes tell. Without those, the list is simply iterated.
+    Only neo's private attributes tell.
     """
     return (
         isinstance(items, SpikeTrainList)
-        and getattr(items, "_items", []) is None
-        and isinstance(getattr(items, "_annotations", None), dict)
+        and items._items is None
         and len(items) > 0
-        and np.asarray(getattr(items, "_channel_id_array", None)).dtype.kind in "iu"
+        and np.asarray(items._channel_id_array).dtype.kind in "iu"
     )
 
 
@@ -167,7 +166,6 @@ def _from_multiplexed(items: Any, argument: str, suffix: str, trial: int) -> lis
             annotations={key: x[i] for key, x in per_train.items()} | {"channel_id": sender},
             segment=trial,
             key=sender,
-            is_view=True,
         )
         for i, sender in enumerate(ids.tolist())
     ]

@@ -32,6 +32,17 @@ class _LateUnits(Sequence):
         return self._read()[index]
 
 
+class _UniformSpikes(Spikes):
+    """Spikes that are given what the others work out from their trains."""
+
+    def __init__(self, units: _LateUnits, first_trial: Spikes, columns: Columns) -> None:
+        super().__init__(units, len(columns.times) // len(units))
+        self.columns = columns
+        self.own_ids = first_trial.own_ids
+        self.cells = np.arange(len(columns.times))
+        self.ids, self.names, self.is_pool = first_trial.ids, first_trial.names, first_trial.is_pool
+
+
 def read_uniform(trials: list[Any], argument: str, read: Callable[[], list[Unit]]) -> Spikes | None:
     """Read trials that all have the same units and types; return None for any others.
 
@@ -67,13 +78,8 @@ def read_uniform(trials: list[Any], argument: str, read: Callable[[], list[Unit]
         spans=by_unit.reshape(-1, 2) * scale,
         observed={},
         sources=np.array([list(map(id, own)) for own in items], np.int64).T.ravel(),
-        views=[],
     )
-    spikes = Spikes(_LateUnits(len(first), read), len(items))
-    # What its cached properties would work out from all the trains.
-    vars(spikes).update(columns=columns, cells=np.arange(n_trains))
-    vars(spikes).update(ids=first_trial.ids, names=first_trial.names, is_pool=first_trial.is_pool)
-    return spikes
+    return _UniformSpikes(_LateUnits(len(first), read), first_trial, columns)
 
 
 def _are_spiketrains(items: list[Any]) -> bool:

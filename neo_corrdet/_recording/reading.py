@@ -6,19 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import quantities as pq
 
-from .._engine import Events, Floats, Ints
+from .._engine import Events, Floats
 from .._engine.limits import SMALLER, require_memory
 from .._engine.ticks import sort_channels
 from .._inputs.epochs import Epochs, read_epochs, read_exclusions
 from .._inputs.labels import read_labels
-from .._inputs.sortings import warn_of_other_starts
 from .._inputs.sources import in_common, read_spikes
 from .._inputs.spikes import Spikes
 from .._warn import ObservedTimeWarning, warn
 from .clocks.clock import put_on_grid, put_on_inferred_grid
 from .clocks.grid import LagAxis
-from .neurons.identity import number_trains
-from .neurons.pools import as_single_neurons, list_neurons, warn_of_pooled_trials
+from .neurons.identity import Trains, number_units
+from .neurons.pools import (
+    as_single_neurons,
+    by_entry,
+    find_memberships,
+    list_neurons,
+    warn_of_pooled_trials,
+)
 from .recording import FEWER_EPOCHS, Raster, Recording
 from .time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals, Cutter
 from .time.observation import Observation
@@ -100,8 +105,8 @@ def _build(sides: list[Spikes], common: Spikes, request: _Request) -> Recording:
     warn_if_out_of_range(epochs, exclude, intervals, observation, sum(x.size for x in by_train))
     if shared_time_only:
         whole = cutter.without(intervals, exclusions)
-        neurons = [as_single_neurons(side)[0] for side in sides] if by_neuron else []
-        each = Observation(neurons, has_epochs=epochs is not None) if neurons else observation
+        singles = [as_single_neurons(side)[0] for side in sides] if by_neuron else []
+        each = Observation(singles, has_epochs=epochs is not None) if singles else observation
         intervals = cutter.within(cutter.whole(each.by_all(), with_outside=False), epochs)
         _warn_if_little_is_shared(cutter.without(intervals, exclusions), whole)
     trials, intervals = find_trials(intervals, observation, epochs, labels)
@@ -110,25 +115,37 @@ def _build(sides: list[Spikes], common: Spikes, request: _Request) -> Recording:
     seconds = observation.seconds(intervals.segment, intervals.start, intervals.stop)
     covered = np.split(seconds, n_units[:1])
 
-    memberships: list = [None] * len(sides)
-    if by_neuron:
-        memberships, entries = list_neurons(sides)
-        by_train = [x._replace(weights=own) for x, own in zip(by_train, entries, strict=True)]
+    listings = list_neurons(sides) if by_neuron else []
+    for i, listing in enumerate(listings):  # A spike's entry travels with it as its weight.
+        by_train[i] = by_train[i]._replace(weights=listing.entries.astype(float))
+    by_trial = list(map(_by_trial, by_train, sides))
+
+    def units() -> Trains:
+        return Trains(_joined(by_trial), observation, np.arange(sum(n_units)), axis.grid, offsets)
+
+    def neurons() -> Trains:
+        singles = [as_single_neurons(side)[0] for side in sides]
+        rows = [own.single + i * len(singles[0].units) for i, own in enumerate(listings)]
+        events = [
+            by_entry(x, len(own.id), len(offsets))
+            for x, own in zip(by_trial, listings, strict=True)
+        ]
+        each = Observation(singles, has_epochs=epochs is not None)
+        return Trains(_joined(events), each, np.concatenate(rows), axis.grid, offsets)
+
+    memberships: list = find_memberships(listings, neurons) if by_neuron else [None] * len(sides)
     if by_neuron and not shared_time_only:
         covered = [
             _least_covered(x, intervals, own) for x, own in zip(sides, covered, strict=False)
         ]
-    trains = number_trains(sides)
-    serials = _number_units(sides, trains)
+    serials = number_units(sides, units)
     rasters = [
         Raster(
-            events=_by_interval(by_train[i], side, intervals),
+            events=_by_interval(by_trial[i], side, intervals),
             covered=covered[i],
             ids=side.ids,
             names=side.names,
             serials=serials[i],
-            trains=trains[i],
-            owners=side.unit_of_trains,
             is_pool=side.is_pool,
             membership=memberships[i],
         )
@@ -144,7 +161,6 @@ def _read_sides(spiketrains: Any, targets: Any) -> tuple[list[Spikes], Spikes]:
     sides = {"spiketrains": read_spikes(spiketrains, "spiketrains")}
     if targets is not None:
         sides["targets"] = read_spikes(targets, "targets")
-        warn_of_other_starts(*sides.values())
     for argument, spikes in sides.items():
         if not spikes.units:
             raise ValueError(
@@ -174,26 +190,26 @@ def _least_covered(pools: Spikes, intervals: AnalysisIntervals, covered: Floats)
     return least
 
 
-def _number_units(sides: list[Spikes], trains: list[Ints]) -> list[Ints]:
-    """Return each side's serials. A target is a reference's unit if it has the same trains."""
-    if len(sides) == 1:
-        return [np.arange(len(sides[0].units))]
-    known: dict[bytes, int] = {}
-    serials = []
-    for side, numbers in zip(sides, trains, strict=True):
-        firsts = np.searchsorted(side.unit_of_trains, np.arange(1, len(side.units)))
-        keys = [np.sort(own).tobytes() for own in np.split(numbers, firsts)]
-        serials.append(np.array([known.setdefault(key, len(known)) for key in keys]))
-    return serials
-
-
-def _by_interval(by_train: Events, spikes: Spikes, intervals: AnalysisIntervals) -> Events:
-    """Return a sorted channel for each unit in each analysis interval."""
-    n_units = len(spikes.units)
-    sizes = np.zeros(n_units * spikes.n_segments, np.int64)
+def _by_trial(by_train: Events, spikes: Spikes) -> Events:
+    """Return a sorted channel for each unit in each segment."""
+    sizes = np.zeros(len(spikes.units) * spikes.n_segments, np.int64)
     np.add.at(sizes, spikes.cells, by_train.sizes)
     by_trial = Events.from_sizes(by_train.times, sizes, by_train.weights)
     sort_channels(by_trial)
+    return by_trial
+
+
+def _joined(sides: list[Events]) -> Events:
+    """Return the packed channels of all sides in turn."""
+    if len(sides) == 1:
+        return sides[0]
+    times, sizes = zip(*((x.times, x.sizes) for x in sides), strict=True)
+    return Events.from_sizes(np.concatenate(times), np.concatenate(sizes))
+
+
+def _by_interval(by_trial: Events, spikes: Spikes, intervals: AnalysisIntervals) -> Events:
+    """Return a channel for each unit in each analysis interval."""
+    n_units = len(spikes.units)
     channels = np.arange(n_units)[:, None] * spikes.n_segments + intervals.segment
     first_ticks = np.tile(intervals.first_tick, n_units)
     stop_ticks = np.tile(intervals.stop_tick, n_units)

@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import MAX_TICK, Events, Floats, Ints, remove_self_pairs
+from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.limits import require_memory
+from .._engine.shared import self_pairs
 from .._engine.ticks import sort_channels
 from .._inputs import interval_sets
 from .clocks.grid import LagAxis
@@ -34,13 +35,11 @@ def for_both(
 class Raster(NamedTuple):
     """The references or the targets, by unit and analysis interval."""
 
-    events: Events  # channel unit * n_windows + analysis interval
+    events: Events  # channel unit * n_intervals + analysis interval
     covered: Floats  # (units, analysis intervals) seconds in which the unit was observed
     ids: NDArray
     names: NDArray
     serials: Ints  # equal where a reference and a target are the same unit
-    trains: Ints  # a number for each train, equal for one that was passed twice
-    owners: Ints  # each train's unit
     is_pool: NDArray[np.bool_]
     membership: Membership | None  # if there is one, each spike's weight is its entry in it
 
@@ -105,7 +104,13 @@ class Recording(NamedTuple):
         return self.references.serials[:, None] == self.targets.serials
 
     def remove_self_pairs(self, counts: NDArray) -> None:
-        remove_self_pairs(counts, self.same_unit, self.references.n_spikes)
+        same_unit = self.same_unit
+        counts[same_unit, counts.shape[2] // 2] -= self.self_pairs(same_unit)
+
+    def self_pairs(self, same_unit: NDArray[np.bool_]) -> Ints:
+        """Return the spikes that are in both the reference and the target, for these pairs."""
+        events = self.references.events, self.targets.events
+        return self_pairs(*events, same_unit, self.axis.grid.lag_tolerance)
 
     def spikes_with_target(self) -> Ints | None:
         """Return each reference's spikes while each target was observed; None if about all.

@@ -8,11 +8,10 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from .._inputs import quantity
-from .._warn import listing, warn
 from . import signals
 from .combine import aligned, at_exposure, comparable
 from .correlograms import Correlograms, unpack
-from .histograms import Histograms, UnitTable
+from .histograms import Histograms
 from .normalize import KINDS, normalized
 from .plot_data import PlotData, read_plot_data
 
@@ -126,35 +125,4 @@ def _own_pairs(other: Histograms, mine: Histograms, name: str) -> Histograms:
         if other.only_autos != mine.only_autos or not same_ids:
             raise ValueError(f"{name} must have the same autocorrelograms, in the same order.")
         return other
-    if _has_lost_its_ids(other, mine, name):
-        return other
     return aligned(other, mine, name, may_have_more=True)
-
-
-def _has_lost_its_ids(other: Histograms, mine: Histograms, name: str) -> bool:
-    """Return whether its ids are mere positions, as those of surrogates or a plain list are."""
-    sides = (other.references, mine.references), (other.targets, mine.targets)
-    if any(theirs.id.tolist() != list(range(len(own.id))) for theirs, own in sides):
-        return False
-    if all(set(own.id.tolist()) == set(theirs.id.tolist()) for theirs, own in sides):
-        return False  # the same ids in another order are real ids
-    own = np.append(mine.references.spikes, mine.targets.spikes)
-    theirs = np.append(other.references.spikes, other.targets.spikes)
-    if np.array_equal(own, theirs):
-        return True
-    if all(_ids_are_real(theirs, own) for theirs, own in sides):
-        return False
-    warn(
-        f"{name} has the ids 0, 1, ..., and so is matched by position to the units "
-        f"{listing(mine.references.id.tolist())}, whose numbers of spikes differ. If those are the "
-        "same units, give its trains their ids. If not, count the baseline from these units."
-    )
-    return True
-
-
-def _ids_are_real(theirs: UnitTable, own: UnitTable) -> bool:
-    """Return whether some ids are on both sides, and each has the same number of spikes there."""
-    by_id = dict(zip(theirs.id.tolist(), theirs.spikes.tolist(), strict=True))
-    units = zip(own.id.tolist(), own.spikes.tolist(), strict=True)
-    agree = [by_id[key] == n_spikes for key, n_spikes in units if key in by_id]
-    return bool(agree) and all(agree)

@@ -187,9 +187,16 @@ def _positions(
     lacks = _not_among(own_ids, set(their_ids))
     extra = _not_among(their_ids, set(own_ids))
     if lacks or (extra and not may_have_more):
+        fix = "Take the shared ones from both, with select()."
+        if any(ids == list(range(len(ids))) for ids in (own_ids, their_ids)):
+            fix = (
+                "The ids 0, 1, ... may be mere positions, as those of elephant's surrogates are. "
+                "Count both from the same units with their ids, as in "
+                "dict(zip(ccg.reference_ids, trains))."
+            )
         raise ValueError(
             f"{name} has other {role}: it lacks the ids [{listing(lacks)}] and adds "
-            f"[{listing(extra)}]. Take the shared ones from both, with select()."
+            f"[{listing(extra)}]. {fix}"
         )
     indices = {key: index for index, key in enumerate(their_ids)}
     if own_ids == their_ids:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import os
+import pkgutil
 from collections.abc import Iterable
 from types import EllipsisType
 from typing import Any, BinaryIO, cast, overload
@@ -15,7 +16,6 @@ import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
 from .._engine import edge_bins, lag_bins
-from .._home import public_in
 from .._optional import optional
 from .._types import DataArray, Normalization, UnitId
 from . import combine, signals, storage
@@ -26,12 +26,12 @@ Position = int | np.integer
 Positions = ArrayLike | slice | EllipsisType
 
 
-@public_in("neo_corrdet")
 class Correlograms:
     """The correlograms of all pairs of some reference units and some target units.
 
     Get one from :func:`correlograms`, a detector's ``to_correlograms``, :meth:`from_neo` or
     :meth:`load`; the constructor is private. The lag is the target's time minus the reference's.
+    Its arrays are read-only, since results that are derived from each other share them.
 
     ``ccg[i, j]`` is one pair's :class:`neo.AnalogSignal`, by position. Slices, lists of
     positions and masks give a smaller ``Correlograms``. :meth:`pair` and :meth:`select` do
@@ -60,12 +60,12 @@ class Correlograms:
     @property
     def counts(self) -> NDArray:
         """The pair counts, (references, targets, lags): int64, or a jitter predictor's floats."""
-        return self._histograms.counts
+        return read_only(self._histograms.counts)
 
     @functools.cached_property
     def values(self) -> pq.Quantity:
-        """The correlograms in the current normalisation, shaped like :attr:`counts`; read-only."""
-        return read_only(normalized(self._histograms))  # they may be the counts themselves
+        """The correlograms in the current normalisation, shaped like :attr:`counts`."""
+        return read_only(normalized(self._histograms))
 
     @property
     def normalization(self) -> Normalization:
@@ -90,22 +90,22 @@ class Correlograms:
     @property
     def reference_ids(self) -> NDArray:
         """The references' ids, or their positions where they have none."""
-        return self._histograms.references.id
+        return read_only(self._histograms.references.id)
 
     @property
     def target_ids(self) -> NDArray:
         """The targets' ids, or their positions where they have none."""
-        return self._histograms.targets.id
+        return read_only(self._histograms.targets.id)
 
     @property
     def reference_spike_counts(self) -> NDArray[np.int64]:
         """Each reference's spikes, over all trials or epochs."""
-        return self._histograms.references.spikes
+        return read_only(self._histograms.references.spikes)
 
     @property
     def target_spike_counts(self) -> NDArray[np.int64]:
         """Each target's spikes, over all trials or epochs."""
-        return self._histograms.targets.spikes
+        return read_only(self._histograms.targets.spikes)
 
     @property
     def duration(self) -> pq.Quantity:
@@ -302,7 +302,7 @@ class Correlograms:
         storage.write(file, self._histograms)
         ours = ("_histograms", "values")
         users = {name: value for name, value in vars(self).items() if name not in ours}
-        return type(self).load, (file,), users or None
+        return _PickledLoader(), (file,), users or None
 
     def __repr__(self) -> str:
         n_references, n_targets, n_lags = self.counts.shape
@@ -321,6 +321,16 @@ class Correlograms:
             f"{kind}, {round(self.counts.sum()):,} {self._histograms.counted} in "
             f"{self._histograms.duration:g} s>"
         )
+
+
+class _PickledLoader:
+    """`Correlograms.load`, which unpickles by its public name and not by this module's."""
+
+    def __call__(self, file: BinaryIO) -> Correlograms:
+        return Correlograms.load(file)
+
+    def __reduce__(self) -> tuple:
+        return pkgutil.resolve_name, ("neo_corrdet:Correlograms.load",)
 
 
 class _PickledFile(io.BytesIO):

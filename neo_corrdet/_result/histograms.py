@@ -7,7 +7,7 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Floats, Ints, lag_bins, remove_self_pairs
+from .._engine import Floats, Ints, lag_bins
 from .._inputs import quantity
 from .._recording.stored_warnings import StoredWarning
 from .._warn import listing
@@ -140,7 +140,7 @@ class Histograms(NamedTuple):
         if not self.include_self:
             return self
         counts = self.counts.copy()
-        remove_self_pairs(counts, self.same_unit, self.references.spikes)
+        counts[:, :, self.n_side] -= self.same_unit * self.spikes_with_target()
         return self._replace(counts=counts, include_self=False)
 
     def unweighted(self) -> "Histograms":

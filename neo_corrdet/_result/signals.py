@@ -42,7 +42,7 @@ def to_signal(histograms: Histograms, name: str, **annotations: Any) -> neo.Anal
         name=name,
         array_annotations=_of_pairs(histograms) | {"checksum": _checksums(shown.magnitude)},
         cch_parameters={"normalization": histograms.normalization},
-        neo_corrdet_format=storage.version_for(histograms),
+        neo_corrdet_format=storage.VERSION,
         normalization=histograms.normalization,
         bin_size=pq.Quantity(width, unit),
         max_lag=pq.Quantity(n_side * width, unit),
@@ -167,7 +167,7 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
         weight_unit=weight_unit,
         predictor=array("predictor"),
         normalization=str(notes["normalization"]),
-        members=storage.read_members(notes) if notes["neo_corrdet_format"] == 3 else None,
+        members=storage.read_members(notes),
         only_autos=only_autos,
         warnings=storage.read_warnings(notes),
     )

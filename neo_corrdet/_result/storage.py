@@ -4,8 +4,8 @@ import contextlib
 import dataclasses
 import json
 import os
-import secrets
 import shutil
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -22,25 +22,11 @@ from .normalize import KINDS
 
 FORMAT = "neo_corrdet.Correlograms"
 VERSION = 3  # Files and signals share this version.
-_OPTIONAL = {"name": "", "is_pool": False}  # fields of a Side, and what they are if left out
-_KINDS_OF_VERSION_1 = ("counts", "density", "rate", "covariance", "relative")
+_OPTIONAL = {"name": "", "is_pool": False}  # fields of a UnitTable, and what they are if left out
 
 
 class _NewerError(ValueError):
     pass
-
-
-def version_for(histograms: Histograms) -> int:
-    """Return the oldest version that can hold this result, so that most releases can read it."""
-    if histograms.members is not None:
-        return 3
-    suits_version_1 = (
-        histograms.predictor is None
-        and histograms.widths is None
-        and histograms.counts.dtype.kind == "i"
-        and histograms.normalization in _KINDS_OF_VERSION_1
-    )
-    return 1 if suits_version_1 else 2
 
 
 def side_arrays(role: str, side: UnitTable) -> dict[str, NDArray]:
@@ -64,27 +50,25 @@ def member_arrays(histograms: Histograms) -> dict[str, NDArray]:
     return {f"member_{field}": array for field, array in arrays.items()}
 
 
-def read_members(arrays: Mapping[str, Any]) -> Members:
+def read_members(arrays: Mapping[str, Any]) -> Members | None:
+    if "member_serial" not in arrays:
+        return None
     return Members._make(
         np.array(arrays[f"member_{x}"], np.int64, ndmin=1) for x in Members._fields
     )
 
 
 def warning_notes(histograms: Histograms) -> dict[str, str]:
-    """Return the stored warnings for a file's header or a signal's annotations.
-
-    `warnings` has the data as JSON. `doubts` has a line of text each, for other releases.
-    """
+    """Return the stored warnings as JSON, for a file's header or a signal's annotations."""
     if not histograms.warnings:
         return {}
     data = [{"kind": x.kind, **dataclasses.asdict(x)} for x in histograms.warnings]
-    lines = [x.message() for x in histograms.warnings]
-    return {"warnings": json.dumps(data), "doubts": "\n".join(lines)}
+    return {"warnings": json.dumps(data)}
 
 
 def read_warnings(notes: Mapping[str, Any]) -> tuple[StoredWarning, ...]:
-    """Read the data; or the text, if there is only that, or if a later release's data differ."""
-    with contextlib.suppress(KeyError, TypeError, ValueError):
+    """Read the stored warnings. Release 0.4 saved them as lines of text, under `doubts`."""
+    if "warnings" in notes:
         return tuple(map(_stored_warning, json.loads(str(notes["warnings"]))))
     return tuple(map(stored_warnings.Text, str(notes.get("doubts", "")).splitlines()))
 
@@ -109,7 +93,7 @@ def with_counted(histograms: Histograms, notes: Mapping[str, Any]) -> Histograms
 def write(file: BinaryIO, histograms: Histograms) -> None:
     header = {
         "format": FORMAT,
-        "version": version_for(histograms),
+        "version": VERSION,
         "normalization": histograms.normalization,
         "bin_size": histograms.bin_size.item(),
         "time_unit": histograms.bin_size.dimensionality.string,
@@ -138,41 +122,15 @@ def save(path: str | os.PathLike, histograms: Histograms) -> None:
     final = Path(path).expanduser().resolve()
     if not final.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: create the folder {final.parent} first.")
-    if final.is_dir():  # Windows would report this as a lack of permission.
-        raise IsADirectoryError(f"Cannot save {path}: it is a folder. Add a file name to the path.")
-    draft = final.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("xb") as file:
+    with tempfile.TemporaryDirectory(".part", ".", final.parent) as folder:
+        draft = Path(folder, final.name)
+        with draft.open("wb") as file:
             write(file, histograms)
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(OSError):  # The file is new, or its system has no permissions.
             shutil.copymode(final, draft)
-        _replace(draft, final)
-    finally:
-        _remove(draft)
-
-
-def _replace(draft: Path, final: Path) -> None:
-    """Move the draft onto the target. The system's own error would name the draft first."""
-    try:
         os.replace(draft, final)
-    except PermissionError as error:
-        raise PermissionError(
-            error.errno,
-            f"Cannot replace {final}: it is open or write-protected, and was left as it was. "
-            "Close it wherever it is open (numpy.load keeps a file open until you close the "
-            "result), make it writable, or save under another name.",
-        ) from error
-
-
-def _remove(draft: Path) -> None:
-    """Delete a draft that is left over, even if it took on the target's write protection."""
-    try:
-        draft.unlink(missing_ok=True)
-    except PermissionError:  # Windows does not delete a read-only file.
-        draft.chmod(0o600)
-        draft.unlink()
 
 
 def load(source: str | os.PathLike | BinaryIO) -> Histograms:
@@ -185,8 +143,10 @@ def load(source: str | os.PathLike | BinaryIO) -> Histograms:
         return _read(source)
     except _NewerError as error:
         raise ValueError(f"{name} {error}") from None
-    except MemoryError:
-        raise
+    except MemoryError as error:
+        raise ValueError(
+            f"{name} is damaged, or is too large for this machine's memory ({error})."
+        ) from error
     except Exception as error:  # zipfile and numpy answer damage with a dozen kinds of error
         raise ValueError(
             f"{name} is damaged, or was not written by Correlograms.save "
@@ -225,16 +185,16 @@ def _read(file: BinaryIO) -> Histograms:
         sums=arrays["sums"] if header["weighted"] else None,
         weight_unit=pq.Quantity(1.0, header["weight_unit"]),
         predictor=arrays.get("predictor"),
-        members=read_members(arrays) if header["version"] == 3 else None,
+        members=read_members(arrays),
         with_target=arrays.get("spikes_with_target"),
         normalization=header["normalization"],
         warnings=read_warnings(header),
     )
-    _check(histograms, header["version"])
+    _check(histograms)
     return with_counted(histograms, header)
 
 
-def _check(histograms: Histograms, version: int) -> None:
+def _check(histograms: Histograms) -> None:
     references, targets = histograms.references, histograms.targets
     n_lags = len(histograms.exposure)
     shape = len(references.id), len(targets.id), n_lags
@@ -246,7 +206,6 @@ def _check(histograms: Histograms, version: int) -> None:
         and histograms.spikes_with_target().shape == shape[:2]
         and len({array.shape for array in histograms.members or ()}) < 2
         and n_lags % 2
+        and histograms.counts.dtype.kind in "if"
     ):
         raise ValueError("its arrays do not fit together")
-    if histograms.counts.dtype.kind not in "if" or version < version_for(histograms):
-        raise ValueError("its contents do not suit its version")

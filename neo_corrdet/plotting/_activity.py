@@ -46,10 +46,16 @@ def plot_activity(
 
     Parameters
     ----------
-    spiketrains, epochs, exclude
-        As in :func:`~neo_corrdet.correlograms`.
-    ax, style
-        As in :func:`plot_matrix`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    ax
+        Where to draw; by default, in a new figure.
+    style
+        For matplotlib's ``imshow``. `label` names the colour bar.
 
     Returns
     -------

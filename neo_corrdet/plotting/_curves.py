@@ -14,7 +14,6 @@ from .._result.baseline import read_baseline
 from .._result.correlograms import Correlograms
 from .._result.normalize import NORMALIZATIONS, null_expectation
 from .._result.plot_data import PlotData
-from .._warn import warn
 from ._style import Style, as_text, halfway, ink, keep_text_inside, outline, thin, without_offset
 
 Baseline: TypeAlias = Correlograms | neo.AnalogSignal | ArrayLike
@@ -106,13 +105,11 @@ def _read_band(band: Any, data: PlotData) -> Floats:
         )
     lower, upper = band
     if _is_on_the_values_scale(lower, upper, data):
-        warn(
-            "band is a pair of plain arrays, which stand for raw counts. But they fit the values "
-            "that are drawn and not their counts, so they are drawn as they are. To be sure, "
-            "multiply them by the values' unit."
+        raise ValueError(
+            "band is a pair of plain arrays, which stand for raw counts, but they fit the values "
+            "that are drawn. If they are such values, multiply them by their unit, or draw them "
+            "with ax.fill_between. If they are counts, plot the raw counts."
         )
-        limits = np.broadcast_arrays(data.values.magnitude, *map(np.squeeze, (lower, upper)))
-        return np.stack(limits[1:], axis=2)
     if type(lower) is np.ndarray and data.histograms is not None and not data.is_weighted:
         # These are counts, so a limit below zero is as good as zero. An infinite one is not drawn.
         lower = np.where(np.isinf(lower), lower, lower.clip(0))

@@ -203,8 +203,10 @@ def plot_time_course(
         one number.
     reference, target
         The units' ids or names.
-    ax, style
-        As in :func:`plot_matrix`.
+    ax
+        Where to draw; by default, in a new figure.
+    style
+        For matplotlib's ``imshow``. `label` names the colour bar.
 
     Returns
     -------

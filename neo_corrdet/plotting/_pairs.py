@@ -48,7 +48,6 @@ def plot_correlogram(
         are.
     band
         Shaded: (lower, upper), each like a baseline. Plain counts below zero are drawn as zero.
-        Plain arrays that fit only the normalised values are drawn as they are, with a warning.
     baseline_label, band_label
         What the legend calls them. A baseline that is a result is "predictor" by default.
     ax
@@ -142,8 +141,10 @@ def plot_test(
         Subtract the expectation from the counts and from the band.
     alpha
         The band's level. For transparent bars, pass a `color` that is transparent.
-    ax, style
-        As in :func:`plot_correlogram`.
+    ax
+        Where to draw; by default, in a new figure.
+    style
+        For matplotlib's ``stairs``.
 
     Returns
     -------

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import matplotlib.pyplot as plt
 import neo
@@ -19,7 +19,6 @@ from .._result.correlograms import Correlograms, unpack
 from .._result.plot_data import PlotData, read_plot_data
 from .._types import UnitId
 from ..statistics import Connection
-from ..statistics._connections.findings import Evidence, evidence_for
 from ..statistics._connections.search import baseline_around
 from ._curves import (
     Band,
@@ -64,8 +63,12 @@ def plot_grid(
     ccg
         A result, or a signal with several channels. That of ``autocorrelograms`` gives a sheet with
         a panel per unit.
-    baseline, band, style
-        As in :func:`plot_correlogram`, for all pairs.
+    baseline
+        A predictor or an array of counts for all pairs, drawn as a line in each panel.
+    band
+        The lower and the upper limit of a shaded band, each like a baseline.
+    style
+        For matplotlib's ``stairs``.
     ax
         An array of axes, one per pair; by default, a new figure's.
 
@@ -203,8 +206,8 @@ def plot_connections(
     ccg
         Correlograms that hold these pairs.
     connections
-        What :func:`~neo_corrdet.statistics.find_connections` found. For a part of that list, only
-        the bin of the latency is shaded. Or any pairs of ids, as (reference, target), which get no
+        What :func:`~neo_corrdet.statistics.find_connections` found, or a part of that list.
+        Or any pairs of ids, as (reference, target), which get no
         baseline. Or a search's ``set_aside``, whose pairs are drawn with their reasons; its single
         units are left out.
     n_pairs
@@ -215,7 +218,7 @@ def plot_connections(
     ax
         An array of axes; by default, a new figure's.
     style
-        As in :func:`plot_correlogram`.
+        For matplotlib's ``stairs``.
 
     Returns
     -------
@@ -239,8 +242,7 @@ def plot_connections(
     for panel, found in zip(panels, strongest, strict=False):
         bars = bar_style(style, "0.45")
         if _is_connection(found):
-            evidence = evidence_for(found, cast("Sequence[Connection]", connections))
-            reaches.append(2 * _draw_connection(panel, ccg, found, evidence, bars))
+            reaches.append(2 * _draw_connection(panel, ccg, found, connections, bars))
         else:
             reason = str(connections[found]) if isinstance(connections, Mapping) else ""
             (curve,) = read_curves(read_plot_data(ccg.select([found[0]], [found[1]])))
@@ -291,18 +293,18 @@ def _pairs_to_draw(connections: Iterable[Any]) -> list[Any]:
 
 
 def _draw_connection(
-    panel: Axes, ccg: Correlograms, found: Connection, evidence: Evidence | None, style: Style
+    panel: Axes, ccg: Correlograms, found: Connection, among: Any, style: Style
 ) -> float:
     """Draw a connection, and return how far from lag zero its effect reaches, in ms."""
     pair = ccg.select([found.reference], [found.target])
     latency = 1000 * quantity.scalar(found.latency, "s", "latency")
-    first, last, baseline = evidence or Evidence(latency, latency)
-    if baseline is None:
-        baseline = baseline_around(unpack(pair), first, last)
+    lags = [getattr(found, name, np.nan) for name in ("first_lag_ms", "last_lag_ms")]
+    first, last = np.nan_to_num(lags, nan=latency) + np.array([-_ROUNDING, _ROUNDING])
+    baseline = baseline_around(unpack(pair), first, last, among)
     (curve,) = read_curves(read_plot_data(pair), baseline)
     draw(panel, curve._replace(chance=None), style)
     centres = (curve.edges[1:] + curve.edges[:-1]) / 2
-    span = curve.edges[np.searchsorted(centres, [first - _ROUNDING, last + _ROUNDING])]
+    span = curve.edges[np.searchsorted(centres, [first, last])]
     colour, kind = ("C3", "excitation") if found.sign > 0 else ("C0", "inhibition")
     panel.axvspan(*span, color=colour, alpha=0.35, linewidth=0, zorder=0.5, label=kind)
     percent = np.format_float_positional(

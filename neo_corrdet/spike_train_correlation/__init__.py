@@ -44,6 +44,8 @@ __all__ = [
 # Bound now, since users may put ours in its place to speed up code that they do not own.
 _elephants_cch = _elephant.cross_correlation_histogram
 
+_LONGEST_DT = 3.2e7  # seconds; the engine's integers would hold only a little more
+
 
 def cross_correlation_histogram(
     binned_spiketrain_i: BinnedSpikeTrain,
@@ -80,8 +82,12 @@ def cross_correlation_histogram(
         Ignored. The cheaper of pair counting and an FFT is used, and both are exact.
     cross_correlation_coefficient
         Subtract the product of the means and divide by that of the standard deviations.
-    n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -142,10 +148,22 @@ def cross_correlation_histograms(
         The references: a BinnedSpikeTrain with a row per unit.
     targets
         Another, with M rows. By default, the references.
-    window, border_correction, binary, kernel, cross_correlation_coefficient
-        As in :func:`cross_correlation_histogram`.
-    n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    window
+        ``"full"``, ``"valid"``, or the first and the last lag in bins.
+    border_correction
+        Scale each lag by the shorter train's bins over the bins that overlap at that lag.
+    binary
+        Count a bin's spikes as one.
+    kernel
+        Smooth with these weights, scaled to sum to 1.
+    cross_correlation_coefficient
+        Subtract the product of the means and divide by that of the standard deviations.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -212,7 +230,7 @@ def spike_time_tiling_coefficient(
     """
     if _are_plain_pair(spiketrain_i, spiketrain_j, dt):
         pair = read_train(spiketrain_i, "spiketrain_i"), read_train(spiketrain_j, "spiketrain_j")
-        coefficient = tiling_of_a_pair(*pair, quantity.scalar(dt, "s", "dt"))
+        coefficient = tiling_of_a_pair(*pair, _seconds_of_dt(dt))
         if coefficient is not None:
             return coefficient
     if isinstance(dt, pq.Quantity) and dt <= 0 * pq.s:
@@ -221,6 +239,13 @@ def spike_time_tiling_coefficient(
     if all(isinstance(x, neo.SpikeTrain) for x in trains) or not all(map(is_train, trains)):
         check_neo_consistency(trains, neo.SpikeTrain)
     return spike_time_tiling_coefficients(spiketrain_i, spiketrain_j, dt=dt).item()
+
+
+def _seconds_of_dt(dt: Any) -> float:
+    seconds = quantity.positive(dt, "s", "dt")
+    if seconds > _LONGEST_DT:
+        raise ValueError(f"dt ({dt}) is longer than a year. Check its unit.")
+    return seconds
 
 
 def _are_plain_pair(first: Any, second: Any, dt: Any) -> bool:
@@ -255,8 +280,22 @@ def spike_time_tiling_coefficients(
     ----------
     dt
         How near two spikes must be to count as together.
-    spiketrains, targets, epochs, exclude, sampling_rate, n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -264,7 +303,7 @@ def spike_time_tiling_coefficients(
         The coefficients, with the units in the order that ``correlograms`` gives them.
     """
     run = Run(n_jobs, executor, progress)
-    tile = 2 * quantity.positive(dt, "s", "dt") * pq.s
+    tile = 2 * _seconds_of_dt(dt) * pq.s
     recording = read_recording(
         spiketrains,
         targets,

@@ -103,8 +103,13 @@ def sip(
         The number of trains.
     jitter
         How far a shared spike may move, to either side.
-    coincidences, min_delay, return_coincidences
-        As in elephant.
+    coincidences
+        ``"deterministic"`` for the expected number of shared events, or ``"stochastic"`` for a
+        Poisson number.
+    min_delay
+        The least time between two shared events.
+    return_coincidences
+        Also return the times of the shared events.
     seed
         An int or a Generator.
 
@@ -271,10 +276,18 @@ def sip_correlogram(
 
     Parameters
     ----------
-    rate, coincidence_rate, t_stop, jitter, t_start
-        As in :func:`sip`.
-    bin_size, max_lag
-        As in :func:`~neo_corrdet.correlograms`.
+    rate
+        Each train's whole rate.
+    coincidence_rate
+        The rate of the shared events.
+    t_stop, t_start
+        The trains' span.
+    jitter
+        How far a shared spike may move, to either side.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
 
     Returns
     -------
@@ -327,10 +340,18 @@ def mip_correlogram(
 
     Parameters
     ----------
-    rate, correlation, t_stop, jitter, t_start
-        As in :func:`mip`.
-    bin_size, max_lag
-        As in :func:`~neo_corrdet.correlograms`.
+    rate
+        Each train's whole rate.
+    correlation
+        The trains' count correlation, from 0 to 1.
+    t_stop, t_start
+        The trains' span.
+    jitter
+        How far a shared spike may move, to either side.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
 
     Returns
     -------

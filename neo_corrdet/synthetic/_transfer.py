@@ -10,14 +10,12 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from .._home import public_in
 from .._inputs import quantity
 from .._warn import warn
 from ._neurons import Membrane, Noise, integrate, lif
 from ._processes import Seed
 
 
-@public_in("neo_corrdet.synthetic")
 @dataclasses.dataclass(frozen=True, eq=False)
 class CorrelationTransfer:
     """The result of :func:`correlation_transfer`, with a value per input correlation.
@@ -71,8 +69,14 @@ def correlation_transfer(
     ----------
     correlations
         The input correlations to try.
-    mu, sigma, t_stop, dt, seed
-        As in :func:`correlated_noise`.
+    mu, sigma
+        The mean and the size of the drive's noise, as voltages.
+    t_stop
+        The duration of a trial.
+    dt
+        The simulation's time step.
+    seed
+        An int or a Generator.
     bin_size
         The length of the bins in which spikes are counted.
     n_trials

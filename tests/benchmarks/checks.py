@@ -6,15 +6,15 @@ from unittest import mock
 import numpy as np
 
 from neo_corrdet import correlograms
-from neo_corrdet._recording import recording
 from neo_corrdet._recording.clocks import clock
+from neo_corrdet._recording.time import silence
 from tests.helpers import ms, s, train
 
 from .measure import THREADS, as_trains, best_time, samples
 
 BINS = {"bin_size": 1 * ms, "max_lag": 50 * ms, "n_jobs": THREADS}
 CHECKS = (
-    (recording, "find_silence"),
+    (silence, "_find_silence"),
     (clock, "infer_sampling_interval"),
     (clock, "_check_other_grids"),
 )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
+    CorrdetWarning,
     Correlograms,
     autocorrelograms,
     correlograms,
@@ -140,7 +141,7 @@ def test_what_has_no_meaning_is_refused():
     ):
         with pytest.raises(ValueError, match="without average=True"):
             call(ccg)
-    with pytest.warns(UserWarning, match=r"no two neurons to pair \(alone\)"):
+    with pytest.warns(CorrdetWarning, match=r"no two neurons to pair \(alone\)"):
         correlograms({"alone": [1, 90] * ms}, **BINS, average=True).normalize("density")
 
 

@@ -25,6 +25,7 @@ def test_phy(data):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_wmaze(data):
     times = wmaze_times(data)
     assert (len(times), sum(map(len, times))) == (35, 518_352)

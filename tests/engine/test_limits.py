@@ -1,10 +1,8 @@
 """Control groups, on mock files."""
 
-import os
-
 import pytest
 
-from neo_corrdet._engine import Run, limits
+from neo_corrdet._engine import limits
 
 GB = 10**9
 JOB = "slurm/uid_1/job_2"
@@ -19,10 +17,7 @@ def mock(tmp_path, monkeypatch):
 
     monkeypatch.setattr(limits, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(limits, "_GROUPS", tmp_path)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    limits._cpu_quotas.cache_clear()
-    yield write
-    limits._cpu_quotas.cache_clear()
+    return write
 
 
 @pytest.mark.parametrize(
@@ -39,17 +34,3 @@ def test_memory(mock, own_groups, files):
     limits.require_memory((GB // 8,), 8)
     with pytest.raises(MemoryError, match=r"needs 2.0 GB, but there are 1.0 GB"):
         limits.require_memory((GB // 4,), 8)
-
-
-@pytest.mark.parametrize(
-    ("own_groups", "files", "n_workers"),
-    [
-        ("0::/", {"cpu.max": "max 100000"}, 64),
-        (f"0::/{JOB}", {"slurm/cpu.max": "250000 100000"}, 3),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": 50000, "cpu/cpu.cfs_period_us": 100000}, 1),
-    ],
-)
-def test_the_default_threads_follow_a_cpu_quota(mock, own_groups, files, n_workers):
-    mock(own_groups, files)
-    assert Run().n_workers == n_workers

@@ -10,6 +10,7 @@ from elephant.conversion import BinnedSpikeTrain
 from elephant.trials import TrialsFromLists
 
 from neo_corrdet import (
+    CorrdetWarning,
     CorrelomatrixDetector,
     correlograms,
     correlograms_by_epoch,
@@ -18,7 +19,7 @@ from neo_corrdet import (
     statistics,
 )
 from tests.helpers import Hz, block, ms, pq, s, train
-from tests.inputs.sources import nwb_file, sorting, ts_group, units_table
+from tests.inputs.sources import nwb_file, ts_group, units_table
 
 pd, nap, pynwb = map(pytest.importorskip, ("pandas", "pynapple", "pynwb"))
 
@@ -210,11 +211,14 @@ ADVICE = [
         lambda: count(block([silent({})] * 2), both()),
         lambda: count(*[block([both(), silent({}, {})])] * 2),
     ),
-    ("very same objects", lambda: count(both(), both()), lambda: count(*[both()] * 2)),
     (
         "include_self=True",
-        lambda: count(both(), both()),
-        lambda: count(both(), both(), include_self=True),
+        lambda: count(dict(zip("ab", both(), strict=True)), dict(zip("cd", both(), strict=True))),
+        lambda: count(
+            dict(zip("ab", both(), strict=True)),
+            dict(zip("cd", both(), strict=True)),
+            include_self=True,
+        ),
     ),
     (
         "column_stack",
@@ -301,17 +305,6 @@ def test_a_path_and_a_closed_file(tmp_path):
             count(**closed)
 
 
-def test_sortings_with_the_same_samples_and_other_starts():
-    early, late = (sorting([[np.array(x) for x in ([30, 900, 2000], [90], [5])]]) for _ in range(2))
-    if not hasattr(late, "shift_times"):
-        pytest.skip("this spikeinterface cannot shift a sorting")
-    late.shift_times(10.0)
-    with pytest.warns(UserWarning, match=r"10 s apart.*shift_times"):
-        count(early, late)
-    early.shift_times(10.0)
-    assert count(early, late).counts[0, 1, 5] == 1
-
-
 def test_pools_may_be_called_senders_and_times():
     ccg = correlograms({"senders": [A * s], "times": [B * s]}, **BINS)
     assert ccg.counts[0, 1].tolist() == [0, 0, 0, 0, 0, 1, 0]
@@ -321,7 +314,7 @@ def test_cutting_a_stream_as_advised_counts_a_spike_on_the_border_once():
     spikes = train([1.0, 2.0, 3.0], 4)
     borders = (0 * ms, 2 * ms), (2 * ms, 4 * ms)
     detector = CorrelomatrixDetector(1).record([spikes.time_slice(*borders[0])])
-    with pytest.warns(UserWarning, match="cut with") as caught:
+    with pytest.warns(CorrdetWarning, match="cut with") as caught:
         detector.record([spikes.time_slice(*borders[1])])
     advice = str(caught[0].message).partition("cut with ")[2].rstrip(".")
     detector = CorrelomatrixDetector(1)

@@ -6,7 +6,7 @@ import pytest
 from elephant.trials import TrialsFromLists
 from neo.io import ExampleIO
 
-from neo_corrdet import CorrelomatrixDetector, correlograms
+from neo_corrdet import CorrdetWarning, CorrelomatrixDetector, correlograms
 from tests.helpers import block, brute_force_matrix, ms, s, train
 
 BINS = {"bin_size": 2 * ms, "max_lag": 10 * ms}
@@ -101,22 +101,26 @@ def test_lazy_trains_in_elephants_trials():
 
 
 @pytest.mark.parametrize("copy", [lambda x: x.copy(), lambda x: x.rescale(s), lambda x: x.times])
-def test_copies_get_a_warning(copy):
+def test_a_copy_is_the_same_unit_unless_its_id_differs(copy):
     trains = [spikes(30), spikes(50)]
-    with pytest.warns(UserWarning, match=r"same spikes \(0 and 0, 1 and 1\)"):
-        correlograms(trains, list(map(copy, trains)), **BINS)
-    with pytest.warns(UserWarning, match=r"same spikes \(0 and 2\)"):
+    expected = correlograms(trains, **BINS).counts
+    assert np.array_equal(correlograms(trains, list(map(copy, trains)), **BINS).counts, expected)
+    with pytest.warns(CorrdetWarning, match="0 and 2"):  # Their positions are their ids.
         correlograms([*trains, copy(trains[0])], **BINS)
-    wanted = correlograms(trains, list(map(copy, trains)), **BINS, include_self=True)
-    assert wanted.counts[0, 0, 5] >= 30
+    named = {"a": trains[0], "b": copy(trains[0])}
+    with pytest.warns(CorrdetWarning, match="'a' and 'b'"):
+        assert correlograms(named, **BINS).counts[0, 1, 5] == expected[0, 0, 5] + 30
 
 
-def test_a_lazy_file_loaded_twice_and_pools_that_overlap_get_a_warning():
+def test_a_lazy_file_loaded_twice_is_one_unit():
     first, second = (ExampleIO("x.fake").read_segment(lazy=True).spiketrains[0] for _ in range(2))
-    with pytest.warns(UserWarning, match="same spikes"):
-        correlograms(first, second, **BINS)
+    found = correlograms(first, second, **BINS)
+    assert np.array_equal(found.counts, correlograms(first, **BINS).counts)
+
+
+def test_pools_that_overlap_get_a_warning():
     a, b = spikes(30), spikes(50)
-    with pytest.warns(UserWarning, match="same spikes.*'all' and 'one'"):
+    with pytest.warns(CorrdetWarning, match="same spikes.*'all' and 'one'"):
         correlograms({"all": [a, b], "one": [a]}, **BINS)
 
 

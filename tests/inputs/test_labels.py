@@ -106,15 +106,30 @@ def test_what_names_no_column_or_has_no_order_is_refused():
         noise(set(range(16)))
 
 
-def test_a_guess_is_named():
-    with pytest.warns(CorrdetWarning, match="all 16 epochs are taken as one condition"):
-        assert noise(["stimulus"], EPOCHS) == pytest.approx(z_scored([0] * 16))
+def test_labels_with_a_unit_are_compared_in_one_unit():
+    labels = [9 * ms, 9 * s, 0.009 * s]
+    epochs = [[0, 1], [1, 3], [3, 7]] * s
+    assert durations(labels, epochs) == {9: 5, 9000: 2}
+    assert durations([("a", x) for x in labels], epochs) == {("a", 9): 5, ("a", 9000): 2}
+    with pytest.raises(ValueError, match="one kind of unit"):
+        durations([1 * s, 1 / s, 2 * s], epochs)
+
+
+def test_labels_from_xarray():
+    labels = pytest.importorskip("xarray").DataArray(["a", "b", "a"])
+    assert durations(labels, [[0, 1], [1, 3], [3, 7]] * s) == {"a": 5, "b": 2}
+
+
+def test_labels_with_two_readings():
+    with pytest.raises(ValueError, match="1 entries for 16 epochs"):
+        noise(["stimulus"], EPOCHS)
     with pytest.warns(CorrdetWarning, match="taken as a set of tags"):
         found = noise([["left", "right"], ["right", "left"]] * 8)
     assert found == pytest.approx(z_scored([0] * 16))
     phases = {"rest": (0 * s, 2 * s), "task": (2 * s, 5 * s)}
-    with pytest.warns(CorrdetWarning, match="its keys"):
-        assert durations(phases, list(phases.values())) == {"rest": 2, "task": 3}
+    with pytest.raises(TypeError, match=r"list\(labels\)"):
+        durations(phases, list(phases.values()))
     assert durations(list(phases), list(phases.values())) == {"rest": 2, "task": 3}
-    with pytest.warns(CorrdetWarning, match="names the columns choice"):
-        assert durations(["choice"], TABLE[:1]) == {"choice": 1}
+    with pytest.raises(ValueError, match="columns choice"):
+        durations(["choice"], TABLE[:1])
+    assert durations(np.array(["choice"]), TABLE[:1]) == {"choice": 1}

@@ -5,7 +5,13 @@ import functools
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms, correlograms_by_epoch, spiketrains_from_events, statistics
+from neo_corrdet import (
+    CorrdetWarning,
+    correlograms,
+    correlograms_by_epoch,
+    spiketrains_from_events,
+    statistics,
+)
 from tests.helpers import Hz, brute_force_matrix, ms, s, train
 from tests.inputs.sources import BINS, IDS, SAMPLES, SECONDS, nwb_file, ts_group
 
@@ -37,12 +43,24 @@ def test_a_member_is_the_same_unit_as_in_its_group():
         assert np.array_equal(correlograms(group, member, **BINS).counts, EXPECTED[:, 1:2])
 
 
-def test_a_part_of_a_unit_against_the_whole_gets_a_warning():
+def test_a_part_of_a_unit_against_the_whole_has_no_self_pairs():
     group, whole = ts_group(), train(SECONDS[7], 4, s, id=7)
     part = group.restrict(pytest.importorskip("pynapple").IntervalSet(0, 2))
     for sides in ((part, group), (whole, whole.time_slice(1 * s, 3 * s))):
-        with pytest.warns(UserWarning, match=r"same spikes \(.*7 and 7"):
-            correlograms(*sides, **BINS)
+        without, with_self = (
+            correlograms(*sides, **BINS, include_self=x).select(7, 7) for x in (False, True)
+        )
+        n_shared = min(without.reference_spike_counts, without.target_spike_counts)
+        assert (with_self.counts - without.counts).sum() == n_shared > 0
+
+
+@pytest.mark.parametrize("library", ["brian2", "pint", "astropy"])
+def test_another_librarys_quantity_is_named(library):
+    foreign = type("Quantity", (np.ndarray,), {"__module__": f"{library}.units"})
+    with pytest.raises(TypeError, match=rf"{library}\.Quantity.*\* pq\.s"):
+        correlograms([[0.1] * s], bin_size=np.array(0.001).view(foreign), max_lag=0 * s)
+    with pytest.raises(TypeError, match=rf"{library}\.Quantity.*\* pq\.s"):
+        correlograms({0: np.array([0.1]).view(foreign)}, **BINS)
 
 
 def test_tags_and_metadata_as_labels():
@@ -81,9 +99,9 @@ def test_count_correlation_keeps_a_trial_that_is_a_sample_short(lack):
 
 def test_count_correlation_says_what_it_drops_and_what_is_nan():
     trains = {"loud": train([0.1, 0.2, 2.1], 4, s), "mute": train([], 4, s)}
-    with pytest.warns(UserWarning, match="Units mute are silent"):
+    with pytest.warns(CorrdetWarning, match="Units mute are silent"):
         assert np.isnan(statistics.count_correlation(trains, 1 * s)[1]).all()
-    with pytest.warns(UserWarning, match="Only 2 s of 3.6 s fill whole bins"):
+    with pytest.warns(CorrdetWarning, match="Only 2 s of 3.6 s fill whole bins"):
         statistics.count_correlation(trains["loud"], 1 * s, epochs=[[0, 1.8], [2, 3.8]] * s)
 
 
@@ -111,7 +129,7 @@ def test_an_invalid_time_without_a_stop_lasts_to_the_end():
     file.add_invalid_time_interval(3.0, np.nan)
     expected = brute_force_matrix([x[x < 90_000] for x in SAMPLES], 30, 10)
     for source, exclude in ((file, None), (file.units[:], file.invalid_times)):
-        with pytest.warns(UserWarning, match="no stop.*all from 3 s on is left out"):
+        with pytest.warns(CorrdetWarning, match="no stop.*all from 3 s on is left out"):
             assert np.array_equal(correlograms(source, **BINS, exclude=exclude).counts, expected)
 
 
@@ -139,6 +157,6 @@ def test_text_and_numbers_are_not_mixed():
 
 def test_a_first_and_a_last_id_are_no_range():
     times, senders = np.arange(100) * ms, np.arange(100)
-    with pytest.warns(UserWarning, match=r"only the two ids 0 and 79.*range\(0, 80\)"):
+    with pytest.warns(CorrdetWarning, match=r"only the two ids 0 and 79.*range\(0, 80\)"):
         spiketrains_from_events(times, senders, pools={"E": (0, 79), "I": range(80, 100)})
     assert len(spiketrains_from_events(times, senders, pools={"pair": (3, 7)})[0]) == 2

@@ -6,6 +6,7 @@ import pytest
 from neo.core.spiketrainlist import SpikeTrainList
 
 from neo_corrdet import (
+    CorrdetWarning,
     Correlograms,
     autocorrelograms,
     correlation_detector,
@@ -150,9 +151,9 @@ def test_units_that_were_observed_at_different_times():
     times = {0: [1.0, 9.0], 1: [1.001, 4.0]}
     ccg = correlograms(units_table(times, [[[0.0, 10.0]], [[0.0, 5.0]]]), **BINS)
     assert ccg.counts[0, 1, 11] == 1
-    with pytest.warns(UserWarning, match=r"some units \(1\).*epochs="):
+    with pytest.warns(CorrdetWarning, match=r"some units \(1\).*epochs="):
         ccg.normalize("rate")
-    with pytest.warns(UserWarning, match="Units 0 .* outside their obs_intervals"):
+    with pytest.warns(CorrdetWarning, match="Units 0 .* outside their obs_intervals"):
         ccg = correlograms(units_table(times, [[[0.0, 5.0]]] * 2), **BINS)
     assert ccg.reference_spike_counts.tolist() == [1, 2]
 
@@ -184,7 +185,7 @@ def test_epochs(form):
 
 def test_epochs_outside_the_data_are_counted_in_a_warning():
     starts = np.arange(90) * 1000.0  # ms, taken for s
-    with pytest.warns(UserWarning, match="89 of 90 epochs lie outside"):
+    with pytest.warns(CorrdetWarning, match="89 of 90 epochs lie outside"):
         correlograms(train([1.0], 90, s), **BINS, epochs=neo.Epoch(starts * s, [1] * 90 * s))
 
 
@@ -228,7 +229,7 @@ def test_a_multiplexed_list_keeps_silent_units_and_is_never_split_by_neo():
 
 
 def test_a_sampling_rate_in_the_wrong_unit_gets_a_warning():
-    with pytest.warns(UserWarning, match="30 Hz.*more than a bin"):
+    with pytest.warns(CorrdetWarning, match="30 Hz.*more than a bin"):
         correlograms([1] * s, **BINS, sampling_rate=30 * Hz)
 
 

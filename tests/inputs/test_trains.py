@@ -6,7 +6,13 @@ import pytest
 import quantities as pq
 from neo.io import ExampleIO
 
-from neo_corrdet import autocorrelograms, correlation_detector, correlograms, correlomatrix_detector
+from neo_corrdet import (
+    CorrdetWarning,
+    autocorrelograms,
+    correlation_detector,
+    correlograms,
+    correlomatrix_detector,
+)
 from tests.helpers import Hz, brute_force, brute_force_matrix, ms, s, train
 
 BINS = {"bin_size": 1 * ms, "max_lag": 5 * ms}
@@ -134,9 +140,9 @@ def test_lazy_proxies(count):
 
 def test_coarse_floats_get_a_warning(count):
     late = train(np.float32([3600.0]), unit=s, name="late")
-    with pytest.warns(UserWarning, match="'late'.*float32"):
+    with pytest.warns(CorrdetWarning, match="'late'.*float32"):
         assert count(late, train([3_600_002.0]))[7] == 1
-    with pytest.warns(UserWarning, match="float64.*recording's start"):
+    with pytest.warns(CorrdetWarning, match="float64.*recording's start"):
         by_correlograms(train([1.7e9], unit=s), train([1.7e9], unit=s))
 
 
@@ -200,7 +206,7 @@ def test_bad_bins():
 def test_float32_on_a_clock_gets_a_warning_and_off_a_clock_none():
     samples = np.random.default_rng(0).integers(0, 60_000, 2000)
     clocked = [train((samples / 30_000).astype(np.float32), unit=s)]
-    with pytest.warns(UserWarning, match="sampling_rate"):
+    with pytest.warns(CorrdetWarning, match="sampling_rate"):
         correlograms(clocked, **BINS)
     ccg = correlograms(
         clocked, bin_size=np.float32(0.1) * ms, max_lag=5 * ms, sampling_rate=30 * pq.kHz

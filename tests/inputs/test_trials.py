@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from elephant.trials import TrialsFromBlock, TrialsFromLists
 
-from neo_corrdet import autocorrelograms, correlograms
+from neo_corrdet import CorrdetWarning, autocorrelograms, correlograms
 from tests.helpers import Hz, block, brute_force_matrix, ms, s, train
 
 BINS = {"bin_size": 2 * ms, "max_lag": 10 * ms}
@@ -80,7 +80,7 @@ def test_epochs_apply_within_each_trial(times):
 
 def test_epochs_that_miss_or_are_bad():
     trains = [train([1.0, 2.0])]
-    with pytest.warns(UserWarning, match="No epoch overlaps"):
+    with pytest.warns(CorrdetWarning, match="No epoch overlaps"):
         assert not correlograms(trains, **BINS, epochs=neo.Epoch([5] * s, [1] * s)).counts.any()
     with pytest.raises(ValueError, match="not negative"):
         correlograms(trains, **BINS, epochs=neo.Epoch([0] * s, [-1] * s))

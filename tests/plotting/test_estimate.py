@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from neo_corrdet import CorrdetWarning, autocorrelograms, correlograms, synthetic
+from neo_corrdet import autocorrelograms, correlograms, synthetic
 from neo_corrdet.plotting import plot_correlogram, plot_estimate
 from neo_corrdet.statistics import count_correlation, jackknife
 from tests.helpers import Hz, ms, s
@@ -93,10 +93,8 @@ def test_overlaid_pairs_share_the_label_and_the_line_of_chance():
 
 
 @pytest.mark.parametrize("kind", ["covariance", "relative"])
-def test_a_plain_band_that_fits_only_the_values_is_drawn_around_them(kind):
+def test_a_plain_band_that_fits_only_the_values_is_refused(kind):
     signal = covariance(POOLS).normalize(kind)[0, 1]
     values = signal.magnitude.ravel()
-    with pytest.warns(CorrdetWarning, match="drawn as they are"):
-        ax = plot_correlogram(signal, band=(values - 0.1, values + 0.1))
-    (band,) = (x for x in ax.patches if x.get_label() == "band")
-    np.testing.assert_allclose(band.get_data().values, values + 0.1)
+    with pytest.raises(ValueError, match="raw counts"):
+        plot_correlogram(signal, band=(values - 0.1, values + 0.1))

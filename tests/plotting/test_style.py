@@ -53,6 +53,7 @@ def test_a_matrix_names_every_unit_of_a_result_or_an_array(ccg):
     np.testing.assert_allclose(ax.images[0].get_array()[0, 1], coefficients[0, 1])
 
 
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_a_pool_with_itself_is_shown():
     pools = correlograms({"E": TRAINS[:9], "I": TRAINS[9:]}, **BINS)
     assert (plotting.plot_matrix(pools).images[0].get_array().filled(0).diagonal() > 0).all()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
+from neo_corrdet import CorrdetWarning, correlograms
 from neo_corrdet.statistics import count_correlation
 from tests.helpers import Hz, block, brute_force, brute_force_matrix, ms, pq, s, train
 from tests.inputs.sources import BINS, RATE, SAMPLES, sorting
@@ -114,7 +114,7 @@ def test_an_nwb_sorting_with_a_pause(tmp_path):
 def test_a_time_vector_that_runs_backwards_is_ignored():
     source = sorting()
     source.register_recording(recording(stamps=np.tile(np.arange(2 * RATE) / RATE, 2)))
-    with pytest.warns(UserWarning, match="runs backwards"):
+    with pytest.warns(CorrdetWarning, match="runs backwards"):
         assert_counts_at(source, SAMPLES / RATE, 1, 3)
 
 

@@ -1,13 +1,18 @@
 """Which trains are one neuron."""
 
 import itertools
+import operator
 
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms, spiketrains_from_events, statistics
-from neo_corrdet._inputs.interval_sets import ranges
-from neo_corrdet._recording.neurons import identity
+from neo_corrdet import (
+    CorrdetWarning,
+    correlograms,
+    lazy_correlograms,
+    spiketrains_from_events,
+    statistics,
+)
 from tests.helpers import block, brute_force, ms, s, train
 
 BINS = {"bin_size": 1 * ms, "max_lag": 3 * ms}
@@ -28,14 +33,6 @@ def test_in_an_average_a_copy_with_the_same_id_is_the_same_neuron(key, form):
     }
     ccg = correlograms(pools, **BINS, average=True)
     assert np.array_equal(ccg.counts[0, 1], of_distinct_neurons(range(4), range(2)))
-
-
-def test_a_copy_without_an_id_gets_a_warning():
-    cells = [train(x, 2000) for x in TIMES]
-    with pytest.warns(UserWarning, match="the pools all, some have the same spikes"):
-        correlograms({"all": cells, "some": [cells[0].copy()]}, **BINS, average=True)
-    ccg = correlograms({"all": cells, "some": cells[:1]}, **BINS, average=True)
-    assert np.array_equal(ccg.counts[0, 1], of_distinct_neurons(range(4), range(1)))
 
 
 def test_spikes_outside_the_epochs_tell_neurons_apart_too():
@@ -65,19 +62,9 @@ def test_a_view_with_one_spike_moved_is_another_unit(moves):
     after = before.copy()
     after[list(moves)] += list(moves.values())
     groups = [nap.TsGroup([nap.Ts(x / 1000)], nap.IntervalSet(0, 100)) for x in (before, after)]
-    with pytest.warns(UserWarning, match="the same spikes"):
+    with pytest.warns(CorrdetWarning, match="the same spikes"):
         ccg = correlograms(*groups, **BINS)
     assert np.array_equal(ccg.counts[0, 0], brute_force(before, after, 1, 3))
-
-
-def test_a_baseline_is_matched_by_position_only_if_its_spikes_are_as_many():
-    clusters = [TIMES[i, :: 2**i] * ms for i in range(4)]
-    ccg = correlograms({i: clusters[i] for i in (1, 2, 3)}, **BINS)
-    assert not statistics.peaks(ccg, correlograms(clusters[1:], **BINS)).area.any()
-    with pytest.warns(UserWarning, match="matched by position"):
-        statistics.peaks(ccg, correlograms([x[1:] for x in clusters[1:]], **BINS))
-    with pytest.raises(ValueError, match=r"lacks the ids \[3\]"):
-        statistics.peaks(ccg, correlograms(clusters[:3], **BINS))
 
 
 def test_the_same_id_and_spikes_in_other_trials_are_another_neuron():
@@ -91,38 +78,76 @@ def test_the_same_id_and_spikes_in_other_trials_are_another_neuron():
     assert density == pytest.approx(expected[3] / (4 * 0.001))
 
 
-def test_a_longer_baseline_is_matched_by_position_if_its_rates_are_alike():
-    ccg = correlograms({"a": train(TIMES[0], 2000), "b": train(TIMES[1], 2000)}, **BINS)
-    longer = [train(np.append(TIMES[i], TIMES[i + 2] + 2000), 4000) for i in (0, 1)]
-    with pytest.warns(UserWarning, match="matched by position"):
-        found = statistics.peaks(ccg, correlograms(longer, **BINS))
-    lags = np.abs(np.arange(-3, 4))
-    baseline = brute_force(*(x.magnitude for x in longer), 1, 3) * (2000 - lags) / (4000 - lags)
-    assert found.area[0, 1] == pytest.approx(statistics.peaks(ccg, baseline).area[0, 1])
-
-
-@pytest.mark.parametrize("ids", [(7, 12), (1, 2), ("a", "b")])
-def test_a_control_with_other_rates_is_matched_by_position(ids):
-    ccg = correlograms({key: train(TIMES[i, ::3], 2000) for i, key in enumerate(ids)}, **BINS)
-    control = correlograms([train(TIMES[i], 2000) for i in (2, 3)], **BINS)
-    with pytest.warns(UserWarning, match="matched by position"):
-        found = statistics.peaks(ccg, control)
-    baseline = brute_force(TIMES[2], TIMES[3], 1, 3)
-    assert found.area[0, 1] == pytest.approx(statistics.peaks(ccg, baseline).area[0, 1])
-
-
-def test_neurons_with_one_id_are_told_apart_without_listing_their_pairs(monkeypatch):
-    """An allocation of all 2,000 squared pairs would pass through `ranges`."""
-    sizes = []
-    monkeypatch.setattr(identity, "ranges", lambda *x: sizes.append(ranges(*x)) or sizes[-1])
-    pool = [train([i, i + 5000.0], 9000, id=1) for i in range(2000)]
-    ccg = correlograms({"E": pool}, **BINS, average=True)
-    assert ccg.counts[0, 0].tolist() == [2 * (2000 - abs(k)) * (k != 0) for k in range(-3, 4)]
-    assert max(len(rows) for rows, _ in sizes) <= 2000
-
-
 def test_the_same_trains_in_another_order_of_trials_are_no_self_pairs():
     first, second = (train(x, 2000) for x in TIMES[:2])
     ccg = correlograms(block([[first], [second]]), block([[second], [first]]), **BINS)
     expected = brute_force(TIMES[0], TIMES[1], 1, 3) + brute_force(TIMES[1], TIMES[0], 1, 3)
     assert np.array_equal(ccg.counts[0, 0], expected)
+
+
+def test_in_an_average_a_copy_without_an_id_is_the_same_neuron():
+    cells = [train(x, 2000) for x in TIMES]
+    ccg = correlograms({"all": cells, "some": [cells[0].copy()]}, **BINS, average=True)
+    assert np.array_equal(ccg.counts[0, 1], of_distinct_neurons(range(4), range(1)))
+
+
+def test_an_id_that_all_trains_have_does_not_make_them_one():
+    pool = [train([i, i + 5000.0], 9000, id=1) for i in range(2000)]
+    ccg = correlograms({"E": pool}, **BINS, average=True)
+    assert ccg.counts[0, 0].tolist() == [2 * (2000 - abs(k)) * (k != 0) for k in range(-3, 4)]
+
+
+def sliced(row, start, stop, **annotations):
+    times = TIMES[row][(TIMES[row] >= start) & (TIMES[row] <= stop)]
+    return times, train(times / 1000, stop / 1000, s, start / 1000, **annotations)
+
+
+@pytest.mark.parametrize("annotations", [{}, {"id": 7}])
+@pytest.mark.parametrize("spans", [[(0, 2000), (0, 900)], [(0, 1200), (TIMES[0, 90], 2000)]])
+@pytest.mark.parametrize("count", [correlograms, lazy_correlograms])
+def test_no_spike_of_a_time_slice_pairs_with_itself(annotations, spans, count):
+    (a, first), (b, second) = (sliced(0, *span, **annotations) for span in spans)
+    expected = brute_force(a, b, 1, 3)
+    expected[3] -= np.isin(a, b).sum()
+    assert np.array_equal(np.asarray(count(first, second, **BINS).values)[0, 0], expected)
+    if annotations:
+        assert np.array_equal(np.asarray(count([first, second], **BINS).values)[0, 1], expected)
+
+
+def test_in_an_average_a_time_slice_is_the_same_neuron():
+    times, part = sliced(0, 500, 1500)
+    pools = {"all": [train(x, 2000) for x in TIMES], "part": [part]}
+    expected = sum(brute_force(x, times, 1, 3) for x in TIMES[1:])
+    assert np.array_equal(correlograms(pools, **BINS, average=True).counts[0, 1], expected)
+
+
+def test_under_jitter_a_time_slice_moves_with_its_unit():
+    _, part = sliced(0, 0, 999.9)
+    options = BINS | {"jitter_window": 20 * ms, "n_surrogates": 200, "seed": 0}
+    test = statistics.jitter_test(train(TIMES[0], 2000), part, **options)
+    alone = statistics.jitter_test(part, **options)
+    assert test.expected[0, 0, 3] == pytest.approx(alone.expected[0, 0, 3], rel=0.02)
+    lower, upper = test.bands().pointwise
+    assert lower[0, 0, 3] < test.expected[0, 0, 3] < upper[0, 0, 3]
+
+
+@pytest.mark.parametrize("n", [2, 10])
+@pytest.mark.parametrize(
+    "count", [correlograms, lambda *x, **y: lazy_correlograms(*x, **y).compute()]
+)
+def test_every_nth_spike_of_a_unit_gets_the_warning(n, count):
+    times = np.sort(np.random.default_rng(0).uniform(0, 100, 1000)) * s
+    with pytest.warns(CorrdetWarning, match="same spikes.*0 and 'whole'"):
+        count({k: times[k::n] for k in range(n)}, {"whole": times}, **BINS)
+
+
+@pytest.mark.parametrize("ids", [(1, 2), ("a", "b")])
+def test_surrogates_without_ids_are_refused_with_advice_that_works(ids):
+    units = [train(x, 2000) for x in TIMES[:2]]
+    ccg = correlograms(dict(zip(ids, units, strict=True)), **BINS)
+    for subtract in (statistics.peaks, operator.sub):
+        with pytest.raises(ValueError, match=r"dict\(zip") as caught:
+            subtract(ccg, correlograms(units, **BINS))
+        assert "select" not in str(caught.value)
+    named = dict(zip(ccg.reference_ids, units, strict=True))
+    assert not (ccg - correlograms(named, **BINS)).values.any()

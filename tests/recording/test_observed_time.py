@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
+    CorrdetWarning,
     Correlograms,
     autocorrelograms,
     correlograms,
@@ -148,9 +149,9 @@ def test_epochs_are_not_cut_to_bare_spikes_but_a_wrong_unit_is_noticed():
     spikes = np.linspace(290, 300, 100) * s
     assert correlograms(spikes, **BINS, epochs=[[0, 600]] * s).duration == 600 * s
     for epochs in ([[0, 600]] * ms, np.add.outer(range(9), [0, 1]) * 1e3 * s):
-        with pytest.warns(UserWarning, match="outside the spikes' times.*Check times and units"):
+        with pytest.warns(CorrdetWarning, match="outside the spikes' times.*Check times and units"):
             correlograms(spikes, **BINS, epochs=epochs)
-    with pytest.warns(UserWarning, match="nothing is left out"):
+    with pytest.warns(CorrdetWarning, match="nothing is left out"):
         correlograms(spikes, **BINS, exclude=[[292, 295]] * ms)
 
 
@@ -164,11 +165,22 @@ def test_bare_trials_on_one_clock_do_not_each_get_all_epochs():
 def test_observed_intervals_are_the_trials_if_there_are_no_others():
     nap, starts = pytest.importorskip("pynapple"), np.arange(8.0)
     group = nap.TsGroup([starts + 0.1, starts + 0.104], nap.IntervalSet(starts, starts + 0.5))
-    for epochs, n in ((None, 8), ([[0, 4]] * s, 4), ([[0, 4], [4, 8]] * s, 8)):
+    for epochs, n in ((None, 8), ([[0, 4]] * s, 4)):
         assert statistics.shift_predictor(group, **BINS, epochs=epochs).counts[0, 1, 6] == n
 
 
-def test_epochs_are_the_trials_if_each_holds_just_as_many_intervals_as_there_are_epochs():
+@pytest.mark.parametrize("n_epochs", [2, 9, 10, 11])
+def test_epochs_that_hold_several_intervals_need_labels_to_say_which_are_the_trials(n_epochs):
+    nap, starts = pytest.importorskip("pynapple"), np.arange(10.0 * n_epochs)
+    group = nap.TsGroup([starts + 0.1, starts + 0.104], nap.IntervalSet(starts, starts + 0.5))
+    options = BINS | {"epochs": np.add.outer(starts[::10], [0, 10]) * s}
+    with pytest.raises(ValueError, match="either may be the trials"):
+        statistics.shift_predictor(group, **options)
+    predictor = statistics.shift_predictor(group, **options, labels=[0] * len(starts))
+    assert predictor.counts[0, 1, 6] == len(starts)
+
+
+def test_epochs_with_gaps_are_the_trials_if_each_has_a_label():
     pandas = pytest.importorskip("pandas")
     times = np.random.default_rng(0).integers(0, 40, (4, 2, 15))  # by interval and unit
     starts = np.arange(4) * 100
@@ -178,6 +190,8 @@ def test_epochs_are_the_trials_if_each_holds_just_as_many_intervals_as_there_are
             "obs_intervals": [np.add.outer(starts, [0, 40]) / 1000] * 2,
         }
     )
-    predictor = statistics.shift_predictor(units, **BINS, epochs=[[0, 200], [200, 400]] * ms)
+    predictor = statistics.shift_predictor(
+        units, **BINS, epochs=[[0, 200], [200, 400]] * ms, labels=[0, 0]
+    )
     expected = sum(brute_force(times[k, 0], times[(k + 2) % 4, 1], 2, 4) for k in range(4))
     assert np.array_equal(predictor.counts[0, 1], expected)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms, statistics
+from neo_corrdet import CorrdetWarning, correlograms, statistics
 from neo_corrdet._inputs.sources import read_spikes
 from neo_corrdet._recording.clocks.sampling_interval import infer_sampling_interval
 from tests.helpers import Hz, block, ms, s, train
@@ -84,9 +84,9 @@ def test_a_clock_that_cannot_be_used_gets_a_warning(change, rate, message):
     trains = [x * s for x in change(*on_clock(30_000, 3000))]
     options = {"max_lag": 2 * ms, "sampling_rate": rate}
     ccg = correlograms(trains, bin_size=0.25 * ms, **options)
-    with pytest.warns(UserWarning, match=message):
+    with pytest.warns(CorrdetWarning, match=message):
         ccg.normalize("rate")
-    with pytest.warns(UserWarning, match=message):
+    with pytest.warns(CorrdetWarning, match=message):
         statistics.jitter_predictor(trains, bin_size=0.25 * ms, **options, jitter_window=5 * ms)
     correlograms(trains, bin_size=0.5 * ms, **options).normalize("rate")
 
@@ -95,14 +95,14 @@ def test_areas_skip_the_bins_between_two_samples():
     trains = [train(x, 30, s) for x in on_clock(1000, 3000)]
     coarse = correlograms(trains, bin_size=1 * ms, max_lag=5 * ms)
     fine = correlograms(trains, bin_size=0.5 * ms, max_lag=5 * ms)
-    with pytest.warns(UserWarning, match="10 bins that lie between two samples"):
+    with pytest.warns(CorrdetWarning, match="10 bins that lie between two samples"):
         found = statistics.integrated_correlation(fine, 5 * ms)
     np.testing.assert_allclose(found, statistics.integrated_correlation(coarse, 5 * ms))
 
 
 def test_sample_numbers_that_pass_for_seconds():
     samples = np.rint(on_clock(30_000, 3000, 300) * 30_000)
-    with pytest.warns(UserWarning, match="whole seconds.*divide them by the sampling rate"):
+    with pytest.warns(CorrdetWarning, match="whole seconds.*divide them by the sampling rate"):
         correlograms(list(samples * s), bin_size=1 * ms, max_lag=5 * ms, sampling_rate=30_000 * Hz)
 
 

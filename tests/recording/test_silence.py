@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
+    CorrdetWarning,
     Correlograms,
     CorrelomatrixDetector,
     ObservedTimeWarning,
@@ -72,7 +73,7 @@ def as_trials(times):
 def test_pasting_the_advice_gives_independent_units_no_correlation(source, silence):
     spikes = source(seconds(silence))
     ccg = correlograms(spikes, **BINS)  # counts alone stay quiet
-    with pytest.warns(UserWarning, match=SUSPECT) as caught:
+    with pytest.warns(CorrdetWarning, match=SUSPECT) as caught:
         assert ccg.normalize("relative").values[0, 1].mean() > 1.2
     advice = re.search(r"exclude=(\[\[.*?\]\] \* pq\.s)", str(caught[0].message))
     exclude = eval(advice[1], {"pq": pq})
@@ -119,7 +120,7 @@ USES_OF_CHANCE = {
 @pytest.mark.parametrize("name", USES_OF_CHANCE)
 def test_whatever_uses_a_chance_level_warns(name):
     for start, stop in SILENCES.values():
-        with pytest.warns(UserWarning, match=SUSPECT) as caught:
+        with pytest.warns(CorrdetWarning, match=SUSPECT) as caught:
             USES_OF_CHANCE[name](as_trains(seconds((start, stop))))
         named = re.search(r"from (\S+) to (\S+) s", str(caught[0].message)).groups()
         assert list(map(float, named)) == pytest.approx([start, stop], abs=0.05)
@@ -133,7 +134,7 @@ def test_both_limits():
     normalised((42, 46.8))
     normalised((20, 70), 110)  # 165 spikes, so half of the time lacks 83
     for arguments in ([(42, 47.1)], [(20, 70), 160]):
-        with pytest.warns(UserWarning, match=SUSPECT):
+        with pytest.warns(CorrdetWarning, match=SUSPECT):
             normalised(*arguments)
 
 
@@ -147,7 +148,7 @@ def test_one_unit_that_fires_shows_that_time_was_observed():
 def test_trials_with_their_own_clocks_are_named():
     times = seconds((-1, -1))
     trials = block([as_trains(x) for x in (times, times, [[]] * 3, [[]] * 3, times)])
-    with pytest.warns(UserWarning, match="from 0 s in trial 2 to 100 s in trial 3"):
+    with pytest.warns(CorrdetWarning, match="from 0 s in trial 2 to 100 s in trial 3"):
         correlograms(trials, **BINS).normalize("rate")
 
 
@@ -160,7 +161,7 @@ def test_a_saved_result_still_warns(tmp_path):
         Correlograms.from_neo(signal),
         pickle.loads(pickle.dumps(ccg)),
     ):
-        with pytest.warns(UserWarning, match=r"t_start=30\.\d+ \* pq.s"):
+        with pytest.warns(CorrdetWarning, match=r"t_start=30\.\d+ \* pq.s"):
             twin.normalize("rate")
 
 
@@ -177,7 +178,7 @@ def test_an_epoch_to_infinity_ends_with_the_data():
         np.testing.assert_allclose(result(bare, **options), result(spanned))
     epochs = [[0, 50], [50, np.inf]] * s
     assert statistics.shift_predictor(bare, **BINS, epochs=epochs).duration > 99 * s
-    with pytest.warns(UserWarning, match=r"exclude=\[\[99\.9\d+, 9999\.0\]\]"):
+    with pytest.warns(CorrdetWarning, match=r"exclude=\[\[99\.9\d+, 9999\.0\]\]"):
         correlograms(bare, **BINS, epochs=[[10, 9999]] * s).normalize("rate")
 
 
@@ -185,7 +186,7 @@ def test_an_average_needs_all_its_neurons():
     whole, half, _ = seconds((-1, -1))
     pool = {"E": [train(whole, 100, s), train(half[half < 50], 50, s)]}
     ccg = correlograms(pool, **BINS, average=True)
-    with pytest.warns(UserWarning, match=r"some units \(E\) span less than the 100 s"):
+    with pytest.warns(CorrdetWarning, match=r"some units \(E\) span less than the 100 s"):
         ccg.normalize("covariance")
     correlograms(pool, **BINS, average=True, epochs=[[0, 50]] * s).normalize("covariance")
 
@@ -199,7 +200,7 @@ def test_the_microcircuit_starts_late(data):
         spikes = read_nest(folder / "spike_*", pools=pools, **span)
         return correlograms(spikes, **BINS, average=True).normalize("covariance")
 
-    with pytest.warns(UserWarning, match=r"t_start=0\.50\d* \* pq.s"):
+    with pytest.warns(CorrdetWarning, match=r"t_start=0\.50\d* \* pq.s"):
         covariance()
     covariance(t_start=500 * ms)
 
@@ -213,7 +214,7 @@ def test_a_sorters_output_raises_no_alarm(data):
 def test_the_targets_spikes_show_a_silence_where_the_references_are_too_few():
     targets = as_trains(seconds((40, 60)))
     n_missing = 0.2 * (2 + sum(map(len, targets)))
-    with pytest.warns(UserWarning, match=SUSPECT) as caught:
+    with pytest.warns(CorrdetWarning, match=SUSPECT) as caught:
         correlograms(as_trains([[10.0, 90.0]]), targets, **BINS).normalize("rate")
     named = re.search(r"would put (\S+) spikes", str(caught[0].message))[1]
     assert int(named.replace(",", "")) == pytest.approx(n_missing, rel=0.01)

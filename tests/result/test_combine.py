@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
+    CorrdetWarning,
     Correlograms,
     CorrelomatrixDetector,
     autocorrelograms,
@@ -46,7 +47,7 @@ def test_a_predictor_is_scaled_to_the_exposure_and_matched_by_id(kind):
 
 def test_subtracting_another_conditions_normalised_values_gets_a_warning():
     a, b = (correlograms(session(k, 1), **BINS).normalize("relative") for k in range(2))
-    with pytest.warns(UserWarning, match=r"a\.values - b\.values"):
+    with pytest.warns(CorrdetWarning, match=r"a\.values - b\.values"):
         a - b
     assert not (a - a).values.any()
 
@@ -107,7 +108,7 @@ def test_peaks_allow_for_a_predictors_shorter_exposure():
     rng = np.random.default_rng(0)
     trials = block([[poisson(rng, 300, t) for _ in "ab"] for t in [0.2, 2.0] * 30])
     ccg = correlograms(trials, **BINS)
-    with pytest.warns(UserWarning, match="differ in length"):
+    with pytest.warns(CorrdetWarning, match="differ in length"):
         predictor = shift_predictor(trials, **BINS)
     noise = np.sqrt(ccg.counts[0, 1].sum() * 66 / 12)
     assert peaks(ccg, predictor).area[0, 1] < 4 * noise < ccg.counts[0, 1].sum() / 20

@@ -4,6 +4,7 @@ import pytest
 import quantities as pq
 
 from neo_corrdet import (
+    CorrdetWarning,
     CorrelationDetector,
     Correlograms,
     CorrelomatrixDetector,
@@ -87,7 +88,7 @@ def test_weights_scale_the_normalised_values():
 
 def test_zero_over_zero_is_nan_with_one_warning():
     trains = [train([1.0], 20, id="loud"), train([], 20, id="mute"), train([], 20, id="shy")]
-    with pytest.warns(UserWarning, match="mute, shy.*14 lags") as caught:
+    with pytest.warns(CorrdetWarning, match="mute, shy.*14 lags") as caught:
         values = correlograms(trains, **BINS).normalize("rate").values.magnitude
     assert len(caught) == 1
     assert np.isnan(values[1:]).all()
@@ -98,7 +99,7 @@ def test_different_spans_are_counted_and_warned_of():
     trains = [train([1.0], 100, s), train([1.0], 60, s, id="brief"), train([1.0], 99.9, s)]
     ccg = correlograms(trains, **BINS)
     assert ccg.counts[0, 1, 10] == 1
-    with pytest.warns(UserWarning, match=r"\(brief\).*epochs="):
+    with pytest.warns(CorrdetWarning, match=r"\(brief\).*epochs="):
         ccg.normalize("density")
     shared = correlograms(trains, **BINS, epochs=neo.Epoch([0] * s, [60] * s))
     assert shared.normalize("density").duration == 60 * s

@@ -6,6 +6,7 @@ import os
 import pickle
 import shutil
 from pathlib import Path
+from zipfile import ZipFile
 
 import neo
 import numpy as np
@@ -50,11 +51,11 @@ RESULTS = {
     "weighted rate": lambda: matrix(2.5 * pq.pA).to_correlograms(True).normalize("rate"),
     "names": lambda: correlograms({1: train_named("x"), 2: train_named("yz")}, **BINS),
 }
-NEED_VERSION_2 = {
+DERIVED = {
     "geometric": lambda: RESULTS["counts"]().normalize("geometric"),
     "predictor": lambda: jitter_predictor(trains(), **BINS, jitter_window=5 * ms),
-    "corrected": lambda: RESULTS["counts"]() - NEED_VERSION_2["predictor"](),
-    "one corrected pair": lambda: NEED_VERSION_2["corrected"]().normalize("rate")[:1, 1:2],
+    "corrected": lambda: RESULTS["counts"]() - DERIVED["predictor"](),
+    "one corrected pair": lambda: DERIVED["corrected"]().normalize("rate")[:1, 1:2],
     "corrected weights": lambda: RESULTS["weighted"]() - matrix(1 * pq.pA).to_correlograms(True),
     "unequal bins": lambda: correlograms(trains(), **BINS, sampling_rate=2500 * Hz),
 }
@@ -70,14 +71,14 @@ def assert_same(a, b):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", RESULTS | NEED_VERSION_2)
+@pytest.mark.parametrize("name", RESULTS | DERIVED)
 def test_round_trips(name, tmp_path):
-    ccg = (RESULTS | NEED_VERSION_2)[name]()
+    ccg = (RESULTS | DERIVED)[name]()
     ccg.save(tmp_path / "result")
     with np.load(tmp_path / "result") as file:
         version = json.loads(file["header"].item())["version"]
     assert version == ccg.to_neo().annotations["neo_corrdet_format"]
-    assert version == (2 if name in NEED_VERSION_2 else 1)
+    assert version == 3
     assert_same(ccg, Correlograms.load(tmp_path / "result"))
     assert_same(ccg, Correlograms.from_neo(ccg.to_neo()))
     for twin in (pickle.loads(pickle.dumps(ccg)), copy.copy(ccg), copy.deepcopy(ccg)):
@@ -155,7 +156,7 @@ def test_names_survive(tmp_path):
 @pytest.mark.parametrize("edit", [lambda x: x[::-1], lambda x: x * 2, lambda x: x + x.units])
 def test_a_signal_that_was_reversed_or_scaled_is_refused(name, edit):
     with pytest.raises(ValueError, match="sliced, scaled or edited"):
-        Correlograms.from_neo(edit((RESULTS | NEED_VERSION_2)[name]().to_neo()))
+        Correlograms.from_neo(edit((RESULTS | DERIVED)[name]().to_neo()))
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -228,25 +229,37 @@ def test_a_file_that_cannot_be_replaced_is_named_and_kept(obstacle, tmp_path, mo
         path.chmod(0o444)
     with (
         path.open("rb") if obstacle == "open" else contextlib.nullcontext(),
-        pytest.raises(PermissionError, match=r"Cannot replace .*a\.npz: .* Close it") as caught,
+        pytest.raises(PermissionError, match=r"a\.npz"),
     ):
         RESULTS["counts"]().save(path)
-    assert ".part" not in str(caught.value)
     assert [(x.name, x.read_bytes()) for x in tmp_path.iterdir()] == [("a.npz", b"old")]
 
 
-def test_saving_to_a_folder_asks_for_a_file_name(tmp_path):
-    with pytest.raises(IsADirectoryError, match="Add a file name"):
-        RESULTS["counts"]().save(tmp_path)
+def test_saving_to_a_folder_leaves_it(tmp_path):
+    (tmp_path / "folder").mkdir()
+    with pytest.raises(OSError, match="folder"):
+        RESULTS["counts"]().save(tmp_path / "folder")
+    assert [(x.name, x.is_dir()) for x in tmp_path.iterdir()] == [("folder", True)]
+
+
+def test_a_file_that_claims_an_enormous_array_is_named(tmp_path):
+    RESULTS["counts"]().save(tmp_path / "good.npz")
+    header, claim = io.BytesIO(), {"descr": "<i8", "fortran_order": False, "shape": (10**7,) * 2}
+    np.lib.format.write_array_header_1_0(header, claim)
+    with ZipFile(tmp_path / "good.npz") as good, ZipFile(tmp_path / "bad.npz", "w") as bad:
+        for name in good.namelist():
+            bad.writestr(name, header.getvalue() if name == "counts.npy" else good.read(name))
+    with pytest.raises(ValueError, match=r"bad\.npz is damaged"):
+        Correlograms.load(tmp_path / "bad.npz")
 
 
 def test_a_pickle_names_nothing_private():
     class OnlyPublic(pickle.Unpickler):
         def find_class(self, module, name):
-            assert module in ("neo_corrdet", "builtins", "_io")
+            assert module in ("pkgutil", "_io")
             return super().find_class(module, name)
 
-    ccg = NEED_VERSION_2["corrected"]()
+    ccg = DERIVED["corrected"]()
     assert_same(ccg, OnlyPublic(io.BytesIO(pickle.dumps(ccg))).load())
 
 

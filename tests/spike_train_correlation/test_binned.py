@@ -8,6 +8,7 @@ import pytest
 from elephant import spike_train_correlation as elephant
 from elephant.conversion import BinnedSpikeTrain
 
+from neo_corrdet import CorrdetWarning
 from neo_corrdet import spike_train_correlation as ours
 from neo_corrdet._engine import binned as engine
 from tests.helpers import ms, s
@@ -117,7 +118,7 @@ def test_errors_are_elephants(other, keywords):
 
 def test_warnings_on_border_correction():
     a = binned(np.ones(20))
-    with pytest.warns(UserWarning, match="does not have any effect"):
+    with pytest.warns(CorrdetWarning, match="does not have any effect"):
         ours.cch(a, a, "valid", border_correction=True)
 
 

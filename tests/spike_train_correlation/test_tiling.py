@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from elephant import spike_train_correlation as elephant
 
+from neo_corrdet import CorrdetWarning
 from neo_corrdet.spike_train_correlation import spike_time_tiling_coefficients, sttc
 from tests.helpers import Hz, block, ms, poisson, pq, s, train
 
@@ -68,7 +69,7 @@ def test_a_lag_of_exactly_dt_is_within(unit, days):
 def test_silent_units_give_nan_and_other_spans_a_warning():
     found = spike_time_tiling_coefficients([train([5.0], 100), train([], 100)])
     assert np.isnan(found).tolist() == [[False, True], [True, True]]
-    with pytest.warns(UserWarning, match="tiling coefficients are biased"):
+    with pytest.warns(CorrdetWarning, match="tiling coefficients are biased"):
         spike_time_tiling_coefficients([train([5.0], 100), train([5.0], 50)])
 
 
@@ -99,5 +100,10 @@ def test_a_single_pair_equals_its_entry_in_the_matrix(seed):
 
 def test_a_single_pair_warns_of_a_silence():
     trains = [train(x, 100, s) for x in np.random.default_rng(0).uniform(30, 100, (2, 500))]
-    with pytest.warns(UserWarning, match="No unit has a spike"):
+    with pytest.warns(CorrdetWarning, match="No unit has a spike"):
         sttc(*trains)
+
+
+def test_an_absurd_dt_is_named():
+    with pytest.raises(ValueError, match="dt"):
+        sttc(train([1.0], 5), train([2.0], 5), dt=1e10 * s)

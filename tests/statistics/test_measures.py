@@ -4,7 +4,7 @@ import neo
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms, correlomatrix_detector
+from neo_corrdet import CorrdetWarning, correlograms, correlomatrix_detector
 from neo_corrdet.statistics import count_correlation, integrated_correlation, peaks, shift_predictor
 from neo_corrdet.synthetic import mip
 from tests.helpers import Hz, block, brute_force, ms, poisson, s, train
@@ -18,7 +18,7 @@ def test_count_correlation_is_pearsons_in_any_units():
     counts = [np.bincount(x // 10, minlength=101)[:100] for x in times]
     np.testing.assert_allclose(count_correlation(trains, 10 * ms), np.corrcoef(counts))
     assert count_correlation(trains[:1], 10 * ms).shape == (1, 1)
-    with pytest.warns(UserWarning, match="time they share"):
+    with pytest.warns(CorrdetWarning, match="time they share"):
         count_correlation([trains[0], train([1.0], 500)], 10 * ms)
 
 
@@ -100,7 +100,7 @@ def test_the_predictor_removes_a_stimulus_locked_peak():
 def test_a_predictor_of_unequal_trials_is_normalised_by_what_it_covers():
     rng = np.random.default_rng(2)
     trials = block([[poisson(rng, 500, t)] for t in rng.uniform(0.05, 0.3, 500)])
-    with pytest.warns(UserWarning, match="differ in length"):
+    with pytest.warns(CorrdetWarning, match="differ in length"):
         predictor = shift_predictor(trials, **BINS)
     np.testing.assert_allclose(predictor.normalize("relative").values.magnitude, 1, atol=0.03)
 

@@ -4,6 +4,7 @@ import pytest
 import quantities as pq
 from scipy.signal import lfilter
 
+from neo_corrdet import CorrdetWarning
 from neo_corrdet.statistics import count_correlation
 from neo_corrdet.synthetic import correlated_noise, correlation_transfer, input_moments, lif
 from tests.helpers import Hz, ms, s
@@ -65,7 +66,7 @@ def test_transfer_is_noise_then_neurons_then_count_correlation():
 
 def test_silent_neurons_and_bad_arguments():
     quiet = {"mu": 0 * mV, "sigma": 1 * mV, "t_stop": 1 * s, "dt": 1 * ms}
-    with pytest.warns(UserWarning, match="2 of 2 trials"):
+    with pytest.warns(CorrdetWarning, match="2 of 2 trials"):
         result = correlation_transfer([0.5], **quiet, bin_size=10 * ms, n_trials=2)
     assert np.isnan(result.output_correlation[0])
     with pytest.raises(ValueError, match="t_ref must be a multiple of dt"):

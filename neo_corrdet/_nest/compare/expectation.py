@@ -47,8 +47,8 @@ class Expectation:
         self.upper = self.counts.copy()
         self.uncertain_bins = {}
         low = high = self.sums
-        for cause, sign, border_tolerance in self._leeways():
-            count, total, magnitude = map(self._as_nest, border_tolerance)
+        for cause, sign, leeway in self._leeways():
+            count, total, magnitude = map(self._as_nest, leeway)
             self.uncertain_bins[cause] = count > 0
             if sign > 0:
                 self.upper += count

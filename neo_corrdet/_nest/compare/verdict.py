@@ -14,7 +14,6 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from ..._engine import Run
-from ..._home import public_in
 from ..._inputs import quantity
 from ..._types import SpikeSource
 from ..._warn import listing
@@ -37,7 +36,6 @@ _BINS_SHOWN = 8  # A line of the report lists this many.
 _USUAL_RESOLUTIONS = (0.1, 0.01, 0.001, 1.0, 0.5, 0.25, 0.2, 0.125, 0.05, 0.025, 0.02, 0.005)  # ms
 
 
-@public_in("neo_corrdet")
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class NestComparison:
     """The result of :func:`compare_with_nest`. Print it for a report; it is true if consistent.
@@ -120,8 +118,12 @@ def compare_with_nest(
         The kernel's ``resolution``, ``min_delay`` and ``biological_time``, times ``pq.ms``.
     weights
         The weights of the connections to the detector, nested as in ``record``. By default, 1.
-    n_jobs, executor, progress
-        As in :func:`correlograms`.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------

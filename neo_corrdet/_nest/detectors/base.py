@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import difflib
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeVar
@@ -22,7 +21,6 @@ from .channels import read_channels
 from .parameters import TIMES
 from .state import State
 
-_MISSPELT = 0.75  # a new attribute this similar to a parameter, by difflib, is taken for a typo
 SomeState = TypeVar("SomeState", bound=State)
 
 
@@ -87,8 +85,12 @@ class Detector:
         weights
             Nested like `channels`: a number or a per-spike array for each train, or one number
             for a whole pool. They may have units. By default, 1.
-        n_jobs, executor, progress
-            As in :func:`correlograms`.
+        n_jobs
+            The threads, or the executor's workers to keep busy. By default, one for each core.
+        executor
+            A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+        progress
+            Whether to show a bar. By default, one appears once a run is long.
 
         Returns
         -------
@@ -199,17 +201,15 @@ class Detector:
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}.")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in (*TIMES, "N_channels", "n_events"):
+        if name.startswith("_"):
+            super().__setattr__(name, value)
+        elif name in (*TIMES, "N_channels", "n_events"):
             self.set({name: value})
-            return
-        if not name.startswith("_") and name not in dir(self):
-            known = {key.lower(): key for key in (*TIMES, "N_channels")}
-            for near in difflib.get_close_matches(name.lower(), known, n=1, cutoff=_MISSPELT):
-                raise AttributeError(
-                    f"{type(self).__name__} has no parameter {name!r}. "
-                    f"Did you mean {known[near]!r}?"
-                )
-        super().__setattr__(name, value)
+        else:
+            raise AttributeError(
+                f"{type(self).__name__} cannot set {name!r}. "
+                f"Its parameters are {', '.join(self._state.settings())}."
+            )
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._state.settings()]

@@ -1,6 +1,5 @@
 """Spikes for a detector: a channel per unit, in one continuous recording, on NEST's steps."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -55,7 +54,7 @@ def _without_excluded(spikes: Spikes) -> Spikes:
         return train._replace(times=train.times[begun == ended])
 
     units = [unit._replace(trains=list(map(valid, unit.trains))) for unit in spikes.units]
-    return dataclasses.replace(spikes, units=units)
+    return spikes.with_units(units)
 
 
 def steps_by_train(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:

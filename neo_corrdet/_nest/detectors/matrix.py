@@ -11,7 +11,6 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from ..._engine import Bins, Events, Ints, Run, Totals, count_pairs
-from ..._home import public_in
 from ..._result.histograms import Histograms, read_only, unfolded
 from ..._result.signals import to_signal
 from ..._types import SpikeSource
@@ -63,7 +62,6 @@ class MatrixState(HistogramState):
         return to_signal(histograms, "correlomatrix_detector", layout="one-sided", **notes)
 
 
-@public_in("neo_corrdet")
 class CorrelomatrixDetector(Detector):
     """NEST's ``correlomatrix_detector``: one-sided histograms for all pairs of channels.
 
@@ -77,8 +75,14 @@ class CorrelomatrixDetector(Detector):
         The number of channels.
     delta_tau
         The bin width, an odd multiple of `resolution`. By default 5 steps.
-    tau_max, Tstart, Tstop, start, stop, origin, resolution
-        As in :class:`CorrelationDetector`.
+    tau_max
+        The centre of the last bin, a multiple of `delta_tau`. By default 10 `delta_tau`.
+    Tstart, Tstop
+        A pair counts if its later spike has Tstart <= t <= Tstop. ``None`` is no bound.
+    start, stop, origin
+        Only spikes with origin + start < t <= origin + stop exist for the device.
+    resolution
+        NEST's time step. A time between two steps goes up to the later one.
 
     Examples
     --------
@@ -126,10 +130,24 @@ def correlomatrix_detector(
     ----------
     channels
         For each channel, a train or a list of them, which is pooled.
-    weights, n_jobs, executor, progress
-        As in :meth:`CorrelomatrixDetector.record`.
-    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        As in :class:`CorrelomatrixDetector`.
+    weights
+        A number, or one per channel, train or spike, nested as the trains are. By default, 1.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
+    delta_tau
+        The bin width, an odd multiple of `resolution`. By default 5 steps.
+    tau_max
+        The centre of the last bin, a multiple of `delta_tau`. By default 10 `delta_tau`.
+    Tstart, Tstop
+        A pair counts if its later spike has Tstart <= t <= Tstop. ``None`` is no bound.
+    start, stop, origin
+        Only spikes with origin + start < t <= origin + stop exist for the device.
+    resolution
+        NEST's time step. A time between two steps goes up to the later one.
 
     Returns
     -------

@@ -11,7 +11,6 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from ..._engine import Events, Ints, Run, Totals, count_pairs
-from ..._home import public_in
 from ..._result.histograms import Histograms, read_only
 from ..._result.signals import to_signal
 from ..._types import SpikeSource
@@ -44,7 +43,6 @@ class PairState(HistogramState):
         return to_signal(self.histograms(weighted), "correlation_detector", **self.annotations())
 
 
-@public_in("neo_corrdet")
 class CorrelationDetector(Detector):
     """NEST's ``correlation_detector``: the histogram of t2 - t1 over the spikes of two sources.
 
@@ -145,10 +143,24 @@ def correlation_detector(
     ----------
     source1, source2
         The spikes at NEST's ports 0 and 1. A list of trains is pooled.
-    weights, n_jobs, executor, progress
-        As in :meth:`CorrelationDetector.record`.
-    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        As in :class:`CorrelationDetector`.
+    weights
+        A number, or one per channel, train or spike, nested as the trains are. By default, 1.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
+    delta_tau
+        The bin width, a multiple of `resolution`. By default 5 steps.
+    tau_max
+        The centre of the last bin, a multiple of `delta_tau`. By default 10 `delta_tau`.
+    Tstart, Tstop
+        A pair counts if its later spike has Tstart <= t <= Tstop. ``None`` is no bound.
+    start, stop, origin
+        Only spikes with origin + start < t <= origin + stop exist for the device.
+    resolution
+        NEST's time step. A time between two steps goes up to the later one.
 
     Returns
     -------

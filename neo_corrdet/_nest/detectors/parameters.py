@@ -86,11 +86,11 @@ class Parameters:
             )
 
     def in_ms(self) -> dict[str, pq.Quantity]:
-        """Return a bound in seconds, which is infinite if it is not set."""
+        """Return all parameters. A bound that is not set is infinite."""
         return {name: quantity.in_ms(self.seconds[name]) for name in TIMES}
 
     def as_given(self) -> dict[str, pq.Quantity | None]:
-        """Return a parameter. A bound that is not set is None."""
+        """Return all parameters. A bound that is not set is None."""
         return {name: None if math.isinf(x.item()) else x for name, x in self.in_ms().items()}
 
 

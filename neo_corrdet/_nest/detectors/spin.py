@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ..._engine import Events, Ints, Run
 from ..._engine.limits import require_memory
 from ..._engine.pulses import Pulses, add_overlaps
-from ..._home import public_in
 from ..._inputs import quantity
 from ..._inputs.spikes import Spikes
 from ..._result.histograms import Histograms, read_only
@@ -129,7 +128,6 @@ class SpinState(State):
         return to_signal(self._totals(), "correlospinmatrix_detector", layout="row-later", **notes)
 
 
-@public_in("neo_corrdet")
 class CorrelospinmatrixDetector(Detector):
     """NEST's ``correlospinmatrix_detector``: for how long binary neurons are up together.
 
@@ -149,9 +147,11 @@ class CorrelospinmatrixDetector(Detector):
     tau_max
         The last lag, a multiple of `delta_tau`. By default 1 ms, or 10 `delta_tau` if that is none.
     Tstart, Tstop
-        As in NEST, these have no effect, except that setting them clears the result.
-    start, stop, origin, resolution
-        As in :class:`CorrelationDetector`.
+        These have no effect, as in NEST, except that setting them clears the result.
+    start, stop, origin
+        Only spikes with origin + start < t <= origin + stop exist for the device.
+    resolution
+        NEST's time step. A time between two steps goes up to the later one.
 
     Examples
     --------
@@ -198,10 +198,24 @@ def correlospinmatrix_detector(
     ----------
     channels
         For each channel, a train or a list of them, which is pooled.
-    weights, n_jobs, executor, progress
-        As in :meth:`CorrelospinmatrixDetector.record`.
-    delta_tau, tau_max, Tstart, Tstop, start, stop, origin, resolution
-        As in :class:`CorrelospinmatrixDetector`.
+    weights
+        These have no effect, as in NEST.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
+    delta_tau
+        The distance between lags, a multiple of `resolution`. By default 0.1 ms, or one step.
+    tau_max
+        The last lag, a multiple of `delta_tau`. By default 1 ms, or 10 `delta_tau`.
+    Tstart, Tstop
+        These have no effect, as in NEST.
+    start, stop, origin
+        Only spikes with origin + start < t <= origin + stop exist for the device.
+    resolution
+        NEST's time step. A time between two steps goes up to the later one.
 
     Returns
     -------

@@ -13,7 +13,7 @@ from ..._inputs import quantity
 from ..._inputs.spikes import Spikes, Unit
 from ..._warn import listing, warn
 
-_NEVER = -MAX_TICK  # A log factor this far below the largest adds nothing in float32.
+_NEVER = -MAX_TICK  # This step comes before every spike.
 
 
 class Neurons(NamedTuple):

@@ -17,9 +17,7 @@ _FINE_TICK = 1e-9  # seconds; a fine grid's tick is the first bin_size / 2**k at
 # Each time is rounded by up to half a tick, and so is the trial start it may be measured from.
 # A lag that is truly on a bin edge therefore comes out at most two ticks below it.
 _FINE_LAG_TOLERANCE = 2
-_FEWEST_BITS = (
-    10  # a bin has at least 2**10 fine ticks, so that the tolerance is a small part of it
-)
+_FEWEST_BITS = 10  # A bin has at least 2**10 fine ticks, so the tolerance is a small part of it.
 _FLOATS_PER_STEP = 20  # times with fewer distinct floats in one of NEST's steps get a warning
 _FLOATS_PER_BIN = 100  # Without a sampling grid, times with fewer in a bin get one.
 _OWN_ROUNDING = 1.5  # spacings of its own type of float by which a time may lie above its step

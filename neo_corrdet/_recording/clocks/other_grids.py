@@ -13,9 +13,7 @@ _MOST_NEURONS = 128  # Of more, an evenly spaced sample is looked at.
 _N_INTERVALS = 48  # At each end of a train.
 _FEWEST_INTERVALS = 32  # Fewer may be a few times that were typed in.
 _MOST_SEARCHES = 3  # For the grids of the trains that are not on the first.
-_MICROSECOND = SamplingInterval(
-    1e-6, is_exact=True
-)  # Times with few decimals are multiples of this.
+_MICROSECOND = SamplingInterval(1e-6, is_exact=True)  # Times with few decimals are its multiples.
 _EXACT = 2e-9  # Seconds by which an exact interval may be off its grid.
 _SAME_STEP = 1e-3  # Two estimates of one step differ by less than this share.
 _ENOUGH_BITS = 30  # Of evidence for a coarse grid. Chance gives that once in a billion trains.

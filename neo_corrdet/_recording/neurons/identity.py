@@ -1,102 +1,149 @@
 """Which trains are one neuron, for counts and averages alike.
 
-Two are one if they are the same object, or if they have the same id and all the same spikes. In
-plain counts an id counts only for a view, so that a copy of a train is another unit there.
+Trains are one neuron if no ids tell them apart, and they have the same spikes where both were
+observed. Within one list, a train without an id has its position as one. The very same object is
+always one neuron, however few its spikes.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._engine import Floats, Ints
+from ..._engine import MAX_TICK, Events, Floats, Ints
+from ..._engine.shared import count_shared
 from ..._inputs.interval_sets import ranges
 from ..._inputs.spikes import Spikes
+from ..clocks.grid import Grid
+from ..time.observation import Observation
 
 NO_ID = np.iinfo(np.int64).min
-
-_GRAIN = 2.0**-20  # seconds; far above what a change of unit does to a time, and below any sample
-_OFFSET = 0.318  # grains; keeps round times away from the borders between grains
-_MIXERS = np.array([0x9E3779B97F4A7C15, 0xD1B54A32D192ED03], np.uint64)  # large and odd
-
-
-class Candidates(NamedTuple):
-    """Trains or neurons, of which some may be one."""
-
-    source: Ints  # equal for the same object
-    id: Ints  # NO_ID if it has none that counts
-    group: Ints  # within one, all are from the same probe
+FEWEST_SPIKES = 3  # Two neurons may well have fewer than this, all at the same times.
+_FEWEST_IN_A_SLICE = 20  # On a coarse grid, a short overlap can have fewer alike by chance.
+_MOST_VERSIONS = 32  # An id that more trains have is no neuron's, and says nothing by itself.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # It is large and odd, for hashing.
 
 
-def number_alike(candidates: Candidates, fingerprint: Callable[[], Floats]) -> Ints:
-    """Return numbers that are equal for one neuron.
+class Trains(NamedTuple):
+    """The spikes of the neurons that are compared."""
 
-    `fingerprint` is called only if an id repeats.
+    events: Events  # It is packed, with a channel per neuron and segment.
+    observation: Observation
+    rows: Ints  # Each neuron's unit in the observation.
+    grid: Grid
+    offsets: Floats  # For each segment, the time from which its ticks count.
+
+    def by_neuron(self) -> Events:
+        """Return a channel per neuron, in which its segments follow each other."""
+        return self.events.joined(len(self.rows))
+
+    def in_segments(self, neurons: Ints, segments: Ints) -> Events:
+        return self.events.channels(neurons * len(self.offsets) + segments)
+
+
+class Identity(NamedTuple):
+    """Numbers from 0, in order of first appearance."""
+
+    neuron: Ints  # They are equal for one neuron.
+    version: Ints  # They are equal only where it also has all the same spikes.
+
+
+def identify(sources: Ints, ids: Ints, lists: Ints, read: Callable[[], Trains]) -> Identity:
+    """Number the neurons. `read` is called only if their spikes must be compared.
+
+    `sources` are equal for one object, and `lists` for the members of one list.
     """
-    source, ids, group = candidates
-    with_id = np.flatnonzero(ids != NO_ID)
-    if len(np.unique(ids[with_id])) == len(with_id):
-        return source
-    named = Candidates(source[with_id], ids[with_id], group[with_id])
-    prints = fingerprint()[with_id].astype(np.int64)
-    same_spikes = _number_pairs(named.id, prints)
-    smallest = _least(named.source, same_spikes)[same_spikes]
-    smallest = np.where(prints == 0, _smallest_if_silent(named, prints), smallest)
+    _, firsts, inverse = np.unique(sources, return_index=True, return_inverse=True)
+    neuron, version = firsts[inverse], firsts[inverse]  # Each points to an earlier one, or itself.
+    _, id_numbers, n_uses = np.unique(ids[firsts], return_inverse=True, return_counts=True)
+    is_named = (ids[firsts] != NO_ID) & (n_uses[id_numbers] <= _MOST_VERSIONS)
+    recurs = is_named & (n_uses[id_numbers] > 1)
+    read = functools.cache(read)
 
-    # Each object takes the smallest number among those that it is one with.
-    objects, object_of = np.unique(source, return_inverse=True)
-    np.minimum.at(objects, object_of[with_id], smallest)
-    return objects[object_of]
+    def join(which: Ints, groups: Ints, fewest: int = 1) -> None:
+        """Compare each group's first with the others, and then those that are left."""
+        order = np.lexsort((which, ids[which] == NO_ID, groups))
+        which, groups = which[order], groups[order]
+        while (is_later := np.diff(groups, prepend=-1) == 0).any():
+            first = which[np.searchsorted(groups, groups)][is_later]
+            which, groups = which[is_later], groups[is_later]
+            has_id = ids[which] != NO_ID
+            may_be = np.flatnonzero(
+                np.where(has_id, ids[which] == ids[first], lists[which] != lists[first])
+            )
+            is_copy, is_one = _compare(read(), first[may_be], which[may_be], fewest)
+            _merge(version, first[may_be][is_copy], which[may_be][is_copy])
+            _merge(neuron, first[may_be][is_one], which[may_be][is_one])
+            which, groups = (np.delete(x, may_be[is_one]) for x in (which, groups))
+
+    if recurs.any():
+        named, groups = firsts[recurs], id_numbers[recurs]
+        fires = read().by_neuron().sizes[named] > 0
+        join(named[fires], groups[fires])
+        # Silence tells nothing, so it needs ids that never stand for two neurons.
+        if len(np.unique(neuron[named[fires]])) == len(np.unique(groups[fires])):
+            join(named[~fires], groups[~fires])
+    if len(np.unique(lists)) > 1 and not is_named.all():
+        for start in np.unique(read().observation.starts[read().rows]):
+            join(*_beginning_alike(read(), firsts, start), _FEWEST_IN_A_SLICE)
+    return Identity(*(np.unique(x, return_inverse=True)[1] for x in (neuron, version)))
 
 
-def _smallest_if_silent(candidates: Candidates, prints: Ints) -> Ints:
-    """Return the smallest source that each candidate is one with, if it has no spike.
+def _merge(numbers: Ints, first: Ints, second: Ints) -> None:
+    """Give each two the smaller of their numbers, and so all that have the larger."""
+    while (differ := numbers[first] != numbers[second]).any():
+        both = numbers[first[differ]], numbers[second[differ]]
+        smaller = np.arange(len(numbers))
+        np.minimum.at(smaller, np.maximum(*both), np.minimum(*both))
+        numbers[:] = smaller[numbers]
 
-    Silence tells nothing. But if two groups use an id for different spikes, they are two probes.
+
+def _beginning_alike(trains: Trains, which: Ints, start: float) -> tuple[Ints, Ints]:
+    """Group neurons by their first few spikes after `start`, which is in the first segment."""
+    tick = trains.grid.tick_after(np.array([start - trains.offsets[0]]))
+    places = trains.in_segments(which, 0 * which).position(tick.clip(-MAX_TICK, MAX_TICK))
+    has_enough = trains.by_neuron().end[which] - places >= FEWEST_SPIKES
+    which, places = which[has_enough], places[has_enough]
+    groups = np.zeros(len(which), np.int64)
+    for k in range(FEWEST_SPIKES):
+        times = trains.events.times[places + k]
+        order = np.lexsort((times, groups))
+        which, places, times, groups = which[order], places[order], times[order], groups[order]
+        groups[1:] = np.cumsum((np.diff(groups) > 0) | (np.diff(times) > trains.grid.lag_tolerance))
+    return which, groups
+
+
+def _compare(trains: Trains, first: Ints, second: Ints, fewest: int) -> tuple[NDArray, NDArray]:
+    """Return which pairs have all the same spikes, and which do where both were observed.
+
+    The latter must have the `fewest` spikes there.
     """
-    cell = _number_pairs(candidates.id, candidates.group)
-    _, members = np.unique(cell, return_index=True)
-    ids, groups = candidates.id[members], candidates.group[members]
-    lowest, highest = _least(prints, cell), -_least(-prints, cell)
-    first, second = equal_pairs(ids, ids)
-    differ = (lowest[first] != highest[second]) | (highest[first] != lowest[second])
-    group_pairs = groups[first] * (groups.max() + 1) + groups[second]
-    are_one = ~np.isin(group_pairs, group_pairs[differ])
-    smallest = np.full(len(members), np.iinfo(np.int64).max)
-    np.minimum.at(smallest, first[are_one], _least(candidates.source, cell)[second[are_one]])
-    return np.minimum(smallest[cell], candidates.source)
 
+    def count(pairs: Ints, segments: Ints, ticks: tuple = ()) -> tuple[NDArray, NDArray]:
+        """Return each pair's shared spikes, and its others."""
+        own, other = (trains.in_segments(x[pairs], segments) for x in (first, second))
+        if ticks:
+            own, other = own.between(*ticks), other.between(*ticks)
+        shared = count_shared(own, other, trains.grid.lag_tolerance)
+        rest = own.sizes + other.sizes - 2 * shared
+        return np.bincount(pairs, shared, len(first)), np.bincount(pairs, rest, len(first))
 
-def _number_pairs(first: Ints, second: Ints) -> Ints:
-    """Return numbers from 0 that are equal where both arrays are."""
-    _, numbers = np.unique(np.column_stack([first, second]), axis=0, return_inverse=True)
-    return numbers.ravel()
+    n_segments = len(trains.offsets)
+    n_shared, n_others = count(*np.divmod(np.arange(len(first) * n_segments), n_segments))
+    is_copy = n_others == 0
+    unsure = np.flatnonzero(~is_copy & (n_shared >= fewest))
+    if not len(unsure):
+        return is_copy, is_copy
 
-
-def _least(values: Ints, groups: Ints) -> Ints:
-    """Return each group's smallest value."""
-    least = np.full(groups.max() + 1, np.iinfo(np.int64).max)
-    np.minimum.at(least, groups, values)
-    return least
-
-
-def fingerprints(spikes: Spikes, owners: Ints, n_owners: int) -> Floats:
-    """Return, for each owner, a number that changes if any of its spikes moves; 0 if it has none.
-
-    `owners` has an entry for each spike, train by train.
-    """
-    times = np.concatenate([np.empty(0), *spikes.columns.times], dtype=float)
-    grains = times * np.repeat(spikes.columns.seconds_per_unit / _GRAIN, spikes.sizes)
-    with np.errstate(invalid="ignore"):  # times that are NaN are refused later
-        mixed = np.floor(grains + _OFFSET).astype(np.int64).view(np.uint64)
-
-    # Hash each spike's time together with its trial, which goes into the high bits.
-    mixed += np.repeat(spikes.segment_of_trains, spikes.sizes).astype(np.uint64) << 48
-    for mixer in _MIXERS:
-        mixed *= mixer
-        mixed ^= mixed >> 32
-    terms = (mixed >> 36) + 1  # small enough for their sums to be exact
-    return np.bincount(owners, terms, n_owners).astype(float)
+    # A spike on a border may be in only one of the two, so the borders are left out.
+    rows = trains.rows[first[unsure]], trains.rows[second[unsure]]
+    pairs, segments, bounds = trains.observation.shared_by(*rows)
+    starts, stops = bounds.T - trains.offsets[segments]
+    ticks = trains.grid.tick_after(starts), trains.grid.tick_from(stops)
+    n_shared, n_others = count(unsure[pairs], segments, ticks)
+    return is_copy, is_copy | ((n_shared >= fewest) & (n_others == 0))
 
 
 def equal_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
@@ -114,30 +161,30 @@ class IdNumbers(dict[Any, int]):
     def __missing__(self, key: Any) -> int:
         if key is None:
             return NO_ID
-        if isinstance(key, int | float) and key % 1 == 0 and abs(key) < 2**62:
+        if isinstance(key, int | float | np.integer) and key % 1 == 0 and abs(int(key)) < 2**62:
             return int(key)
         return self.setdefault(key, NO_ID + 1 + len(self))
 
 
-def number_trains(sides: list[Spikes]) -> list[Ints]:
-    """Return, for each side's trains, numbers that are equal for a train that is passed twice."""
+def number_units(sides: list[Spikes], read: Callable[[], Trains]) -> list[Ints]:
+    """Return each side's serials. A pool is compared as a whole."""
     id_numbers = IdNumbers()
-    parts = []
-    for position, side in enumerate(sides):
-        trials = side.segment_of_trains
-        ids = np.full(len(trials), NO_ID)
-        for i in side.columns.views:
-            ids[i] = id_numbers[side.trains[i].key, trials[i]]
-        source = side.columns.sources * side.n_segments + trials
-        parts.append(Candidates(source, ids, np.full(len(ids), position)))
+    keys = [key for side in sides for key in side.own_ids]
+    if len(sides) == 1 and len(set(sides[0].ids.tolist())) == len(keys):
+        return [np.arange(len(keys))]  # This is the usual case.
+    ids = np.array([id_numbers[key] for key in keys], np.int64)
+    sources = np.concatenate([_hash_of_objects(side) for side in sides])
+    lists = np.repeat(range(len(sides)), [len(side.units) for side in sides])
+    serials = identify(sources, ids, lists, read).neuron
+    return np.split(serials, [len(sides[0].units)])[: len(sides)]
 
-    def fingerprint() -> Floats:
-        prints = []
-        for side in sides:
-            n_trains = len(side.sizes)
-            owners = np.repeat(np.arange(n_trains), side.sizes)
-            prints.append(fingerprints(side, owners, n_trains))
-        return np.concatenate(prints)
 
-    numbers = number_alike(Candidates(*np.hstack(parts)), fingerprint)
-    return np.split(numbers, [len(sides[0].cells)])[: len(sides)]
+def _hash_of_objects(spikes: Spikes) -> Ints:
+    """Return, for each unit, a number that follows from its trains' objects and their trials."""
+    terms = (spikes.columns.sources * spikes.n_segments + spikes.segment_of_trains).view(np.uint64)
+    for _ in range(2):
+        terms *= _MIXER
+        terms ^= terms >> np.uint64(32)
+    hashes = np.zeros(len(spikes.units), np.uint64)
+    np.add.at(hashes, spikes.unit_of_trains, terms)
+    return hashes.view(np.int64)

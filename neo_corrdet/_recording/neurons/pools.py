@@ -1,19 +1,16 @@
 """The neurons of each pool, for averages over them."""
 
-import dataclasses
-import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine import Floats, Ints
+from ..._engine import Events, Ints
+from ..._engine.ticks import stable_order
 from ..._inputs.senders import distinct, positions
 from ..._inputs.spikes import Spikes, Train, Unit
 from ..._warn import listing, warn
-from .identity import NO_ID, Candidates, IdNumbers, fingerprints, number_alike
-
-FEWEST_SPIKES = 3  # two neurons may well have fewer than this, all at the same times
+from .identity import IdNumbers, Trains, identify
 
 
 class Membership(NamedTuple):
@@ -22,39 +19,38 @@ class Membership(NamedTuple):
     unit: Ints
     id: Ints
     neuron: Ints  # equal for one neuron in several pools, on either side
+    version: Ints  # equal only where that neuron has all the same spikes, and is no time slice
 
 
-class _Listing(NamedTuple):
+class Listing(NamedTuple):
     """One side's neurons, before it is known which are the same."""
 
-    candidates: Candidates  # an entry's group is its unit
+    source: Ints  # equal for the same object
+    id: Ints
+    unit: Ints
+    single: Ints  # its unit in `as_single_neurons`, which a merged pool's members share
     entries: Ints  # of each spike, train by train
 
 
-def list_neurons(sides: list[Spikes]) -> tuple[list[Membership], list[Floats]]:
-    """Return each side's membership table, and each spike's entry in it.
-
-    The entry travels with the spike as its weight.
-    """
+def list_neurons(sides: list[Spikes]) -> list[Listing]:
     id_numbers = IdNumbers()
-    listings = [_list_side(side, id_numbers) for side in sides]
-    sizes = [len(own.candidates.id) for own in listings]
+    return [_list_side(side, id_numbers) for side in sides]
 
-    @functools.cache
-    def fingerprint() -> Floats:
-        entries = [own.entries for own in listings]
-        return np.concatenate(list(map(fingerprints, sides, entries, sizes)))
 
-    everyone = Candidates(*np.hstack([own.candidates for own in listings]))
-    everyone.group[sizes[0] :] += len(sides[0].units)  # the targets' pools are other groups
-    _, neurons = np.unique(number_alike(everyone, fingerprint), return_inverse=True)
-    if (everyone.id == NO_ID).any():
-        _warn_of_copies(sides, listings, everyone, neurons, fingerprint())
-    memberships = [
-        Membership(own.candidates.group, own.candidates.id, numbers)
-        for own, numbers in zip(listings, np.split(neurons, [sizes[0]]), strict=False)
-    ]
-    return memberships, [own.entries.astype(float) for own in listings]
+def find_memberships(listings: list[Listing], read: Callable[[], Trains]) -> list[Membership]:
+    sources, ids = np.hstack([(own.source, own.id) for own in listings])
+    pools = np.concatenate([2 * own.unit + side for side, own in enumerate(listings)])
+    numbers = np.split(np.array(identify(sources, ids, pools, read)), [len(listings[0].id)], axis=1)
+    return [Membership(x.unit, x.id, *own) for x, own in zip(listings, numbers, strict=False)]
+
+
+def by_entry(pools: Events, n_entries: int, n_segments: int) -> Events:
+    """Turn a channel per pool and segment into one per neuron. The weights are the entries."""
+    assert pools.weights is not None
+    segments = np.repeat(np.arange(pools.n_channels) % n_segments, pools.sizes)
+    channels = pools.weights.astype(np.int64) * n_segments + segments
+    sizes = np.bincount(channels, minlength=n_entries * n_segments)
+    return Events.from_sizes(pools.times[stable_order(channels)], sizes)
 
 
 def warn_of_pooled_trials(spikes: Spikes, *, are_averaged: bool) -> None:
@@ -91,7 +87,7 @@ def as_single_neurons(spikes: Spikes) -> tuple[Spikes, Ints]:
         for own in _by_neuron(unit):
             units.append(Unit(None, [unit.trains[i] for i in own]))
             pools.append(position)
-    return dataclasses.replace(spikes, units=units), np.array(pools, np.int64)
+    return spikes.with_units(units), np.array(pools, np.int64)
 
 
 def _by_neuron(unit: Unit) -> Iterable[list[int]]:
@@ -105,11 +101,13 @@ def _by_neuron(unit: Unit) -> Iterable[list[int]]:
     return trains.values()
 
 
-def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> _Listing:
+def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> Listing:
     sources: list[int] = []
     ids: list[int] = []
     units: list[int] = []
+    singles: list[int] = []
     entries: list[Ints] = []
+    n_singles = 0
     for position, unit in enumerate(spikes.units):
         by_train = {}
         for own in _by_neuron(unit):
@@ -127,10 +125,12 @@ def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> _Listing:
                     by_train[i] = np.full(len(train.times), len(ids))
                 ids.append(id_numbers[trains[0].neuron_id])
                 sources.append(source)
+            singles += [n_singles] * (len(ids) - len(singles))
+            n_singles += 1
         units += [position] * (len(ids) - len(units))
         entries += [by_train[i] for i in range(len(unit.trains))]
-    candidates = Candidates(*np.array([sources, ids, units], np.int64))
-    return _Listing(candidates, np.concatenate([np.empty(0, np.int64), *entries]))
+    columns = np.array([sources, ids, units, singles], np.int64)
+    return Listing._make([*columns, np.concatenate([np.empty(0, np.int64), *entries])])
 
 
 def _members(trains: list[Train], id_numbers: IdNumbers) -> Ints:
@@ -155,29 +155,3 @@ def _as_numbers(ids: np.ndarray | list, id_numbers: IdNumbers) -> Ints:
         return ids.astype(np.int64, copy=False)
     labels, indices = np.unique(ids, return_inverse=True)
     return np.array([id_numbers[label] for label in labels.tolist()], np.int64)[indices]
-
-
-def _warn_of_copies(
-    sides: list[Spikes],
-    listings: list[_Listing],
-    everyone: Candidates,
-    neurons: Ints,
-    prints: Floats,
-) -> None:
-    """Warn of two neurons with the same spikes, where no id says whether they are one."""
-    by_side = [np.bincount(x.entries, minlength=len(x.candidates.id)) for x in listings]
-    n_spikes = np.concatenate(by_side)
-    firing = np.flatnonzero(n_spikes >= FEWEST_SPIKES)
-    order = firing[np.lexsort((prints[firing], n_spikes[firing]))]  # copies become neighbours
-    first, second = order[:-1], order[1:]
-    are_copies = (prints[first] == prints[second]) & (neurons[first] != neurons[second])
-    are_copies &= (everyone.id[first] == NO_ID) | (everyone.id[second] == NO_ID)
-    if are_copies.any():
-        names = [name for side in sides for name in side.ids.tolist()]
-        groups = np.unique(everyone.group[[first[are_copies], second[are_copies]]])
-        warn(
-            f"Some neurons of the pools {listing([names[i] for i in groups])} have the same "
-            "spikes, as copies do, and no id. They count as different neurons, so each spike pairs "
-            "with itself in a peak at lag 0. Pass the very same objects, or give each neuron an id "
-            "with train.annotate(id=...)."
-        )

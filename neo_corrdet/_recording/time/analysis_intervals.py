@@ -81,7 +81,7 @@ class Cutter(NamedTuple):
             whole, epochs.bounds, includes_start=True, includes_stop=epochs.includes_ends
         )
 
-        # A analysis interval without a stop ends with its segment's data.
+        # An analysis interval without a stop ends with its segment's data.
         with_the_data = np.maximum(self.data_ends[intervals.segment], intervals.start)
         stop = np.where(np.isinf(intervals.stop), with_the_data, intervals.stop)
         return intervals._replace(epoch=epoch, stop=stop)
@@ -112,9 +112,7 @@ class Cutter(NamedTuple):
     ) -> tuple[AnalysisIntervals, Ints]:
         """Return what each interval shares with each of the `bounds`, and which that is."""
         rows, which = interval_sets.meeting(intervals.bounds, bounds)
-        if (
-            not includes_stop
-        ):  # an interval that stops where a analysis interval starts has nothing of it
+        if not includes_stop:  # Bounds that stop where an interval starts have nothing of it.
             is_later = bounds[which, 1] > intervals.start[rows] + ROUNDING
             rows = rows[is_later]
             which = which[is_later]

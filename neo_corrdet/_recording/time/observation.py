@@ -83,15 +83,33 @@ class Observation:
         result = []
         for segment, with_gaps in enumerate(self._with_gaps):
             if all_overlap[segment] and not with_gaps and firsts[segment] <= lasts[segment]:
-                result.append(
-                    hulls[segment : segment + 1]
-                )  # the usual case, and quick for many segments
+                # This is the usual case, and is quick for many segments.
+                result.append(hulls[segment : segment + 1])
                 continue
             spans = np.delete(self._spans[:, segment], list(with_gaps), axis=0)
             observed = _union([spans[spans[:, 0] <= spans[:, 1]], *with_gaps.values()])
             first, last = self._limits[segment]
             result.append(np.clip(observed, first, last) if first <= last else interval_sets.NEVER)
         return result
+
+    @property
+    def starts(self) -> Floats:
+        """When each unit's observation begins in the first segment; -inf if that is not known."""
+        starts, stops = self._spans[:, 0].T
+        return np.where(starts <= stops, starts, -np.inf)
+
+    def shared_by(self, first: Ints, second: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return the intervals that each two units share: their pair, segment and bounds."""
+        pairs, segments, bounds = [], [], []
+        for pair, units in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
+            for segment, with_gaps in enumerate(self._with_gaps):
+                sets = [with_gaps.get(x, self._spans[x, segment][None]) for x in units]
+                present = [x for x in sets if (x[:, 0] <= x[:, 1]).all()]
+                shared = functools.reduce(interval_sets.intersection, present, self.by_any[segment])
+                pairs += [pair] * len(shared)
+                segments += [segment] * len(shared)
+                bounds.append(shared)
+        return np.array(pairs, np.int64), np.array(segments, np.int64), np.concatenate(bounds)
 
     def by_all(self) -> list[Floats]:
         """Return the intervals in which no unit was missing, for each segment."""

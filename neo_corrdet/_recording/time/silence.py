@@ -19,13 +19,11 @@ from . import pauses
 from .analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
 
 _LEAST_UNITS = 1 / 3  # Of all units. In real recordings, up to a fifth have a suspect pause.
-_N_SCREENED_INTERVALS = (
-    200  # Ten for each coarse slice, which is enough to screen the time in order.
-)
-_N_SCREENED_SPIKES = 2000  # Likewise for overlaid trials.
+_N_SCREENED_INTERVALS = 200  # Ten for each coarse slice are enough to screen the time in order.
+_N_SCREENED_SPIKES = 2000  # So many are enough to screen the overlaid trials.
 _MOST_OF_IT = 0.9  # Of a silence. An exclusion that covers less is not advised.
 
-_DIGITS = 9  # Of a analysis interval's own border in a message, which drops the noise of floats.
+_DIGITS = 9  # Of an interval's own border in a message, which drops the noise of floats.
 _MARKS = 1e4  # Per second. A message gives the ends of a silence to 0.1 ms.
 _MARGIN = 1e-6  # Seconds that an exclusion keeps from a spike, besides a sample.
 
@@ -34,7 +32,7 @@ class _Timeline(NamedTuple):
     """The analysis intervals on one axis, along which the observed time accumulates."""
 
     shifts: Floats  # Seconds from each analysis interval's own time to the axis.
-    knots: Floats  # The times on the axis at which a analysis interval starts or stops.
+    knots: Floats  # The times on the axis at which an analysis interval starts or stops.
     elapsed: Floats  # The observed seconds up to each knot.
 
     @classmethod

@@ -28,11 +28,18 @@ class Trials(NamedTuple):
     condition: Ints  # Trials are exchangeable if they share their label and any recurring epoch.
     labels: list[Any] | None
     unused_labels: list[Any]  # These recur in a neo.Epoch, but were not passed as `labels`.
+    are_ambiguous: bool  # The trials may be the epochs, or the observed intervals within them.
     resampled: Literal["", "whole", "in pieces"] = ""  # How the jackknife leaves trials out.
 
     def exchangeable(self, intervals: AnalysisIntervals) -> list[Ints]:
         """Return the analysis intervals of each condition, which must have at least two trials."""
         intervals.require_finite()
+        if self.are_ambiguous:
+            raise ValueError(
+                "Most epochs hold several observed intervals, so either may be the trials. Pass "
+                "labels with an entry for each trial, which may all be the same: one per epoch if "
+                "those are trials with gaps, or else one per observed interval."
+            )
         used = np.flatnonzero(intervals.duration > ROUNDING)  # An epoch may only touch a segment.
         trials = np.unique(intervals.trial[used])
         sizes = np.bincount(self.condition[trials])
@@ -86,7 +93,7 @@ def find_trials(
     Nothing may have been excluded from the `intervals` yet, so that an exclusion moves no onset.
     """
     bounds = interval_sets.ALWAYS[None] if epochs is None else epochs.bounds
-    parts, n_parts = _parts(intervals, observation, epochs, labels)
+    parts, n_parts, are_ambiguous = _parts(intervals, observation, epochs, labels)
     keys = parts * len(bounds) + intervals.epoch
     _, first_intervals, trial = np.unique(keys, return_index=True, return_inverse=True)
     segment = intervals.segment[first_intervals]
@@ -116,6 +123,7 @@ def find_trials(
         condition=_in_order_of_appearance(condition[order]),
         labels=names,
         unused_labels=[name for name, n in own_labels.items() if n > 1],
+        are_ambiguous=are_ambiguous,
     )
     intervals = intervals._replace(trial=np.argsort(order)[trial])
     return table, intervals.take(np.argsort(intervals.trial, kind="stable"))
@@ -126,25 +134,24 @@ def _parts(
     observation: Observation,
     epochs: Epochs | None,
     labels: list[Any] | None,
-) -> tuple[Ints, int]:
-    """Return the part of the recording that each interval lies in, and the number of parts.
+) -> tuple[Ints, int, bool]:
+    """Return each interval's part of the recording, the number of parts, and if that is a guess.
 
-    The parts are the segments. But a single recording's observed intervals are its parts if each
-    has a label, or if each epoch holds more of them than there are epochs. A recording that was
-    restricted to its trials is such.
+    The parts are the segments. A single recording's observed intervals are its parts if there are
+    no epochs to compare, or if each has a label. A recording that was restricted to its trials is
+    such.
     """
     if observation.n_segments > 1:
-        return intervals.segment, observation.n_segments
+        return intervals.segment, observation.n_segments, False
     starts = observation.by_any[0][:, 0]
     observed = np.searchsorted(starts[1:] - ROUNDING, intervals.start, side="right")
     n_observed = max(len(starts), 1)
-    epoch_of_cells = np.unique(intervals.epoch * n_observed + observed) // n_observed
-    _, n_per_epoch = np.unique(epoch_of_cells, return_counts=True)
-    labels_fit_epochs = epochs is not None and len(labels or ()) == len(epochs.bounds)
-    have_labels = len(labels or ()) == n_observed and not labels_fit_epochs
-    if have_labels or (n_per_epoch > len(n_per_epoch)).all():
-        return observed, n_observed
-    return intervals.segment, 1
+    n_epochs = 0 if epochs is None else len(epochs.bounds)
+    if n_epochs < 2 or len(labels or ()) == n_observed != n_epochs:
+        return observed, n_observed, False
+    n_held = np.bincount(intervals.epoch[intervals.duration > ROUNDING])
+    most_hold_several = 2 * np.count_nonzero(n_held > 1) > np.count_nonzero(n_held)
+    return intervals.segment, 1, bool(most_hold_several) and labels is None
 
 
 def _name_epochs(n_labels: int, epochs: Epochs | None, n_parts: int, epochs_recur: bool) -> bool:
@@ -157,15 +164,13 @@ def _name_epochs(n_labels: int, epochs: Epochs | None, n_parts: int, epochs_recu
                 "epochs. If it names the trials, pass one epoch at a time."
             )
         return True
-    if n_labels != n_parts:
+    if n_labels != n_parts or (n_labels == 1 and n_epochs is not None):
         wanted = f"{n_parts} trials"
         if n_epochs is not None:
             wanted = f"{n_epochs} epochs" + (f" in {wanted}" if n_parts > 1 else "")
-        raise ValueError(f"labels has {n_labels} entries for {wanted}. Give one each.")
-    if n_labels == 1 and n_epochs is not None:
-        warn(
-            f"labels has a single entry, so all {n_epochs} epochs are taken as one condition. Give "
-            "an entry for each; or, to name columns, pass epochs as a table."
+        raise ValueError(
+            f"labels has {n_labels} entries for {wanted}. Give one each; or, to name columns, pass "
+            "epochs as a table."
         )
     return False
 

@@ -11,7 +11,7 @@ from ..._inputs import quantity
 from ..._result.histograms import Histograms
 from .._shapes.dispersion import warn_if_overdispersed
 from .._shapes.lags import relative_exposure
-from .findings import Evidence, Finding
+from .findings import Finding
 
 _OUTLIER = 4.0  # Chance gives this many standard deviations in one bin of 16,000.
 _SYNCHRONY_LEVEL = 0.05  # At this usual level, lag zero counts as departing too.
@@ -81,7 +81,8 @@ def find_by_convolution(
                 peak=tested[best % len(causal)],
                 p_value=float(both[i, j, best]),
                 counts=counts[i, j].copy(),
-                evidence=Evidence(tested.start * ms, max(tested) * ms, baseline[i, j].copy()),
+                first=tested.start * ms,
+                last=max(tested) * ms,
             )
         )
     return found

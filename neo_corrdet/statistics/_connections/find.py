@@ -68,8 +68,7 @@ def find_connections(
         Report the pairs whose posterior probability of a synapse is at least this, in place of
         `alpha`. At 0.5, there are the fewest errors of both kinds together.
     method
-        ``"adaptive"`` or ``"convolution"``. By default the first, unless `sigma` or
-        `hollow_fraction` is given.
+        ``"adaptive"``, which is the default, or ``"convolution"``.
     min_latency, max_latency
         The lags at which an effect may start. By default `max_latency` is half of `max_lag`, from
         10 up to 22 ms; or 4 ms for ``"convolution"``.
@@ -154,10 +153,34 @@ def screen_connections(
     ----------
     bin_size, max_lag
         By default 0.5 ms, in which a sorter's double counts show, and about 50 ms.
-    spiketrains, targets, epochs, exclude, sampling_rate, n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
-    alpha, fdr, min_probability, method, min_latency, max_latency, sigma, hollow_fraction
-        As in :func:`find_connections`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
+    alpha
+        The nominal false-positive rate per ordered pair.
+    fdr
+        A false discovery rate over all pairs, as the threshold in place of `alpha`.
+    min_probability
+        The least posterior probability of a synapse, as the threshold in place of `alpha`.
+    method
+        ``"adaptive"``, which is the default, or ``"convolution"``.
+    min_latency, max_latency
+        The lags at which an effect may start.
+    sigma, hollow_fraction
+        The convolution's kernel, by default 10 ms and 0.6.
 
     Returns
     -------
@@ -234,8 +257,16 @@ def connection_baseline(
 
     Parameters
     ----------
-    ccg, method, min_latency, max_latency, sigma, hollow_fraction, n_jobs
-        As in :func:`find_connections`.
+    ccg
+        The correlograms, best in bins of 1 ms or less up to ±50 ms.
+    method
+        ``"adaptive"``, which is the default, or ``"convolution"``.
+    min_latency, max_latency
+        The lags at which an effect may start.
+    sigma, hollow_fraction
+        The convolution's kernel, by default 10 ms and 0.6.
+    n_jobs
+        The threads; by default, one for each core.
 
     Returns
     -------
@@ -258,7 +289,7 @@ def connection_baseline(
 def _choose_method(method: str | None, sigma: Any, hollow_fraction: Any) -> str:
     has_kernel = sigma is not None or hollow_fraction is not None
     if method is None:
-        return "convolution" if has_kernel else "adaptive"
+        method = "adaptive"
     if method not in ("adaptive", "convolution"):
         raise ValueError(f'method must be "adaptive" or "convolution", but it is {method!r}.')
     if method == "adaptive" and has_kernel:

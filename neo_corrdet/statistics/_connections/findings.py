@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from ..._engine import Floats, Ints
-from ..._home import public_in
+from ..._engine import Ints
 from ..._inputs import quantity
-from ..._optional import optional
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import UnitTable, in_bin_sizes
 from ..._result.text_table import N_ROWS, as_text
@@ -22,7 +20,6 @@ from .pairs import Pairs, spike_pairs
 from .transmission import measure_excess, per_spike, require_autos, window_bins
 
 
-@public_in("neo_corrdet.statistics")
 class Connection(NamedTuple):
     """A record from :func:`find_connections`.
 
@@ -41,6 +38,12 @@ class Connection(NamedTuple):
     transmission
         The spike transmission probability over the effect's lags; see :func:`transmission`. It is
         per spike of the reference while the target was observed.
+    probability
+        The posterior probability of a synapse; None for the convolution method.
+    first_lag_ms, last_lag_ms
+        The centres of the first and the last bin over which the transmission was measured.
+    transmission_error
+        The transmission's standard error, if the target fires as a Poisson process.
     """
 
     reference: Any
@@ -49,17 +52,10 @@ class Connection(NamedTuple):
     latency: pq.Quantity
     p_value: float
     transmission: float
-
-
-class Evidence(NamedTuple):
-    """The lag range of an effect, and its baseline, for measuring and plotting it.
-
-    It is not the evidence of `evidence.py`. Pickled connections hold this name, so it stays.
-    """
-
-    first: float  # ms; the lags between these two hold the effect
-    last: float
-    baseline: Floats | None = None  # counts per lag, unless it is the adaptive method's
+    probability: float | None = None
+    first_lag_ms: float = np.nan
+    last_lag_ms: float = np.nan
+    transmission_error: float = np.nan
 
 
 class Finding(NamedTuple):
@@ -71,23 +67,10 @@ class Finding(NamedTuple):
     peak: int  # in bins from zero
     p_value: float
     counts: NDArray  # per lag
-    evidence: Evidence
+    first: float  # The lags between these two, in ms, hold the effect.
+    last: float
 
 
-class _Details(NamedTuple):
-    """The facts about a connection that its record does not hold."""
-
-    probability: float
-    transmission_error: float
-    first_lag_ms: float  # The centres of the first and the last bin that were summed.
-    last_lag_ms: float
-    evidence: Evidence
-
-
-_MORE_COLUMNS = "probability", "first_lag_ms", "last_lag_ms", "transmission_error"
-
-
-@public_in("neo_corrdet.statistics")
 class Connections(list[Connection]):
     """The list of :class:`Connection` that a search returns, with the smallest p-value first.
 
@@ -123,21 +106,20 @@ class Connections(list[Connection]):
         _by_chance: float,
         _probabilities: NDArray[np.float32],
         _set_aside: dict[Any, str],
+        _kernel: tuple = (),
     ) -> None:
         super().__init__()
         self.matrix = np.zeros(_probabilities.shape, np.int8)
         self.probabilities = _probabilities
         self.expected_by_chance = _by_chance
         self.set_aside = _set_aside
-        self._details: dict[Hashable, _Details] = {}
+        self._kernel = _kernel  # The convolution method's; empty for the adaptive one.
         metadata = _pairs.metadata
         self._bin_ms = 1000 * metadata.bin_seconds
         if not _findings:
             return
         rows, columns = np.array([(x.row, x.column) for x in _findings]).T
-        windows = [
-            metadata.bins_between(x.evidence.first / 1e3, x.evidence.last / 1e3) for x in _findings
-        ]
+        windows = [metadata.bins_between(x.first / 1e3, x.last / 1e3) for x in _findings]
         first, last = np.array([(window.start, window.stop - 1) for window in windows]).T
         counts = np.array([x.counts for x in _findings])
         autos = _pairs.autos[0][rows]
@@ -149,19 +131,21 @@ class Connections(list[Connection]):
         references, targets = metadata.references.id.tolist(), metadata.targets.id.tolist()
         p_values = np.array([x.p_value for x in _findings])
         for k in np.lexsort((columns, rows, -np.abs(excess.pairs), p_values)):
-            row, column, sign, peak, p_value, _, evidence = _findings[k]
-            pair = (references[row], targets[column])
-            latency = in_bin_sizes(peak, metadata.bin_size)
-            self.append(
-                Connection(*pair, sign, latency, p_value, float(excess.pairs[k] / n_spikes[k]))
-            )
+            row, column, sign, peak, p_value = _findings[k][:5]
             self.matrix[row, column] = sign
-            self._details[_key(self[-1])] = _Details(
-                probability=float(_probabilities[row, column]),
-                transmission_error=float(excess.error[k] / n_spikes[k]),
-                first_lag_ms=round(float(first[k] * self._bin_ms), 9),
-                last_lag_ms=round(float(last[k] * self._bin_ms), 9),
-                evidence=evidence,
+            self.append(
+                Connection(
+                    reference=references[row],
+                    target=targets[column],
+                    sign=sign,
+                    latency=in_bin_sizes(peak, metadata.bin_size),
+                    p_value=p_value,
+                    transmission=float(excess.pairs[k] / n_spikes[k]),
+                    probability=None if _kernel else float(_probabilities[row, column]),
+                    first_lag_ms=round(float(first[k] * self._bin_ms), 9),
+                    last_lag_ms=round(float(last[k] * self._bin_ms), 9),
+                    transmission_error=float(excess.error[k] / n_spikes[k]),
+                )
             )
 
     def transmission_in(self, ccg: Correlograms) -> NDArray[np.float64]:
@@ -185,13 +169,13 @@ class Connections(list[Connection]):
             return np.empty(0)
         rows = _positions(histograms.references, [x.reference for x in self], "references")
         columns = _positions(histograms.targets, [x.target for x in self], "targets")
-        if unknown := [x[:2] for x in self if _key(x) not in self._details]:
+        if unknown := [x[:2] for x in self if np.isnan(x.first_lag_ms)]:
             raise ValueError(
-                f"The lags of {listing(unknown)} are unknown, since this search did not find them. "
-                "Call transmission_in on each search's own result."
+                f"The lags of {listing(unknown)} are unknown, since no search found them. Give "
+                "them a first_lag_ms and a last_lag_ms, or use transmission() with a window."
             )
         # The outer edges of the bins that were summed mean the same for any other bins.
-        lags = [(x.first_lag_ms, x.last_lag_ms) for x in (self._details[_key(x)] for x in self)]
+        lags = [(x.first_lag_ms, x.last_lag_ms) for x in self]
         edges = (np.array(lags) + np.array([-0.5, 0.5]) * self._bin_ms) / 1e3
         first, last = np.array(
             [(x[0], x[-1]) for x in (window_bins(histograms, *x) for x in edges)]
@@ -209,19 +193,18 @@ class Connections(list[Connection]):
         Returns
         -------
         pandas.DataFrame
-            The fields of :class:`Connection`, with the latency as ``latency_ms``; ``probability``;
-            ``first_lag_ms`` and ``last_lag_ms``, over which the transmission was measured; and
-            ``transmission_error``, its standard error if the target fires as a Poisson process.
+            The fields of :class:`Connection`, with the latency as ``latency_ms``.
         """
-        return optional("pandas", "to_dataframe").DataFrame(self._table(self))
+        import pandas
+
+        return pandas.DataFrame(self._table(self))
 
     def _table(self, some: Sequence[Connection]) -> dict[str, list]:
         table = {name: [getattr(x, name) for x in some] for name in Connection._fields}
         table["latency"] = [
             round(quantity.scalar(x, "s", "latency") * 1e3, 9) for x in table["latency"]
         ]
-        details = [self._details.get(_key(x)) for x in some]
-        table |= {name: [getattr(x, name, np.nan) for x in details] for name in _MORE_COLUMNS}
+        table["probability"] = np.array(table["probability"], float).tolist()  # None becomes NaN.
         return {"latency_ms" if name == "latency" else name: x for name, x in table.items()}
 
     def __repr__(self) -> str:
@@ -234,11 +217,6 @@ class Connections(list[Connection]):
         ) + as_text(table, range(min(len(self), N_ROWS)), len(self))
 
 
-def _key(connection: Connection) -> Hashable:
-    """Return what tells two connections apart, even if their units have the same ids."""
-    return *connection[:3], connection.p_value, repr(connection.transmission)
-
-
 def _positions(side: UnitTable, ids: list[Any], role: str) -> Ints:
     try:
         indices = {key: side.find(key) for key in set(ids)}
@@ -248,9 +226,3 @@ def _positions(side: UnitTable, ids: list[Any], role: str) -> Ints:
             "with the same ids."
         ) from None
     return np.array([indices[key] for key in ids])
-
-
-def evidence_for(connection: Connection, among: Sequence[Connection]) -> Evidence | None:
-    """Return a connection's lags and baseline, or None if `among` is a plain list."""
-    details = among._details if isinstance(among, Connections) else {}
-    return details[_key(connection)].evidence if _key(connection) in details else None

@@ -11,9 +11,9 @@ from .._shapes.lags import CentralLags
 from .._shapes.sorting import Artefact
 from .adaptive import classify_pairs
 from .artefacts import REASONS
-from .convolution import find_by_convolution
+from .convolution import find_by_convolution, hollow_baseline
 from .effect import smooth_baseline
-from .findings import Connections, Evidence, Finding
+from .findings import Connections, Finding
 from .pairs import Pairs
 
 _DEFAULT_ALPHA = 0.001
@@ -44,8 +44,10 @@ class Threshold(NamedTuple):
         """
         if self.kind != "fdr":
             return self.level
-        steps = self.level * np.arange(1, len(p_values) + 1) / max(n_pairs, 1)
-        return float(steps[np.sort(p_values) <= steps].max(initial=0))
+        from scipy.stats import false_discovery_control  # It is slow to import.
+
+        passes = false_discovery_control(p_values) * n_pairs <= self.level * len(p_values)
+        return self.level * np.count_nonzero(passes) / max(n_pairs, 1)
 
 
 def search_adaptively(
@@ -86,7 +88,8 @@ def search_adaptively(
             peak=int(found.peak[k]),
             p_value=float(p_values[k]),
             counts=found.counts[k],
-            evidence=Evidence(found.first[k], found.last[k]),
+            first=found.first[k],
+            last=found.last[k],
         )
         for k in np.flatnonzero(passes & is_clean)
     ]
@@ -107,8 +110,10 @@ def adaptive_baselines(pairs: Pairs, lags: CentralLags, run: Run) -> Floats:
     return baselines
 
 
-def baseline_around(pair: Histograms, first: float, last: float) -> Floats:
-    """Return one pair's adaptive baseline, without these lags in ms."""
+def baseline_around(pair: Histograms, first: float, last: float, among: Any) -> Floats:
+    """Return one pair's baseline without these lags in ms, by the method that found `among`."""
+    if isinstance(among, Connections) and among._kernel:
+        return hollow_baseline(pair.counts, pair, *among._kernel)[0, 0]
     lags = CentralLags(pair)
     return smooth_baseline(pair.counts[0], lags, np.array([first]), np.array([last]))[0]
 
@@ -131,7 +136,8 @@ def search_by_convolution(
     largest = threshold.largest_p_value(np.array([x.p_value for x in findings]), pairs.n_tested)
     unknown = np.full(metadata.counts.shape[:2], np.nan, np.float32)
     findings = [x for x in findings if x.p_value <= largest]
-    return Connections(findings, pairs, largest * pairs.n_tested, unknown, _silent_units(metadata))
+    by_chance = largest * pairs.n_tested
+    return Connections(findings, pairs, by_chance, unknown, _silent_units(metadata), kernel)
 
 
 def _silent_units(metadata: Histograms) -> dict[Any, str]:

@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..._engine import Floats
-from ..._home import public_in
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from .statistic import Statistic
 
 
-@public_in("neo_corrdet.statistics")
 class Estimate:
     """A value with its standard error, from :func:`jackknife`. The constructor is private.
 

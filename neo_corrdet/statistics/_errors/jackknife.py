@@ -47,10 +47,10 @@ def jackknife(
         spikes in a private form, and must pass them on whole to functions of this package that
         take `epochs`. It may call several, and may choose their epochs itself.
     spiketrains
-        As in :func:`~neo_corrdet.correlograms`. A block is left out of any targets too.
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file. A
+        block is left out of any targets too.
     args, options
-        Passed on to the function; but `progress`, as in :func:`~neo_corrdet.correlograms`, is for
-        the jackknife's own bar.
+        Passed on to the function; but `progress` says whether the jackknife shows its own bar.
     n_blocks
         At least five. With fewer trials than this, each trial is a block.
 

@@ -47,14 +47,20 @@ def count_correlation(
     bin_size
         The length of the bins in which spikes are counted.
     labels
-        Each trial's condition, as in :func:`shift_predictor`, for the noise correlation. Counts
+        Each trial's condition, or a column of the epochs' table, for the noise correlation. Counts
         are z-scored within each condition, after subtracting its PSTH. The bins are then laid from
         the trial's onset, across gaps too.
     average
         For pools, return the mean coefficient over pairs of distinct neurons, leaving out those
         whose count never varies. This needs no matrix of all neurons.
-    spiketrains, epochs, exclude, sampling_rate
-        As in :func:`~neo_corrdet.correlograms`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
 
     Returns
     -------

@@ -8,8 +8,6 @@ import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
-from ..._home import public_in
-from ..._optional import optional
 from ..._result.baseline import read_baseline
 from ..._result.correlograms import Correlograms, unpack
 from ..._result.histograms import in_bin_sizes
@@ -28,7 +26,6 @@ class _PeakArrays(NamedTuple):
     area: NDArray[np.float64]
 
 
-@public_in("neo_corrdet.statistics")
 class Peaks(_PeakArrays):
     """Each pair's highest peak, from :func:`peaks`, as arrays of (references, targets).
 
@@ -64,7 +61,9 @@ class Peaks(_PeakArrays):
             "height": self.height.magnitude.ravel(),
             "area": self.area.ravel(),
         }
-        return optional("pandas", "to_dataframe").DataFrame(table)
+        import pandas
+
+        return pandas.DataFrame(table)
 
 
 def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -> Peaks:

@@ -1,5 +1,6 @@
 """Interval jitter: assign the spikes to jitter windows, and draw surrogates."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..._engine import MAX_TICK, Events, Floats, Ints, Run, count_pairs
 from ..._engine.jit import kernel
 from ..._engine.ticks import sort_channels
 from ..._inputs import quantity
+from ..._recording.neurons.identity import equal_pairs
 from ..._recording.recording import Raster, Recording, for_both
 
 
@@ -46,6 +48,7 @@ class Jitter:
         self.recording = recording
         self.axis = recording.axis
         self.same_unit = recording.same_unit & (recording.references.n_spikes > 0)[:, None]
+        self.n_self_pairs = recording.self_pairs(self.same_unit)
         self.edges = self.axis.edges_in_steps()
         grid = self.axis.grid
         exact = window_steps(jitter_window, recording)
@@ -81,27 +84,46 @@ class Jitter:
 
     def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
         """Return the counts after every spike has moved to a uniform place in its jitter window."""
+        n_references = self.references.events.size
+        shares = rng.random(sum(x.events.size for x in self.recording.rasters))
+        for copies, originals in self._repeats:
+            shares[copies] = shares[originals]
 
         def moved(spikes: Numbered) -> Events:
             events, _, lengths = spikes
-            steps = _move(events.times, lengths, self.length, rng.random(len(lengths)))
+            own = shares if spikes is self.references else shares[n_references:]
+            steps = _move(events.times, lengths, self.length, own)
             events = events._replace(times=self.axis.grid.ticks_of_steps(steps))
             sort_channels(events)
             return events
 
         references, targets = for_both(moved, self.references, self.targets)
-        if targets is not references:
-            self._share_moves(references, targets)
         counts = count_pairs(references, targets, self.axis.bins, run).counts
-        self.recording.remove_self_pairs(counts)
+        counts[self.same_unit, self.axis.n_side] -= self.n_self_pairs
         return counts
 
-    def _share_moves(self, references: Events, targets: Events) -> None:
-        """A unit that is on both sides is one train, and moves as one."""
-        pairs = np.argwhere(self.same_unit)
-        copies = [(references, i, targets, j) for i, j in pairs]
-        for source, i, sink, j in copies + [(targets, j, references, i) for i, j in pairs]:
-            sink.times[sink.begin[j] : sink.end[j]] = source.times[source.begin[i] : source.end[i]]
+    @functools.cached_property
+    def _repeats(self) -> list[tuple[Ints, Ints]]:
+        """The spikes that an earlier version of their unit has too, and so must move with it.
+
+        Each entry has their positions and the earlier ones', among the references' spikes followed
+        by the targets'.
+        """
+        rasters = self.recording.rasters
+        serials = np.concatenate([x.serials for x in rasters])
+        sides = [x.packed() for x in self.recording.end_to_end()[: len(rasters)]]
+        trains = [x for side in sides for x in np.split(side.times, side.end[:-1])]
+        firsts = np.cumsum([0, *map(len, trains)])
+        tolerance = self.axis.grid.lag_tolerance
+        repeats = []
+        for early, late in zip(*equal_pairs(serials, serials), strict=True):
+            if early < late and len(trains[early]):
+                own, other = trains[late], trains[early]
+                rank = np.arange(len(own)) - np.searchsorted(own, own)  # among repeated times
+                found = np.minimum(np.searchsorted(other, own - tolerance) + rank, len(other) - 1)
+                is_found = np.flatnonzero(np.abs(other[found] - own) <= tolerance)
+                repeats.append((firsts[late] + is_found, firsts[early] + found[is_found]))
+        return repeats
 
 
 @kernel

@@ -53,11 +53,15 @@ class Moments:
         self.jitter = jitter
         self.run = run
         self.same_unit = jitter.same_unit
+        # For a unit and its time slice, this is the share of each one's spikes that both have.
+        shared = np.zeros(self.same_unit.shape)
+        shared[self.same_unit] = jitter.n_self_pairs
+        sizes = jitter.references.events.sizes[:, None], jitter.targets.events.sizes
+        self.of_references, self.of_targets = (shared / np.maximum(x, 1) for x in sizes)
         self.shape = (*self.same_unit.shape, jitter.axis.bins.n)
         self.offsets = lag_bins(jitter.n_near) * jitter.length  # of the jitter windows near one
-        self.short = np.flatnonzero(
-            jitter.last_lengths < jitter.length
-        )  # the analysis intervals with a short end
+        # These analysis intervals have a short last window.
+        self.short = np.flatnonzero(jitter.last_lengths < jitter.length)
         self.references, self.targets = for_both(self._occupancy, jitter.references, jitter.targets)
 
     def mean(self) -> Floats:
@@ -107,7 +111,7 @@ class Moments:
         """Return the pairs by the distance of their windows, and each distance's probabilities."""
         length = self.jitter.length
         counts = self._count(self.references.whole, self.targets.whole)
-        remove_self_pairs(counts, self.same_unit, _totals(self.references.whole))
+        remove_self_pairs(counts, self.of_references, _totals(self.references.whole))
         return counts, tabulate(self.jitter.edges, length, length, (self.offsets, length))
 
     def _pairs_at_ends(self) -> Iterator[AtEnds]:
@@ -123,7 +127,7 @@ class Moments:
         """The covariance of two pairs that share one spike, whose other two are `gap` apart."""
         # The shared spike is the reference's.
         edges = self.jitter.edges
-        counts = self._count_triples(self.references, self.targets, self.same_unit, gap)
+        counts = self._count_triples(self.references, self.targets, self.of_targets, gap)
         self._add_by_distance(variance, counts, self._tabulate_triples(edges, gap))
         for triples in self._triples_at_ends(self.references, self.targets, edges, gap):
             self._add_by_interval(variance, triples)
@@ -133,7 +137,7 @@ class Moments:
         edges = 1 - edges[::-1]  # in whole steps, [a, b) negated is [1 - b, 1 - a)
         n_bins = self.shape[2]
         if self.targets is not self.references:
-            counts = self._count_triples(self.targets, self.references, self.same_unit.T, gap)
+            counts = self._count_triples(self.targets, self.references, self.of_references.T, gap)
         probabilities = self._tabulate_triples(edges, gap).reversed(n_bins)
         self._add_by_distance(variance, counts.transpose(1, 0, 2).copy(), probabilities)
         at_ends = self._triples_at_ends(self.targets, self.references, edges, gap)
@@ -142,12 +146,12 @@ class Moments:
             self._add_by_interval(variance, triples)
 
     def _count_triples(
-        self, single: Occupancy, paired: Occupancy, same_unit: NDArray, gap: int
+        self, single: Occupancy, paired: Occupancy, shared: Floats, gap: int
     ) -> Floats:
         """Count triples of a spike and a within-unit pair, by the distance to the pair's first."""
         own_pairs = Events.from_sizes(*_own_pairs(paired.whole, gap))
         counts = self._count(single.whole, own_pairs)
-        own = same_unit * _totals(own_pairs)
+        own = shared * _totals(own_pairs)
         # A spike is not its own partner. It could be the pair's first, or its second.
         for distance in (0, -gap) if gap <= self.jitter.n_near else (0,):
             counts[:, :, self.jitter.n_near + distance] -= own

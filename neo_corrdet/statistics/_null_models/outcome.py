@@ -11,9 +11,7 @@ import quantities as pq
 from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints
-from ..._home import public_in
 from ..._inputs import quantity
-from ..._optional import optional
 from ..._result.correlograms import Correlograms, unpack
 from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
@@ -26,7 +24,6 @@ from .surrogates import Surrogates
 _USUAL_LEVEL = 0.05
 
 
-@public_in("neo_corrdet.statistics")
 class Bands(NamedTuple):
     """Acceptance bands in counts. Each is (lower, upper), shaped like the correlograms.
 
@@ -43,7 +40,6 @@ class Bands(NamedTuple):
     simultaneous: tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
-@public_in("neo_corrdet.statistics")
 class JitterTest:
     """The result of :func:`jitter_test` or :func:`shuffle_test`. The constructor is private.
 
@@ -136,7 +132,8 @@ class JitterTest:
             sorter's dead time. It is empty if there is none, and always in bins wider than 2 ms,
             which cannot show one.
         """
-        pandas = optional("pandas", "to_dataframe")
+        import pandas
+
         rows, columns = _distinct_pairs(self.correlograms)
         q_values = _q_values(self.p_global[rows, columns])
         if too_few := self._too_few_surrogates(rows, columns, q_values):

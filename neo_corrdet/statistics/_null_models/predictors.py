@@ -61,8 +61,24 @@ def shift_predictor(
         Return the mean over all pairings of different trials, which is far less noisy. Its counts
         are floats. For trials of one length it takes one count of the overlaid trials; otherwise
         each shift is counted on its own.
-    targets, bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -130,12 +146,28 @@ def jitter_predictor(
         Kohn 2008), so that the predictor also holds what is locked to the trials' starts.
         An epoch that recurs has a PSTH of its own.
     labels
-        With `keep_psth`, each trial's condition, as in :func:`shift_predictor`. Each label then has
-        a PSTH of its own.
-    spiketrains, targets, bin_size, max_lag, epochs, exclude, sampling_rate
-        As in :func:`~neo_corrdet.correlograms`.
-    n_jobs, executor, progress
-        Likewise.
+        With `keep_psth`, each trial's condition, or the name of a column of the epochs' table.
+        Each label then has a PSTH of its own.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------

@@ -201,7 +201,8 @@ def _add_block(
                 for target in targets:
                     n_pairs = in_one_trial[row, target % LANES]
                     if mine == theirs and job.same_unit[row, target]:
-                        n_pairs -= n_spikes  # A spike is not paired with its own new place.
+                        # A spike is not paired with its own new place.
+                        n_pairs -= min(n_spikes, other.sizes[target, theirs])
                     shares[target % LANES] = n_pairs / max(
                         n_spikes * other.sizes[target, theirs], 1
                     )

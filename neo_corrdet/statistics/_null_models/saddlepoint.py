@@ -37,7 +37,7 @@ _BAND_PRECISION = 1e-3  # standard deviations
 class Saddlepoint:
     """A null distribution by the saddlepoint approximation, with p-values and bands."""
 
-    description = "closed form"
+    description = "analytic approximation"
 
     def __init__(
         self,

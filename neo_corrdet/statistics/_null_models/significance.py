@@ -73,8 +73,24 @@ def jitter_test(
         An int or a Generator.
     sampling_rate
         Surrogate spikes then lie on samples too. Give it if a window is only a few samples long.
-    spiketrains, targets, bin_size, max_lag, epochs, exclude, n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    spiketrains
+        The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -115,7 +131,7 @@ def jitter_test(
     recording.raise_warnings()
     jitter = Jitter(recording, jitter_window)
     warn_if_epochs_overlap(recording)
-    ccg = Correlograms(count_recording(recording, False, run))
+    ccg = count_recording(recording, False, run)
     moments = Moments(jitter, run)
     null: Saddlepoint | Surrogates
     if n is None:
@@ -129,7 +145,7 @@ def jitter_test(
     rows, columns = np.nonzero(~recording.same_unit)
     some = slice(None, None, len(rows) // _ENOUGH_PAIRS + 1)
     warn_if_overdispersed(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
-    return JitterTest(ccg, mean, null, alternative, "jitter")
+    return JitterTest(Correlograms(ccg), mean, null, alternative, "jitter")
 
 
 def shuffle_test(
@@ -161,16 +177,36 @@ def shuffle_test(
 
     Parameters
     ----------
-    trials, targets, labels
-        As in :func:`shift_predictor`.
+    trials
+        A Block, a list of Segments or an elephant ``Trials``; or one recording, with `epochs`.
+    targets
+        Other units to pair them with, in the same forms. By default, the same ones.
+    labels
+        Each trial's condition, or the name of a column of the epochs' table.
     n_surrogates
         The number of random orders. A p-value is (1 + surrogates as extreme) / (1 + surrogates).
         ``None`` takes only the variance from 30 orders, and the tails from the formula of
         :func:`jitter_test`. That is much faster, and p-values can be small enough for many pairs.
-    alternative, seed
-        As in :func:`jitter_test`.
-    bin_size, max_lag, epochs, exclude, sampling_rate, n_jobs, executor, progress
-        As in :func:`~neo_corrdet.correlograms`.
+    alternative
+        ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
+    seed
+        An int or a Generator.
+    bin_size
+        The width of a bin.
+    max_lag
+        The centre of the last bin, a multiple of `bin_size`.
+    epochs
+        The intervals to use, such as a ``neo.Epoch`` or an (n, 2) Quantity of starts and stops.
+    exclude
+        Intervals that were not observed, such as artefacts, in the forms of `epochs`.
+    sampling_rate
+        The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads, or the executor's workers to keep busy. By default, one for each core.
+    executor
+        A :class:`concurrent.futures.Executor` to do the work, in place of threads.
+    progress
+        Whether to show a bar. By default, one appears once a run is long.
 
     Returns
     -------
@@ -198,7 +234,7 @@ def shuffle_test(
     shuffle = Shuffle(recording, trial_groups(recording))
     recording.raise_warnings()
     warn_if_epochs_overlap(recording)
-    ccg = Correlograms(count_recording(shuffle.recording, False, run))
+    ccg = count_recording(shuffle.recording, False, run)
     mean = shuffle.mean(run)
     rng = np.random.default_rng(seed)
     null: Saddlepoint | Surrogates
@@ -208,7 +244,7 @@ def shuffle_test(
         null = Saddlepoint(ccg.counts, mean, variance, in_twos, tails, run)
     else:
         null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
-    return JitterTest(ccg, mean, null, alternative, "shuffling")
+    return JitterTest(Correlograms(ccg), mean, null, alternative, "shuffling")
 
 
 def _bytes_per_bin(n_surrogates: int | None) -> int:

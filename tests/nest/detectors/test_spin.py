@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
+    CorrdetWarning,
     CorrelospinmatrixDetector,
     compare_with_nest,
     correlospinmatrix_detector,
@@ -98,7 +99,7 @@ def test_three_spikes_on_a_step_name_the_neuron_and_change_nothing():
 
 
 def test_ordinary_spike_trains_get_a_warning():
-    with pytest.warns(UserWarning, match="ordinary spike trains, which have no ups"):
+    with pytest.warns(CorrdetWarning, match="ordinary spike trains, which have no ups"):
         correlospinmatrix_detector([train([1.0, 2.0, 3.0])])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import quantities as pq
 
-from neo_corrdet import CorrelationDetector, CorrelomatrixDetector
+from neo_corrdet import CorrdetWarning, CorrelationDetector, CorrelomatrixDetector
 from neo_corrdet._nest.detectors import state
 from tests.helpers import ms, s, train
 
@@ -115,22 +115,22 @@ def test_results_do_not_reach_into_the_detector(detector):
     detector.get("n_events")[:] = 0
     detector.to_neo().magnitude[:] = 0
     detector.to_neo(weighted=True).annotations["pair_counts"][:] = 0
-    detector.to_correlograms().counts[:] = 0
-    detector.to_correlograms().reference_spike_counts[:] = 0
-    with pytest.raises(ValueError, match="read-only"):
-        detector.n_events[0] = 0
+    ccg = detector.to_correlograms()
+    for array in (detector.n_events, ccg.counts, ccg.reference_spike_counts, ccg.target_ids):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
     assert pickle.dumps(detector) == before
 
 
 def test_a_spike_that_two_time_slices_share_gets_a_warning():
     whole = train([1.0, 5.0, 8.0], 10)
     detector = CorrelomatrixDetector().record([whole.time_slice(0 * ms, 5 * ms)])
-    with pytest.warns(UserWarning, match="time_slice"):
+    with pytest.warns(CorrdetWarning, match="time_slice"):
         detector.record([whole.time_slice(5 * ms, 10 * ms)])
 
 
 def test_an_origin_without_a_start_bounds_nothing_and_says_so():
-    with pytest.warns(UserWarning, match=r"start=0 \* pq.ms"):
+    with pytest.warns(CorrdetWarning, match=r"start=0 \* pq.ms"):
         detector = CorrelomatrixDetector(origin=2 * ms).record([train([1.0, 3.0])])
     assert detector.n_events.tolist() == [2]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from neo_corrdet import correlograms, statistics
+from neo_corrdet import CorrdetWarning, correlograms, statistics
 from neo_corrdet.synthetic import sip
 from tests.helpers import Hz, modulated, ms, poisson, s, train
 from tests.statistics.connections.wirings import BINS, excited
@@ -92,5 +92,5 @@ def test_bins_that_beat_against_the_clock_are_allowed_for_or_get_a_warning():
     bins = {"bin_size": 0.25 * ms, "max_lag": 50 * ms}
     assert find_connections(correlograms(list(map(train, times)), **bins)) == []
     blurred = times + rng.normal(0, 0.003, times.shape)  # too much to tell the clock
-    with pytest.warns(UserWarning, match="whole number of its steps"):
+    with pytest.warns(CorrdetWarning, match="whole number of its steps"):
         find_connections(correlograms(list(map(train, blurred)), **bins))

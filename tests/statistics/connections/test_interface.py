@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from neo_corrdet import Correlograms, correlograms, correlospinmatrix_detector
+from neo_corrdet import CorrdetWarning, Correlograms, correlograms, correlospinmatrix_detector
 from neo_corrdet.statistics import (
     connection_baseline,
     find_connections,
@@ -16,7 +16,6 @@ from neo_corrdet.statistics import (
     transmission,
 )
 from neo_corrdet.statistics._connections import pairs
-from neo_corrdet.statistics._connections.findings import evidence_for
 from tests.helpers import ms, poisson, pq, s, train
 from tests.statistics.connections.wirings import BINS, driven, excited, inhibited
 
@@ -68,7 +67,6 @@ def test_the_result_can_be_copied_and_pickled(ccg, clone):
     assert twin == found
     assert twin.matrix.tolist() == found.matrix.tolist()
     assert twin.expected_by_chance == found.expected_by_chance
-    assert evidence_for(twin[0], twin).first == evidence_for(found[0], found).first
 
 
 @both_methods
@@ -123,7 +121,7 @@ def test_silent_units(method):
 @both_methods
 def test_a_corrected_result_is_tested_on_its_raw_counts(units, ccg, method):
     corrected = ccg - jitter_predictor(units, **BINS, jitter_window=5 * ms)
-    with pytest.warns(UserWarning, match="tested on the raw counts"):
+    with pytest.warns(CorrdetWarning, match="tested on the raw counts"):
         found = find_connections(corrected, method=method)
     assert found == find_connections(ccg, method=method)
 
@@ -140,9 +138,9 @@ def test_what_counts_no_spike_pairs_is_refused(units, function):
                 function(result)
 
 
-def test_the_kernels_arguments_select_the_convolution(ccg):
+def test_the_kernels_defaults(ccg):
     expected = find_connections(ccg, method="convolution")
-    assert find_connections(ccg, sigma=10 * ms) == expected
+    assert find_connections(ccg, method="convolution", sigma=10 * ms) == expected
     assert find_connections(ccg, hollow_fraction=0.6) == expected
     assert find_connections(ccg) != expected
 
@@ -157,7 +155,7 @@ def test_wide_bins_get_the_convolutions_baseline(units):
     ("options", "message"),
     [
         ({"method": "glm"}, 'must be "adaptive" or "convolution"'),
-        ({"method": "adaptive", "sigma": 5 * ms}, "Leave them out"),
+        ({"sigma": 5 * ms}, "Leave them out"),
         ({"fdr": 5}, "fdr must be between 0 and 1"),
         ({"max_latency": 60 * ms}, "bins of 1.0 ms up to 50.0 ms"),
         ({"min_latency": 30 * ms}, "Change the latencies"),
@@ -176,7 +174,7 @@ def test_bins_that_are_too_wide_get_a_warning(width):
     source = poisson(rng, 10, 1000)
     target = driven(rng, source, 0.2, delay=width / 1000)
     ccg = correlograms([source, target], bin_size=width * ms, max_lag=200 * ms)
-    with pytest.warns(UserWarning, match="bins of 1 ms or less"):
+    with pytest.warns(CorrdetWarning, match="bins of 1 ms or less"):
         assert [x[:3] for x in find_connections(ccg)] == [(0, 1, 1)]
 
 

@@ -21,6 +21,7 @@ def test_units_that_are_shifted_apart_give_no_more_than_chance(data, load):
     assert sum(x.p_value <= 0.001 for x in found) <= 1
 
 
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_the_w_maze_has_baselines_among_its_counts_and_artefacts_set_aside(data):
     ccg = correlograms([x * s for x in wmaze_times(data)], **BINS)
     assert (connection_baseline(ccg).max(axis=2) <= ccg.counts.max(axis=2) * 1.001).all()

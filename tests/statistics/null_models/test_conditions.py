@@ -6,7 +6,7 @@ import neo
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
+from neo_corrdet import CorrdetWarning, correlograms
 from neo_corrdet.statistics import (
     count_correlation,
     jitter_predictor,
@@ -99,7 +99,7 @@ def test_a_unit_that_does_not_vary_in_one_label_still_has_a_noise_correlation():
     data = block([[train(x, 40) for x in trial] for trial in times])
     found = count_correlation(data, 10 * ms, labels=LABELS)
     np.testing.assert_allclose(found, noise_correlation(binned(times), GROUPS))
-    with pytest.warns(UserWarning, match="same count in every trial of a label"):
+    with pytest.warns(CorrdetWarning, match="same count in every trial of a label"):
         found = count_correlation(trials([0, 0, 0, 1, 1, 1]), 10 * ms, labels=list("aaabbb"))
     assert np.isnan(found).all()
 
@@ -137,7 +137,7 @@ def test_labels_that_do_not_fit_are_refused(call):
 
 def test_labels_that_fit_both_the_epochs_and_the_trials_name_the_epochs():
     options = {"epochs": [[0, 20], [20, 40]] * ms}
-    with pytest.warns(UserWarning, match="taken to name the epochs"):
+    with pytest.warns(CorrdetWarning, match="taken to name the epochs"):
         found = CALLS["shift"](trials([0, 1]), **options, labels=["early", "late"])
     assert np.array_equal(found, CALLS["shift"](trials([0, 1]), **options))
 
@@ -145,7 +145,7 @@ def test_labels_that_fit_both_the_epochs_and_the_trials_name_the_epochs():
 @for_each_function
 def test_an_epochs_own_labels_are_not_used_without_a_word(call):
     epochs = neo.Epoch(STARTS * ms, [40] * 7 * ms, labels=np.array(LABELS))
-    with pytest.warns(UserWarning, match=r"labels=epochs\.labels"):
+    with pytest.warns(CorrdetWarning, match=r"labels=epochs\.labels"):
         mixed = call(WHOLE, epochs=epochs)
     np.testing.assert_allclose(mixed, call(WHOLE, epochs=EPOCHS))
     found = call(WHOLE, epochs=epochs, labels=epochs.labels)
@@ -157,7 +157,7 @@ def test_an_epochs_own_labels_are_not_used_without_a_word(call):
 @pytest.mark.parametrize("name", ["shift", "shuffle", "psth"])
 def test_a_unit_that_was_lost_halfway_gets_a_warning(name):
     lost = train(WHOLE[0].magnitude[WHOLE[0].magnitude < 350], 350)
-    with pytest.warns(UserWarning, match=r"some units \(0\) span less"):
+    with pytest.warns(CorrdetWarning, match=r"some units \(0\) span less"):
         CALLS[name]([lost, *WHOLE[1:]], epochs=EPOCHS)
 
 

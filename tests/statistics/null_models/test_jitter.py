@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
+from neo_corrdet import CorrdetWarning, correlograms
 from neo_corrdet._engine import Run
 from neo_corrdet._recording.reading import read_recording
 from neo_corrdet.statistics import jitter_test
@@ -84,7 +84,7 @@ def test_seeds_and_threads_and_empty_trains():
 
 def test_the_repr_leaves_out_units_with_themselves():
     test = jitter_test(sip(20 * Hz, 2 * Hz, 50 * s, seed=0), **OPTIONS, n_surrogates=None)
-    assert "closed form, two-sided; 1 of 1 pairs" in repr(test)
+    assert "two-sided; 1 of 1 pairs" in repr(test)
 
 
 @pytest.mark.slow
@@ -139,7 +139,7 @@ def test_overlapping_epochs_get_a_warning():
     trains, options = modulated(np.random.default_rng(7), 2, 0), OPTIONS | {"n_surrogates": None}
     starts = np.arange(1, 25) * 1.1
     jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.1]) * s)
-    with pytest.warns(UserWarning, match="Some epochs overlap"):
+    with pytest.warns(CorrdetWarning, match="Some epochs overlap"):
         jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.2]) * s)
 
 

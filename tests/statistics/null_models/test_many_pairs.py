@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import synthetic
+from neo_corrdet import CorrdetWarning, synthetic
 from neo_corrdet.statistics import jitter_test, shuffle_test
 from tests.helpers import Hz, ms, s, train
 from tests.recordings import wmaze_times
@@ -30,7 +30,9 @@ def test_too_few_surrogates_are_named_only_if_they_hold_a_pair_back(test, option
     units = [train(x, 30, s) for x in times]
     held_back = test(units, **options)
     assert "n_surrogates=None" in repr(held_back)
-    with pytest.warns(UserWarning, match=r"keeps 1 of the 300 pairs.*n_surrogates=None, or 6,000"):
+    with pytest.warns(
+        CorrdetWarning, match=r"keeps 1 of the 300 pairs.*n_surrogates=None, or 6,000"
+    ):
         held_back.to_dataframe()
     assert test(units[:3], **options).to_dataframe().q_value[0] <= 0.05
     table = test(units, **options | {"n_surrogates": None}).to_dataframe()
@@ -53,6 +55,7 @@ def test_the_closed_form_keeps_its_level_for_regular_and_bursting_units(unit, wi
 
 
 @pytest.mark.parametrize("bin_ms", [0.25, 0.5, 1])
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_the_table_names_the_marks_of_sorting(bin_ms):
     rng = np.random.default_rng(1)
     first, *others = rng.uniform(0, 1000, (6, 10_000))
@@ -94,6 +97,7 @@ def test_printing_shows_the_first_rows_of_the_sorted_table():
     np.testing.assert_allclose(np.array(printed, float), table.iloc[:8, :6], rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_most_significant_pairs_of_the_w_maze_are_marked(data):
     table = jitter_test([x * s for x in wmaze_times(data)], **CLOSED).to_dataframe()
     is_marked = table.artefact != ""
@@ -101,6 +105,7 @@ def test_most_significant_pairs_of_the_w_maze_are_marked(data):
     assert is_marked[table.p_global > 0.05].mean() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
 def test_a_small_unit_whose_spikes_are_all_in_a_large_one_is_a_duplicate():
     large = np.random.default_rng(0).uniform(0, 1000, 10_000)
     units = [train(large, 1000, s), train(large[:200], 1000, s)]

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
+from neo_corrdet import CorrdetWarning, correlograms
 from neo_corrdet.statistics import shuffle_test
 from tests.helpers import block, brute_force, ms, s, train
 
@@ -66,7 +66,7 @@ def test_epochs_that_recur_are_shuffled_among_themselves():
 
 def test_what_is_cut_or_cannot_be_shuffled_is_said():
     trials = block([[train([1.0], x)] for x in (50, 100)])
-    with pytest.warns(UserWarning, match=r"only the 0\.1 s of 0\.15 s"):
+    with pytest.warns(CorrdetWarning, match=r"only the 0\.1 s of 0\.15 s"):
         shuffle_test(trials, **BINS, n_surrogates=5)
     with pytest.raises(ValueError, match="at least two trials"):
         shuffle_test(train([1.0]), **BINS)

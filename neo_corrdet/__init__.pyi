@@ -1,0 +1,25 @@
+# The public names, which __init__.py loads at their first use.
+from . import plotting as plotting
+from . import spike_train_correlation as spike_train_correlation
+from . import statistics as statistics
+from . import synthetic as synthetic
+from ._counting.correlograms import autocorrelograms as autocorrelograms
+from ._counting.correlograms import correlograms as correlograms
+from ._counting.correlograms import correlograms_by_epoch as correlograms_by_epoch
+from ._counting.lazy import lazy_correlograms as lazy_correlograms
+from ._inputs.from_events import spiketrains_from_events as spiketrains_from_events
+from ._inputs.phy import read_phy as read_phy
+from ._nest.compare.verdict import NestComparison as NestComparison
+from ._nest.compare.verdict import compare_with_nest as compare_with_nest
+from ._nest.detectors.matrix import CorrelomatrixDetector as CorrelomatrixDetector
+from ._nest.detectors.matrix import correlomatrix_detector as correlomatrix_detector
+from ._nest.detectors.pair import CorrelationDetector as CorrelationDetector
+from ._nest.detectors.pair import correlation_detector as correlation_detector
+from ._nest.detectors.spin import CorrelospinmatrixDetector as CorrelospinmatrixDetector
+from ._nest.detectors.spin import correlospinmatrix_detector as correlospinmatrix_detector
+from ._nest.files.read import read_nest as read_nest
+from ._result.correlograms import Correlograms as Correlograms
+from ._version import __version__ as __version__
+from ._warn import ClockWarning as ClockWarning
+from ._warn import CorrdetWarning as CorrdetWarning
+from ._warn import ObservedTimeWarning as ObservedTimeWarning
