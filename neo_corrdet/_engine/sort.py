@@ -1,7 +1,8 @@
 """Sort integer keys.
 
 Spike times are spread fairly evenly, which a distribution sort turns into linear time. Sorting
-is most of the work where pairs are few, and numpy's comparison sort is several times slower.
+is most of the work where pairs are few. numpy's sort is as fast with AVX-512, but without that it
+makes whole calls 7 to 30 % slower.
 """
 
 import numpy as np

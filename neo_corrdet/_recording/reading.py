@@ -121,7 +121,7 @@ def _build(sides: list[Spikes], common: Spikes, request: _Request) -> Recording:
     by_trial = list(map(_by_trial, by_train, sides))
 
     def units() -> Trains:
-        return Trains(_joined(by_trial), observation, np.arange(sum(n_units)), axis.grid, offsets)
+        return Trains(by_trial, observation, np.arange(sum(n_units)), axis.grid, offsets)
 
     def neurons() -> Trains:
         singles = [as_single_neurons(side)[0] for side in sides]
@@ -131,7 +131,7 @@ def _build(sides: list[Spikes], common: Spikes, request: _Request) -> Recording:
             for x, own in zip(by_trial, listings, strict=True)
         ]
         each = Observation(singles, has_epochs=epochs is not None)
-        return Trains(_joined(events), each, np.concatenate(rows), axis.grid, offsets)
+        return Trains(events, each, np.concatenate(rows), axis.grid, offsets)
 
     memberships: list = find_memberships(listings, neurons) if by_neuron else [None] * len(sides)
     if by_neuron and not shared_time_only:
@@ -197,14 +197,6 @@ def _by_trial(by_train: Events, spikes: Spikes) -> Events:
     by_trial = Events.from_sizes(by_train.times, sizes, by_train.weights)
     sort_channels(by_trial)
     return by_trial
-
-
-def _joined(sides: list[Events]) -> Events:
-    """Return the packed channels of all sides in turn."""
-    if len(sides) == 1:
-        return sides[0]
-    times, sizes = zip(*((x.times, x.sizes) for x in sides), strict=True)
-    return Events.from_sizes(np.concatenate(times), np.concatenate(sizes))
 
 
 def _by_interval(by_trial: Events, spikes: Spikes, intervals: AnalysisIntervals) -> Events:

@@ -134,6 +134,7 @@ class Table:
             decimal=self._mark,
             header=None,
             skipinitialspace=True,
+            na_filter=separator != "\t",  # Looking for empty cells takes a fifth of the time.
             keep_default_na=False,
             na_values=[""],
             float_precision="round_trip" if is_inexact else None,

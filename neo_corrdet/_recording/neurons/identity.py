@@ -5,6 +5,7 @@ observed. Within one list, a train without an id has its position as one. The ve
 always one neuron, however few its spikes.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -26,21 +27,37 @@ _MOST_VERSIONS = 32  # An id that more trains have is no neuron's, and says noth
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # It is large and odd, for hashing.
 
 
-class Trains(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Trains:
     """The spikes of the neurons that are compared."""
 
-    events: Events  # It is packed, with a channel per neuron and segment.
+    sides: list[Events]  # Each is packed, with a channel per neuron and segment.
     observation: Observation
     rows: Ints  # Each neuron's unit in the observation.
     grid: Grid
     offsets: Floats  # For each segment, the time from which its ticks count.
 
-    def by_neuron(self) -> Events:
-        """Return a channel per neuron, in which its segments follow each other."""
-        return self.events.joined(len(self.rows))
+    @functools.cached_property
+    def events(self) -> Events:
+        """The channels of all sides in turn."""
+        times, sizes = zip(*((x.times, x.sizes) for x in self.sides), strict=True)
+        return Events.from_sizes(np.concatenate(times), np.concatenate(sizes))
 
     def in_segments(self, neurons: Ints, segments: Ints) -> Events:
         return self.events.channels(neurons * len(self.offsets) + segments)
+
+    def first_spikes(self, start: float) -> Ints:
+        """Return each neuron's first few spikes after `start`, padded with MAX_TICK."""
+        n_segments = len(self.offsets)
+        tick = self.grid.tick_after(np.array([start - self.offsets[0]]))
+        parts = []
+        for side in self.sides:
+            places = side.channels(np.arange(0, side.n_channels, n_segments)).position(tick)
+            places = places[:, None] + np.arange(FEWEST_SPIKES)
+            exists = places < side.end[n_segments - 1 :: n_segments, None]
+            parts.append(np.full(places.shape, MAX_TICK))
+            parts[-1][exists] = side.times[places[exists]]
+        return np.concatenate(parts)
 
 
 class Identity(NamedTuple):
@@ -73,6 +90,8 @@ def identify(sources: Ints, ids: Ints, lists: Ints, read: Callable[[], Trains]) 
             may_be = np.flatnonzero(
                 np.where(has_id, ids[which] == ids[first], lists[which] != lists[first])
             )
+            if not len(may_be):
+                continue
             is_copy, is_one = _compare(read(), first[may_be], which[may_be], fewest)
             _merge(version, first[may_be][is_copy], which[may_be][is_copy])
             _merge(neuron, first[may_be][is_one], which[may_be][is_one])
@@ -80,7 +99,7 @@ def identify(sources: Ints, ids: Ints, lists: Ints, read: Callable[[], Trains]) 
 
     if recurs.any():
         named, groups = firsts[recurs], id_numbers[recurs]
-        fires = read().by_neuron().sizes[named] > 0
+        fires = read().first_spikes(-np.inf)[named, 0] < MAX_TICK
         join(named[fires], groups[fires])
         # Silence tells nothing, so it needs ids that never stand for two neurons.
         if len(np.unique(neuron[named[fires]])) == len(np.unique(groups[fires])):
@@ -102,16 +121,14 @@ def _merge(numbers: Ints, first: Ints, second: Ints) -> None:
 
 def _beginning_alike(trains: Trains, which: Ints, start: float) -> tuple[Ints, Ints]:
     """Group neurons by their first few spikes after `start`, which is in the first segment."""
-    tick = trains.grid.tick_after(np.array([start - trains.offsets[0]]))
-    places = trains.in_segments(which, 0 * which).position(tick.clip(-MAX_TICK, MAX_TICK))
-    has_enough = trains.by_neuron().end[which] - places >= FEWEST_SPIKES
-    which, places = which[has_enough], places[has_enough]
+    firsts = trains.first_spikes(start)
+    which = which[firsts[which, -1] < MAX_TICK]
     groups = np.zeros(len(which), np.int64)
-    for k in range(FEWEST_SPIKES):
-        times = trains.events.times[places + k]
-        order = np.lexsort((times, groups))
-        which, places, times, groups = which[order], places[order], times[order], groups[order]
-        groups[1:] = np.cumsum((np.diff(groups) > 0) | (np.diff(times) > trains.grid.lag_tolerance))
+    for times in firsts.T:
+        order = np.lexsort((times[which], groups))
+        which, groups = which[order], groups[order]
+        is_later = np.diff(times[which]) > trains.grid.lag_tolerance
+        groups[1:] = np.cumsum((np.diff(groups) > 0) | is_later)
     return which, groups
 
 

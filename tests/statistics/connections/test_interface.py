@@ -141,7 +141,7 @@ def test_what_counts_no_spike_pairs_is_refused(units, function):
 def test_the_kernels_defaults(ccg):
     expected = find_connections(ccg, method="convolution")
     assert find_connections(ccg, method="convolution", sigma=10 * ms) == expected
-    assert find_connections(ccg, hollow_fraction=0.6) == expected
+    assert find_connections(ccg, method="convolution", hollow_fraction=0.6) == expected
     assert find_connections(ccg) != expected
 
 
