@@ -12,9 +12,11 @@ from .._engine.run import in_order, threads
 from .._recording.neurons.identity import equal_pairs
 from .._recording.neurons.pools import Membership
 from .._recording.recording import Raster, Recording, for_both
+from .._recording.time.pieces import cut_of
 from .._result.histograms import Histograms
 from .._result.members import Members
-from .tally import as_histograms
+from .average_time import average_in_shared_time
+from .tally import over_all_time
 
 
 def average_pairs(recording: Recording, run: Run) -> Histograms:
@@ -35,8 +37,7 @@ def average_pairs(recording: Recording, run: Run) -> Histograms:
         versions = _of_entry(references, own, i), _of_entry(targets, other, j)
         by_cell[cell] -= count_pairs(*versions, bins, run.without_bar).counts[0, 0]
 
-    histograms = as_histograms(counts, recording, include_self=False)
-    return histograms._replace(members=_members(recording))
+    return _as_average(over_all_time(counts, recording, include_self=False), recording)
 
 
 def average_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:
@@ -48,8 +49,13 @@ def average_autos(recording: Recording, include_self: bool, run: Run) -> Histogr
     counts[units, 0] = _own_pairs(events, membership, groups, bins, run)
     if not include_self:
         remove_self_pairs(counts, True, events.sizes)
-    histograms = as_histograms(counts, recording, include_self, only_autos=True)
-    return histograms._replace(members=_members(recording))
+    return _as_average(over_all_time(counts, recording, include_self, only_autos=True), recording)
+
+
+def _as_average(histograms: Histograms, recording: Recording) -> Histograms:
+    histograms = histograms._replace(members=_members(recording))
+    cut = cut_of(recording)
+    return histograms if cut is None else average_in_shared_time(histograms, recording, cut)
 
 
 def _membership(raster: Raster) -> Membership:

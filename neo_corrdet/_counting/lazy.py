@@ -11,17 +11,20 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Events, Run, count_pairs
+from .._engine import Events, Ints, Run, count_pairs
 from .._engine.shared import self_pairs
 from .._optional import optional
 from .._recording.clocks.grid import LagAxis
 from .._recording.reading import read_recording
+from .._recording.recording import Raster
+from .._recording.time.pieces import Cut, Pieces, Side, pieces_of, warn_if_apart
 from .._result.correlograms import labelled
 from .._result.histograms import Histograms, UnitTable
 from .._result.normalize import check_kind, normalized, warn_of_gaps
+from .._result.pair_table import PairTable
 from .._types import DataArray, Intervals, Normalization, SpikeSource
 from .copies import warn_of_copies
-from .tally import without_counts
+from .tally import in_shared_time, unit_table_of, without_counts
 
 _BLOCK_BYTES = 2**26
 
@@ -32,6 +35,8 @@ class _Some:
 
     events: Events
     side: UnitTable
+    clock: Ints
+    by_piece: Side | None
 
 
 def lazy_correlograms(
@@ -98,20 +103,26 @@ def lazy_correlograms(
         sampling_rate=sampling_rate,
         bytes_per_bin=0,
     )
-    metadata = without_counts(recording._replace(observation=None), include_self)
-    metadata = metadata._replace(normalization=normalization)
+    metadata = without_counts(recording, include_self)._replace(normalization=normalization)
     corner = metadata.take(np.arange(1), np.arange(1))
     dtype = normalized(corner).dtype  # it also raises what every block would
     warn_of_gaps(metadata, normalization)
+    pieces = None if normalization == "counts" else pieces_of(recording)
+    if pieces is not None:
+        warn_if_apart(recording, pieces, f"The {normalization!r} values")
 
     name = f"correlograms-{uuid.uuid4().hex}"
     bins = recording.axis.bins
     size = max(math.isqrt(_BLOCK_BYTES // 8 // bins.n), 1)
     events = recording.end_to_end()
-    rows = columns = _blocks(f"references-{name}", events[0], metadata.references, size)
-    if targets is not None:
-        columns = _blocks(f"targets-{name}", events[1], metadata.targets, size)
-    count = functools.partial(_count_block, corner, recording.axis)
+    by_piece = (pieces.references, pieces.targets) if pieces else (None, None)
+    sides = [
+        _blocks(f"units-{k}-{name}", events[k], raster, by_piece[k], size)
+        for k, raster in enumerate(recording.rasters)
+    ]
+    rows, columns = sides[0], sides[-1]
+    cut = pieces and pieces.cut._replace(is_observed=pieces.cut.is_observed[:0])
+    count = functools.partial(_count_block, corner, recording.axis, cut)
     tasks = {
         (name, i, j, 0): (count, row, column)
         for i, row in enumerate(rows)
@@ -122,17 +133,30 @@ def lazy_correlograms(
     return labelled(values, metadata, "lazy_correlograms")
 
 
-def _blocks(name: str, events: Events, side: UnitTable, size: int) -> dict[tuple[str, int], _Some]:
-    parts = (slice(first, first + size) for first in range(0, events.n_channels, size))
-    return {
-        (name, i): _Some(events.channels(x).packed(), side.take(x)) for i, x in enumerate(parts)
-    }
+def _blocks(
+    name: str, events: Events, raster: Raster, by_piece: Side | None, size: int
+) -> dict[tuple[str, int], _Some]:
+    side = unit_table_of(raster)
+
+    def some(units: slice) -> _Some:
+        own = by_piece and by_piece.take(units)
+        own = own and own._replace(events=own.events.packed())
+        return _Some(events.channels(units).packed(), side.take(units), raster.clock[units], own)
+
+    starts = range(0, events.n_channels, size)
+    return {(name, i): some(slice(first, first + size)) for i, first in enumerate(starts)}
 
 
-def _count_block(corner: Histograms, axis: LagAxis, rows: _Some, columns: _Some) -> NDArray:
+def _count_block(
+    corner: Histograms, axis: LagAxis, cut: Cut | None, rows: _Some, columns: _Some
+) -> NDArray:
     events = rows.events, columns.events
     counts = count_pairs(*events, axis.bins, Run(1, None, False)).counts
     block = corner._replace(counts=counts, references=rows.side, targets=columns.side)
+    if axis.clocks is not None:
+        block = block._replace(pair_widths=PairTable(rows.clock, columns.clock, axis.clocks.widths))
+    if cut and rows.by_piece and columns.by_piece:
+        block = in_shared_time(block, Pieces(cut, rows.by_piece, columns.by_piece), axis)
     if not block.include_self:
         at_zero = counts[:, :, axis.n_side]
         warn_of_copies(at_zero, block, *events, axis)

@@ -4,8 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Run, count_own_pairs, count_pairs, remove_self_pairs
+from .._recording.clocks.grid import LagAxis
 from .._recording.recording import Raster, Recording, for_both
+from .._recording.time.pieces import Pieces, exposure_by_group, pieces_of
 from .._result.histograms import Histograms, UnitTable, trial_exposure
+from .._result.pair_table import PairTable
 from .copies import warn_of_copies
 
 
@@ -30,7 +33,23 @@ def count_autos(recording: Recording, include_self: bool, run: Run) -> Histogram
 def as_histograms(
     counts: NDArray, recording: Recording, include_self: bool, *, only_autos: bool = False
 ) -> Histograms:
+    histograms = over_all_time(counts, recording, include_self, only_autos=only_autos)
+    pieces = pieces_of(recording)
+    return histograms if pieces is None else in_shared_time(histograms, pieces, recording.axis)
+
+
+def over_all_time(
+    counts: NDArray, recording: Recording, include_self: bool, *, only_autos: bool = False
+) -> Histograms:
+    """Return the histograms as if all units had been observed throughout."""
     axis = recording.axis
+    pair_widths = None
+    if axis.clocks is not None:
+        rows, columns = recording.references.clock, recording.targets.clock
+        pair_widths = PairTable(rows, columns, axis.clocks.widths)
+        if only_autos:
+            own = np.arange(len(axis.clocks.widths))
+            pair_widths = PairTable(rows, 0 * rows[:1], axis.clocks.widths[own, own, None])
     return Histograms(
         counts,
         *for_both(unit_table_of, recording.references, recording.targets),
@@ -38,16 +57,35 @@ def as_histograms(
         trial_exposure(recording.intervals.duration, axis.bin_seconds, axis.n_side),
         bool(include_self),
         axis.widths(),
-        with_target=None if only_autos else recording.spikes_with_target(),
+        pair_widths=pair_widths,
         only_autos=only_autos,
         warnings=recording.warnings,
     )
 
 
+def in_shared_time(histograms: Histograms, pieces: Pieces, axis: LagAxis) -> Histograms:
+    """Return the histograms with each pair's own exposure and spikes."""
+    only_autos = histograms.only_autos
+    observed = pieces.references.is_observed, pieces.targets.is_observed
+    lags = axis.bin_seconds, axis.n_side
+    exposure = exposure_by_group(
+        *observed, pieces.cut.interval, pieces.cut.seconds, lags, only_autos=only_autos
+    )
+    own, other = (
+        [pieces.references.spikes.sum(axis=1)[:, None]] * 2 if only_autos else pieces.spikes()
+    )
+    return histograms._replace(
+        pair_exposure=PairTable(*exposure),
+        with_target=own,
+        with_reference=other,
+        crossing=pieces.crossing(axis.bins, only_autos=only_autos),
+    )
+
+
 def without_counts(recording: Recording, include_self: bool) -> Histograms:
-    """Return all that is known before counting. The counts are zeros that take no memory."""
+    """Return what takes no memory per pair. The counts are zeros."""
     shape = len(recording.references.ids), len(recording.targets.ids), recording.axis.bins.n
-    return as_histograms(np.broadcast_to(np.int64(0), shape), recording, include_self)
+    return over_all_time(np.broadcast_to(np.int64(0), shape), recording, include_self)
 
 
 def unit_table_of(raster: Raster) -> UnitTable:

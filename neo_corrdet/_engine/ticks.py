@@ -10,6 +10,9 @@ from .sort import sort_keys
 from .stream import FEW_SPIKES
 
 _WITHOUT_SIGN = 0x7FFFFFFFFFFFFFFF
+_TIE = (
+    1e-6  # All ties go up, or else the integers would take unequal numbers of a finer grid's steps.
+)
 
 
 def round_in_place(
@@ -68,9 +71,10 @@ def _round(
             if floor:
                 x = np.ceil(x - min(floor + relative * abs(x), 0.5))
             else:
-                error: Any = np.float64(x - np.rint(x)).view(np.int64)
+                nearest = np.rint(x + _TIE)
+                error: Any = np.float64(x - nearest).view(np.int64)
                 furthest = max(furthest, error & _WITHOUT_SIGN)
-                x = np.rint(np.rint(x) * stretch)
+                x = np.rint(nearest * stretch)
             bits[i] = np.int64(x)
         largest[train] = np.int64(top).view(np.float64) * scale
         moved[train] = np.int64(furthest).view(np.float64)

@@ -19,6 +19,9 @@ from . import quantity
 from .senders import distinct, rows_by_pool
 
 _NEARLY_ALL = 0.9  # Two neurons that were picked on purpose may leave out most spikes.
+_ENOUGH_SPIKES = 100  # Fewer may have been typed in.
+_MISSED_SPIKES = 100  # The mean rate would put so many into an empty start that was not recorded.
+_LONGER = 2  # times the longest later pause, which excuses a network that bursts
 _BORDER_ROUNDINGS = 4  # A change of unit may move a spike this far off t_start or t_stop.
 
 
@@ -51,7 +54,8 @@ def spiketrains_from_events(
     pools
         ``{name: senders}``, for one train per pool instead, with the array annotation ``sender``.
     t_start, t_stop
-        The trains' span; spikes outside it are left out. By default, 0 and the last spike.
+        The trains' span; spikes outside it are left out. By default it ends at the last spike, and
+        begins at 0, or at the first spike if the silence before that is unlike any later one.
 
     Returns
     -------
@@ -155,8 +159,9 @@ def _within_span(
     times = rows.times
     per_unit = quantity.scalar(unit, "s", "times")
     earliest, latest = times.min(initial=np.inf), times.max(initial=-np.inf)
-    start = min(float(earliest), 0.0)
-    if t_start is not None:
+    if t_start is None:
+        start = float(earliest) if _began_late(times, earliest, latest) else min(float(earliest), 0)
+    else:
         start = quantity.scalar(t_start, "s", "t_start") / per_unit
     stop = max(float(latest), start)
     if t_stop is not None:
@@ -172,6 +177,16 @@ def _within_span(
         start, stop = rows.times.min(initial=start), rows.times.max(initial=stop)
     first, last = (pq.Quantity(x, unit, dtype=times.dtype) for x in (start, stop))
     return rows, neo.SpikeTrain(np.empty(0, times.dtype), units=unit, t_start=first, t_stop=last)
+
+
+def _began_late(times: Floats, earliest: float, latest: float) -> bool:
+    """Return whether the silence from 0 to the first spike is unlike any later one."""
+    if len(times) < _ENOUGH_SPIKES or len(times) * earliest < _MISSED_SPIKES * (latest - earliest):
+        return False
+    # In slices of a quarter of that silence, a later one of half its length leaves some slice
+    # empty.
+    n_slices = int(min(2 * _LONGER * (latest - earliest) / earliest, len(times))) + 1
+    return bool(latest > earliest and np.histogram(times, n_slices, (earliest, latest))[0].all())
 
 
 def _by_sender(rows: Rows, ids: Ints, empty: neo.SpikeTrain) -> list[neo.SpikeTrain]:

@@ -69,6 +69,8 @@ def from_units_table(table: Any, argument: str) -> Spikes:
     columns = {x: table[x] for x in ("spike_times", "obs_intervals") if x in names}
     if is_frame:
         columns = {name: column.tolist() for name, column in columns.items()}
+    step = None if is_frame else table.resolution  # Files that do not know it say -1, or NaN.
+    annotations = {"sampling_rate": pq.Hz / step} if step is not None and step > 0 else {}
     units = []
     incomplete = []
     keys = np.asarray(table.index if is_frame else table.id[:]).tolist()
@@ -76,6 +78,7 @@ def from_units_table(table: Any, argument: str) -> Spikes:
         times = columns["spike_times"][row]
         scale = quantity.seconds_per_unit(times) if isinstance(times, pq.Quantity) else None
         train = Train(np.ravel(np.asarray(times)), f"{argument}[{key!r}]", scale or 1.0, key=key)
+        train = train._replace(annotations=annotations)
         if "obs_intervals" in columns:
             bounds = np.asarray(columns["obs_intervals"][row], float).reshape(-1, 2)
             interval_sets.check(bounds, f"The obs_intervals of {train}")

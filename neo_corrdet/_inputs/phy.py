@@ -52,7 +52,7 @@ def read_phy(
         is ``"unsorted"``.
     t_start, t_stop
         When the recording began and ended. Spikes outside are left out. By default it runs from 0,
-        or from a negative first spike, to the last spike of any cluster.
+        or from a first spike that is negative or very late, to the last spike of any cluster.
 
     Returns
     -------

@@ -9,10 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import quantities as pq
 from numpy.typing import NDArray
 
 from .._engine import Floats, Ints
-from . import interval_sets
+from . import interval_sets, quantity
 
 ID_KEYS = ("cluster_id", "id", "unit_id", "channel_index", "channel_id", "name")
 
@@ -82,6 +83,15 @@ class Train(NamedTuple):
     def senders(self) -> NDArray | None:
         """Each spike's neuron, if a reader has merged a pool into this train."""
         return getattr(self.source, "array_annotations", {}).get("sender")
+
+    @property
+    def stated_rate(self) -> float | None:
+        """The sampling rate in Hz that its source states, unless that is neo's default."""
+        rate = getattr(self.source, "sampling_rate", self.annotations.get("sampling_rate"))
+        if not isinstance(rate, pq.Quantity) or rate.size != 1:
+            return None
+        hertz = rate.item() * (quantity.factor(rate, pq.Hz) or 0)
+        return hertz if 1 < hertz < math.inf else None
 
     @property
     def is_merged(self) -> bool:
@@ -206,6 +216,16 @@ class Spikes:
 
     def in_order(self, positions: list[int]) -> "Spikes":
         return self.with_units([self.units[i] for i in positions])
+
+    def with_times(self, seconds: Floats) -> "Spikes":
+        """Return the same trains with other times, which are given one train after another."""
+        parts = iter(np.split(seconds, np.cumsum(self.sizes)))
+
+        def moved(unit: Unit) -> Unit:
+            trains = [x._replace(times=next(parts), seconds_per_unit=1.0) for x in unit.trains]
+            return unit._replace(trains=trains)
+
+        return self.with_units(list(map(moved, self.units)))
 
     def with_units(self, units: Sequence[Unit]) -> "Spikes":
         fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}

@@ -10,11 +10,10 @@ from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.limits import require_memory
 from .._engine.shared import self_pairs
 from .._engine.ticks import sort_channels
-from .._inputs import interval_sets
 from .clocks.grid import LagAxis
-from .neurons.pools import Membership
+from .neurons.pools import Membership, split_by_label
 from .stored_warnings import StoredWarning
-from .time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
+from .time.analysis_intervals import AnalysisIntervals
 from .time.observation import Observation
 from .time.trials import Trials
 
@@ -36,11 +35,12 @@ class Raster(NamedTuple):
     """The references or the targets, by unit and analysis interval."""
 
     events: Events  # channel unit * n_intervals + analysis interval
-    covered: Floats  # (units, analysis intervals) seconds in which the unit was observed
+    covered: Floats  # (units, analysis intervals) seconds observed; in an average, by all neurons
     ids: NDArray
     names: NDArray
     serials: Ints  # equal where a reference and a target are the same unit
     is_pool: NDArray[np.bool_]
+    clock: Ints  # Its row in the axis' table of clocks, if there is one.
     membership: Membership | None  # if there is one, each spike's weight is its entry in it
 
     @property
@@ -56,6 +56,15 @@ class Raster(NamedTuple):
         channels = np.arange(len(self.ids))[:, None] * self.covered.shape[1] + which
         events = self.events.channels(channels.ravel())
         return self._replace(events=events, covered=self.covered[:, which])
+
+    def of_units(self, units: Ints) -> "Raster":
+        channels = np.arange(self.events.n_channels).reshape(self.covered.shape)[units]
+        by_unit = (array[units] for array in self[1:-1])
+        return Raster._make([self.events.channels(channels.ravel()), *by_unit, None])
+
+    def by_label(self, labels: Ints, n_labels: int) -> Events:
+        """Return a channel per label and interval. `labels` has one for each of the membership."""
+        return split_by_label(self.events.packed(), labels, n_labels, self.covered.shape[1])
 
     def aligned(self, origins: Ints) -> "Raster":
         """Return the spikes with each interval's times counted from its own origin."""
@@ -81,6 +90,7 @@ class Recording(NamedTuple):
     trials: Trials
     axis: LagAxis
     observation: Observation | None = None  # None once the analysis intervals have been aligned
+    offsets: Floats = np.zeros(1)  # For each segment, what its intervals' times count from.
     warnings: tuple[StoredWarning, ...] = ()
 
     @property
@@ -112,33 +122,12 @@ class Recording(NamedTuple):
         events = self.references.events, self.targets.events
         return self_pairs(*events, same_unit, self.axis.grid.lag_tolerance)
 
-    def spikes_with_target(self) -> Ints | None:
-        """Return each reference's spikes while each target was observed; None if about all.
-
-        Between the `borders`, spikes are taken to be spread evenly.
-        """
-        intervals = self.intervals
-        n_targets = len(self.targets.ids)
-        enough = ENOUGH_COVERED * intervals.duration.sum()
-        least = self.targets.covered.sum(axis=1).min()
-        if self.observation is None or not least < enough < np.inf:
-            return None
-
-        # Cut the intervals at the borders into pieces, each of which is in the interval `which`.
-        between = interval_sets.gaps(np.repeat(self.observation.borders, 2))
-        which, rows = interval_sets.meeting(intervals.bounds, between)
-        pieces = between[rows].T
-        starts, stops = np.clip(pieces, intervals.start[which], intervals.stop[which])
-        seconds = self.observation.seconds(intervals.segment[which], starts, stops)[-n_targets:]
-        ticks = self.axis.grid.tick_from(pieces)
-        spikes = self.references.in_intervals(which).between(*ticks).events.sizes
-        shares = seconds / np.maximum(stops - starts, interval_sets.ROUNDING)
-        return np.rint(spikes.reshape(-1, len(which)) @ shares.T).astype(np.int64)
-
     def in_intervals(self, which: Ints) -> "Recording":
         rasters = for_both(lambda raster: raster.in_intervals(which), self.references, self.targets)
         intervals = self.intervals.take(which)
-        return Recording(*rasters, intervals, self.trials, self.axis, self.observation)
+        return Recording(
+            *rasters, intervals, self.trials, self.axis, self.observation, self.offsets
+        )
 
     def end_to_end(self, reach: int | None = None) -> tuple[Events, Events]:
         """Return both sides with a channel per unit, and the intervals too far apart to pair."""

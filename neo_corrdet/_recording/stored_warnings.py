@@ -112,8 +112,7 @@ class SilenceOfSomeUnits(_Silence):
         return self._words(
             f"{self.n_silent} of {self.n_units} units ({listing(self.ids)}) have no spike from "
             f"{self.start:g} s{first} to {self.stop:g} s{last}",
-            "count the other units on their own, and the pairs with these only in the time in "
-            "which they were recorded",
+            "give their trains the t_start and t_stop of the time in which they were",
         )
 
     def concerns(self, ids: Iterable[Any]) -> bool:
@@ -121,66 +120,77 @@ class SilenceOfSomeUnits(_Silence):
 
 
 @dataclasses.dataclass(frozen=True)
-class _UnevenBins(StoredWarning):
+class RegularPauses(StoredWarning):
+    """Pauses of all units that look like the gaps between trials."""
+
+    kind = "regular pauses"
+    category = ObservedTimeWarning
+
+    n_pauses: int
+    seconds: float  # Their median length.
+    share: float  # of the observed time
+
+    def message(self) -> str:
+        return (
+            f"No unit has a spike in {self.n_pauses} regular pauses of about {self.seconds:.3g} s, "
+            f"which are {100 * self.share:.0f} % of the time that counts as observed. They look "
+            f"like the gaps between trials. {_BIAS}: pass the trials as epochs. {_OTHER_READING} "
+            f"{_PICTURE}"
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class _OfSomeUnits(StoredWarning):
+    category = ObservedTimeWarning
+
+    ids: tuple[str, ...]
+
+    def concerns(self, ids: Iterable[Any]) -> bool:
+        return not set(self.ids).isdisjoint(map(str, ids))
+
+
+@dataclasses.dataclass(frozen=True)
+class LackingUnits(_OfSomeUnits):
+    """Units that many segments have no train of, although they fire fast in the others."""
+
+    kind = "lacking units"
+
+    def message(self) -> str:
+        return (
+            f"Units {listing(self.ids)} have no train in some trials, though they fire fast in the "
+            f"others. They count as silent there. {_BIAS}: give each an empty train there whose "
+            "t_stop equals its t_start. If they were really silent, give each an empty train with "
+            "the trial's span."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class UnequalSessions(_OfSomeUnits):
+    """Units whose rates differ between results that were added."""
+
+    kind = "unequal sessions"
+
+    level: float  # The furthest from 1 that the "relative" value of independent units then lies.
+
+    def message(self) -> str:
+        return (
+            f"Units {listing(self.ids)} fire at different rates in the results that were added. "
+            "The sum counts that as correlation, so that independent units get a 'relative' value "
+            f"of up to {self.level:.2f}. If the rates' change is part of what you study, nothing "
+            "needs doing. If not, normalise each result and average the values, or subtract the "
+            "sum of their predictors."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class TooFewDigits(StoredWarning):
+    """A grid of the late spikes that is too coarse for the bins."""
+
+    kind = "too few digits"
     category = ClockWarning
 
     step: float  # The seconds between the times that spikes can have.
     bin_size: float  # seconds
-
-    @property
-    def _ripple(self) -> str:
-        return (
-            f"lie on a grid of {1 / self.step:.7g} Hz, so a bin of {quantity.ms(self.bin_size)} is "
-            f"{self.bin_size / self.step:.7g} samples. Some bins then hold more lags than others, "
-            "and chance alone makes peaks."
-        )
-
-
-@dataclasses.dataclass(frozen=True)
-class SeveralClocks(_UnevenBins):
-    """The bins do not suit some spikes' sampling grid, and other spikes are not on that grid."""
-
-    kind = "several clocks"
-
-    other_steps: tuple[float, ...] = ()  # Those of the other grids that were found.
-
-    def message(self) -> str:
-        suitable = self._suitable_bin_size()
-        example = f", such as bin_size={suitable * 1e3:.10g} * pq.ms" if suitable else ""
-        return (
-            f"Spikes {self._ripple} That cannot be allowed for, because not all spikes are on the "
-            "samples of one clock, as with two probes or after a pause. Use bins of whole "
-            f"samples{example}, or count each probe or stretch on its own."
-        )
-
-    def _suitable_bin_size(self) -> float | None:
-        """Return the nearest bin size that is whole samples of all grids, if one is near."""
-        wanted = max(round(self.bin_size / self.step), 1)
-        for n_samples in sorted(range(1, 10 * wanted), key=lambda n: abs(n - wanted)):
-            seconds = n_samples * self.step
-            if all(quantity.nearest_whole(seconds / other) for other in self.other_steps):
-                return seconds
-        return None
-
-
-@dataclasses.dataclass(frozen=True)
-class RoundedSamples(_UnevenBins):
-    """The bins do not suit the sampling grid, whose exact rate the rounded times do not give."""
-
-    kind = "rounded samples"
-
-    def message(self) -> str:
-        return (
-            f"The spikes {self._ripple} The times were rounded after sampling, so pass the clock's "
-            f"exact rate, as in sampling_rate={1 / self.step:.7g} * pq.Hz."
-        )
-
-
-@dataclasses.dataclass(frozen=True)
-class TooFewDigits(_UnevenBins):
-    """A grid of the late spikes that is too coarse for the bins."""
-
-    kind = "too few digits"
 
     def message(self) -> str:
         return (
@@ -219,8 +229,9 @@ KINDS: dict[str, type[StoredWarning]] = {
         Silence,
         SilenceInEveryTrial,
         SilenceOfSomeUnits,
-        SeveralClocks,
-        RoundedSamples,
+        RegularPauses,
+        LackingUnits,
+        UnequalSessions,
         TooFewDigits,
         Text,
     )

@@ -115,8 +115,8 @@ def _from_result(other: Histograms, mine: Histograms, name: str) -> NDArray:
     raw = at_exposure(other, mine, name)
     if other.predictor is not None and mine.predictor is not None:
         # `other` has lost its own predictor already, and `_converted` will subtract mine.
-        raw = raw + mine.predictor
-    return np.broadcast_to(raw, mine.counts.shape)
+        return np.broadcast_to(raw + mine.predictor, mine.counts.shape)
+    return np.broadcast_to(mine.with_crossing(raw), mine.counts.shape)
 
 
 def _own_pairs(other: Histograms, mine: Histograms, name: str) -> Histograms:

@@ -5,12 +5,16 @@ from numpy.typing import NDArray
 
 from .._engine import Floats
 from .._inputs import quantity
+from .._recording.stored_warnings import UnequalSessions
 from .._warn import listing, warn
 from .histograms import Histograms, UnitTable
 from .members import Members
+from .normalize import chance_and_divisor, named_pairs
 
 _SAME_EXPOSURE = 1e-9  # Of the largest. Trials' lengths differ by the rounding of their times.
-_SAME_RATE = 0.01  # relative; a predictor has the same spikes, but for a few at the borders
+_LEAST_BIAS = 0.05  # Of the chance level, as in the check for silences.
+_CERTAIN = 5  # Two sessions' rates differ if their spikes do by this many standard deviations.
+_TINY = 1e-12  # This stands in for a divisor of zero.
 
 
 def added(first: Histograms, second: Histograms) -> Histograms:
@@ -32,16 +36,71 @@ def added(first: Histograms, second: Histograms) -> Histograms:
     )
     if first.members is not None:
         total = total._replace(members=_added_members(first, second))
-    if first.with_target is not None or second.with_target is not None:
+    if first.pair_exposure or second.pair_exposure:
+        shape = first.counts.shape[:2]
+        weights = zip(first.shared_weights(), second.shared_weights(), strict=True)
+        own, other = (np.broadcast_to(a + b, shape).copy() for a, b in weights)
+        total = total._replace(
+            pair_exposure=first.exposures.combined(second.exposures, np.add),
+            with_target=own,
+            with_reference=other,
+            crossing=second.crossing
+            if first.crossing is None
+            else second.with_crossing(first.crossing),
+        )
+    elif first.with_target is not None or second.with_target is not None:  # From a version 3 file.
         total = total._replace(with_target=first.spikes_with_target() + second.spikes_with_target())
     if first.sums is not None and second.sums is not None:
         total = total._replace(sums=first.sums + second.sums)
     if first.predictor is not None and second.predictor is not None:
         total = total._replace(predictor=first.predictor + second.predictor)
-    if not np.array_equal(first.relative_widths, second.relative_widths):
-        both = first.relative_widths * first.exposure + second.relative_widths * second.exposure
-        total = total._replace(widths=both / np.where(both > 0, total.exposure, 1))
-    return total
+    return _with_mean_widths(total, first, second)
+
+
+def _with_mean_widths(total: Histograms, first: Histograms, second: Histograms) -> Histograms:
+    """Return the sum with each bin's mean width over the exposure."""
+    if all(x.widths is None and x.pair_widths is None for x in (first, second)):
+        return total
+    widths = first.width_table.combined(second.width_table, lambda *both: np.stack(both, axis=2))
+    if np.array_equal(widths.values[:, :, 0], widths.values[:, :, 1]):
+        return total
+    exposures = first.exposures.combined(second.exposures, lambda *both: np.stack(both, axis=2))
+
+    def mean(widths: Floats, exposures: Floats) -> Floats:
+        weights = np.where(exposures.any(axis=2, keepdims=True), exposures, 1)
+        return np.average(widths, axis=2, weights=weights)
+
+    table = widths.combined(exposures, mean)
+    if first.pair_widths or second.pair_widths or table.values.shape[:2] != (1, 1):
+        return total._replace(widths=None, pair_widths=table)
+    return total._replace(widths=table.values[0, 0])
+
+
+def with_check_of_rates(total: Histograms, first: Histograms, second: Histograms) -> Histograms:
+    """Return the sum of two sessions, with a stored warning if their rates bias it."""
+    if total.predictor is not None or total.sums is not None or total.counted != "pairs":
+        return total
+    if not (0 < first.duration < np.inf and 0 < second.duration < np.inf):
+        return total
+    second = aligned(second, first, "The second result")
+    share = first.shared_seconds / np.maximum(total.shared_seconds, _TINY)
+    spread = np.maximum(share * (1 - share), _TINY)
+    changes = []  # Each unit's rate in the first less that in the second, over its mean rate.
+    sums = total.pair_sums()
+    n_neurons = 1 if sums is None else np.sqrt(sums.pairs)
+    for own, both in zip(first.shared_weights(), total.shared_weights(), strict=True):
+        surplus = own - share * both
+        is_real = surplus**2 * n_neurons > _CERTAIN**2 * spread * both
+        changes.append(is_real * surplus / np.maximum(both, _TINY) / spread)
+    is_distinct = ~total.same_unit | total.references.is_pool[:, None]
+    bias = (spread * changes[0] * changes[1] * is_distinct).ravel()
+    worst = np.argmax(np.abs(bias))
+    if abs(bias[worst]) < _LEAST_BIAS:
+        return total
+    row, column = np.unravel_index(worst, is_distinct.shape)
+    ids = str(total.references.id[row]), str(total.targets.id[column])
+    others = (x for x in total.warnings if not isinstance(x, UnequalSessions))
+    return total._replace(warnings=(*others, UnequalSessions(ids, 1 + float(bias[worst]))))
 
 
 def _added_sides(first: UnitTable, second: UnitTable) -> UnitTable:
@@ -96,37 +155,40 @@ def subtracted(histograms: Histograms, raw: NDArray) -> Histograms:
     return histograms._replace(predictor=raw + earlier)
 
 
-def warn_if_no_predictor(other: Histograms, mine: Histograms) -> None:
-    """Warn if what is subtracted has other rates, as a second condition has."""
-    if other.normalization in ("counts", "density") or not 0 < other.duration < np.inf:
-        return
-    own = np.append(mine.references.weight, mine.targets.weight)
-    theirs = np.append(other.references.weight, other.targets.weight)
-    if not np.allclose(theirs / other.duration * mine.duration, own, rtol=_SAME_RATE):
-        warn(
-            f"What is subtracted has other rates, so this is not the difference of the "
-            f"{other.normalization!r} values: its counts are taken as a predictor. To compare two "
-            "conditions, use a.values - b.values. For a predictor, subtract it unnormalised."
-        )
+def difference(mine: Histograms, other: Histograms) -> Histograms:
+    """Subtract aligned results: as their values if both are normalised, and else as a predictor."""
+    raw = at_exposure(other, mine, "The predictor")
+    if "counts" not in (mine.normalization, other.normalization):
+        own_chance, own_divisor = chance_and_divisor(mine)
+        chance, divisor = chance_and_divisor(other._replace(normalization=mine.normalization))
+        if chance is not None:
+            raw = raw - chance * mine.bin_exposure()
+        raw = raw * (own_divisor / divisor)
+        if own_chance is not None:
+            raw = raw + own_chance * mine.bin_exposure()
+    return subtracted(mine, mine.with_crossing(raw) if mine.predictor is None else raw)
 
 
 def at_exposure(other: Histograms, mine: Histograms, name: str) -> Floats:
-    """Return the raw values that the aligned `other` would have with the exposure of `mine`."""
+    """Return the values that the aligned `other` would have in the shared time of `mine`."""
     _require_same_pairs(other, mine, name)
     if not mine.include_self:
         other = other.without_self_pairs()
-    wanted = mine.bin_exposure
-    given = other.bin_exposure
+    wanted, given = np.broadcast_arrays(mine.bin_exposure(), other.bin_exposure())
     rounding = _SAME_EXPOSURE * wanted.max(where=np.isfinite(wanted), initial=0)
     if np.allclose(wanted, given, rtol=0, atol=rounding):
-        return other.corrected
+        return other.in_shared_time
     if not (np.isfinite(wanted).all() and np.isfinite(given).all()):
         raise ValueError(f"{name} cannot be scaled to an infinite duration. Set t_stop or epochs.")
     unseen = (given == 0) & (wanted > 0)
-    if unseen.any():
-        warn(f"{name} has no trial long enough for {unseen.sum()} of the lags, which are NaN.")
+    is_apart = np.broadcast_to(other.shared_seconds == 0, mine.counts.shape[:2])
+    if unseen.any() and is_apart.any():
+        warn(f"{name} has no shared time for the pairs {named_pairs(mine, is_apart)}: NaN.")
+    elif unseen.any():
+        n_lags = unseen.reshape(-1, unseen.shape[-1]).any(axis=0).sum()
+        warn(f"{name} has no trial long enough for {n_lags} of the lags, which are NaN.")
     scale = np.divide(wanted, given, out=np.where(unseen, np.nan, 0.0), where=given > 0)
-    return other.corrected * scale
+    return other.in_shared_time * scale
 
 
 def aligned(
@@ -168,6 +230,8 @@ def comparable(other: Histograms, mine: Histograms, name: str) -> Histograms:
         return other
     return other.map_bins(lambda array: array * scale**2)._replace(
         counts=other.counts,
+        with_target=None if other.with_target is None else other.with_target * scale,
+        with_reference=None if other.with_reference is None else other.with_reference * scale,
         references=other.references._replace(weight=other.references.weight * scale),
         targets=other.targets._replace(weight=other.targets.weight * scale),
     )

@@ -42,7 +42,8 @@ class Correlograms:
     ``ccg``'s exposure. It may also be an array of expected counts, such as a jitter test's.
     ``ccg + other`` and ``sum(results)`` pool trials or sessions: counts and exposures add, and the
     normalisation is ``ccg``'s. Both need the same bins and the same units, which are matched by
-    id. For the difference of two conditions, subtract their :attr:`values`.
+    id. If both are normalised, as two conditions may be, ``a - b`` is the difference of their
+    :attr:`values`.
     """
 
     __array_ufunc__ = None  # array - ccg is an error, and no array of results
@@ -109,13 +110,14 @@ class Correlograms:
 
     @property
     def duration(self) -> pq.Quantity:
-        """The summed duration of the trials or epochs, or of a detector's counting window."""
+        """The counted time in which any unit was observed, summed over the trials or epochs."""
         return pq.Quantity(self._histograms.duration, pq.s)
 
     def normalize(self, kind: Normalization) -> Correlograms:
         """Return a new result whose :attr:`values` are normalised and corrected for edges.
 
-        With T the summed duration, r = spikes / T, and O the sum over trials of
+        Each pair is judged on the time in which both of its units were observed. With T its
+        duration, r = spikes / T, and O the sum over its unbroken stretches of
         max(duration - abs(lag), 0), `kind` is one of:
 
         ================  =======================================  ==============================
@@ -158,20 +160,18 @@ class Correlograms:
         mine = self._histograms
         if isinstance(predictor, Correlograms | neo.AnalogSignal):
             other = combine.aligned(unpack(predictor), mine, "The predictor")
-            combine.warn_if_no_predictor(other, mine)
-            raw = combine.at_exposure(other, mine, "The predictor")
-        elif type(predictor) is np.ndarray and predictor.shape == self.counts.shape:
-            raw = predictor
-        else:
+            return Correlograms(combine.difference(mine, other))
+        if type(predictor) is not np.ndarray or predictor.shape != self.counts.shape:
             raise TypeError(
                 f"A predictor must be a Correlograms, or a plain array of counts with the shape "
                 f"{self.counts.shape}, but it is a {type(predictor).__name__} with the shape "
                 f"{np.shape(predictor)}. For other arithmetic, use ccg.values."
             )
-        return Correlograms(combine.subtracted(mine, raw))
+        return Correlograms(combine.subtracted(mine, predictor))
 
     def __add__(self, other: Correlograms | neo.AnalogSignal) -> Correlograms:
-        return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
+        both = self._histograms, unpack(other, "What is added")
+        return Correlograms(combine.with_check_of_rates(combine.added(*both), *both))
 
     def __radd__(self, other: int) -> Correlograms:
         return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts

@@ -12,6 +12,9 @@ from .._inputs import quantity
 from .._recording.stored_warnings import StoredWarning
 from .._warn import listing
 from .members import Members, PairSums
+from .pair_table import PairTable
+
+_LEVEL_BINS = 15
 
 
 class UnitTable(NamedTuple):
@@ -56,7 +59,7 @@ class Histograms(NamedTuple):
     references: UnitTable
     targets: UnitTable
     bin_size: pq.Quantity
-    exposure: Floats  # per lag, the seconds in which such a pair could be seen
+    exposure: Floats  # per lag, the seconds in which some units' pairs could be seen
     include_self: bool
     widths: Floats | None = None  # per lag, the bin's true width in bin sizes, unless all are 1
     sums: Floats | None = None  # of the weights' products, like the counts
@@ -64,8 +67,12 @@ class Histograms(NamedTuple):
     predictor: Floats | None = None  # what was subtracted from `raw`
     normalization: str = "counts"
     counted: str = "pairs"  # of spikes; or "steps" in which binary neurons are up together
-    # Per pair, the reference's spikes while the target was observed, if that is not all of them.
-    with_target: Ints | None = None
+    # The next four are None if all units were observed throughout. An average has their means.
+    pair_exposure: PairTable | None = None  # in the time that the two units share
+    with_target: NDArray | None = None  # per pair, the reference's weight in that time
+    with_reference: NDArray | None = None  # and the target's
+    crossing: Ints | None = None  # the part of the counts that does not lie within that time
+    pair_widths: PairTable | None = None  # in place of `widths`, if the units have their own clocks
     members: Members | None = None  # then the values are means over those neurons' pairs
     only_autos: bool = False  # then counts are (units, 1, lags), of each unit with itself
     warnings: tuple[StoredWarning, ...] = ()  # They are raised by whatever uses rates.
@@ -92,9 +99,25 @@ class Histograms(NamedTuple):
         return float(self.bin_seconds * self.relative_widths[0])
 
     @property
-    def bin_exposure(self) -> Floats:
-        """The counts that two independent trains of 1 Hz would give at each lag, in s²."""
-        return self.bin_seconds * self.relative_widths * self.exposure
+    def exposures(self) -> PairTable:
+        return self.pair_exposure or PairTable.uniform(self.exposure, self.counts.shape)
+
+    @property
+    def width_table(self) -> PairTable:
+        return self.pair_widths or PairTable.uniform(self.relative_widths, self.counts.shape)
+
+    @property
+    def shared_seconds(self) -> Floats:
+        """The time that each pair shares, as (references, targets)."""
+        if self.pair_exposure is None:
+            return np.full((1, 1), self.duration)
+        return self.pair_exposure.at(self.n_side)
+
+    def bin_exposure(self, lags: Any = slice(None)) -> Floats:
+        """Return the counts of two independent trains of 1 Hz, in s², ready to broadcast."""
+        values = self.pair_exposure.at(lags) if self.pair_exposure else self.exposure[lags].copy()
+        values *= self.bin_seconds * self.relative_widths[lags]
+        return values * self.pair_widths.at(lags) if self.pair_widths else values
 
     @property
     def raw(self) -> NDArray:
@@ -104,6 +127,17 @@ class Histograms(NamedTuple):
     @property
     def corrected(self) -> NDArray:
         return self.raw if self.predictor is None else self.raw - self.predictor
+
+    @property
+    def in_shared_time(self) -> NDArray:
+        """The corrected values without the pairs across a border. A predictor holds those too."""
+        if self.crossing is None or self.predictor is not None:
+            return self.corrected
+        return self.raw - self.crossing
+
+    def with_crossing(self, values: NDArray) -> NDArray:
+        """Turn counts of the shared time into what stands beside the raw counts."""
+        return values if self.crossing is None else values + self.crossing
 
     @property
     def same_unit(self) -> NDArray[np.bool_]:
@@ -130,10 +164,33 @@ class Histograms(NamedTuple):
             return self.members.sums_of_autos(self.references.serial)
         return self.members.sums_of_pairs(self.references.serial, self.targets.serial)
 
+    def shared_weights(self) -> tuple[NDArray, NDArray]:
+        """Return each pair's spikes, or their weights, in its shared time, ready to broadcast.
+
+        An average has the references' mean, and what gives the mean product when multiplied by it.
+        """
+        if self.with_target is not None and self.with_reference is not None:
+            return self.with_target, self.with_reference
+        if (sums := self.pair_sums()) is not None:
+            return sums.spikes / np.maximum(sums.pairs, 1), sums.products / np.maximum(
+                sums.spikes, 1
+            )
+        own, other = self.per_pair(self.references.weight, self.targets.weight)
+        return own[:, :, 0], other[:, :, 0]
+
     def spikes_with_target(self) -> NDArray:
-        if self.with_target is not None:
-            return self.with_target
-        return np.broadcast_to(self.references.spikes[:, None], self.counts.shape[:2])
+        """Return each reference's spikes while each target was observed."""
+        with_target = self.unweighted().with_target if self.predictor is None else self.with_target
+        if with_target is None or self.only_autos:
+            return np.broadcast_to(self.references.spikes[:, None], self.counts.shape[:2])
+        return np.rint(with_target).astype(np.int64)
+
+    def with_equal_widths(self) -> "Histograms":
+        """Return the counts that all pairs would have if their clocks made no bin wider."""
+        if self.pair_widths is None:
+            return self
+        plain = self.without_self_pairs()
+        return plain._replace(counts=evened(plain.counts, self.pair_widths.at()), pair_widths=None)
 
     def without_self_pairs(self) -> "Histograms":
         """Return the histograms without each spike's pairing with itself."""
@@ -151,7 +208,15 @@ class Histograms(NamedTuple):
                 "This needs plain counts, but a weighted predictor was subtracted. "
                 "Take both results without weights."
             )
-        return self._replace(
+        plain = self
+        if self.with_target is not None and self.with_reference is not None:
+            per_weight = (x.spikes / np.where(x.weight, x.weight, 1) for x in self[1:3])
+            own, other = self.per_pair(*per_weight)
+            plain = self._replace(
+                with_target=self.with_target * own[:, :, 0],
+                with_reference=self.with_reference * other[:, :, 0],
+            )
+        return plain._replace(
             sums=None,
             weight_unit=pq.dimensionless,
             references=self.references._replace(weight=self.references.spikes.astype(float)),
@@ -164,6 +229,7 @@ class Histograms(NamedTuple):
             counts=function(self.counts),
             sums=None if self.sums is None else function(self.sums),
             predictor=None if self.predictor is None else function(self.predictor),
+            crossing=None if self.crossing is None else function(self.crossing),
         )
 
     def copy(self) -> "Histograms":
@@ -177,10 +243,14 @@ class Histograms(NamedTuple):
         if self.members is not None:
             serials = np.append(self.references.serial[rows], self.targets.serial[columns])
             part = part._replace(members=self.members.take(np.isin(self.members.serial, serials)))
-        if self.with_target is not None:
-            part = part._replace(with_target=self.with_target[np.ix_(rows, columns)])
+        pairs = np.ix_(rows, columns)
         return part._replace(
-            references=self.references.take(rows), targets=self.targets.take(columns)
+            references=self.references.take(rows),
+            targets=self.targets.take(columns),
+            pair_exposure=self.pair_exposure and self.pair_exposure.take(rows, columns),
+            with_target=None if self.with_target is None else self.with_target[pairs],
+            with_reference=None if self.with_reference is None else self.with_reference[pairs],
+            pair_widths=self.pair_widths and self.pair_widths.take(rows, columns),
         )
 
     def within(self, n_side: int) -> "Histograms":
@@ -188,7 +258,12 @@ class Histograms(NamedTuple):
         inner = slice(self.n_side - n_side, self.n_side + n_side + 1)
         part = self.map_bins(lambda array: array[:, :, inner])
         widths = None if self.widths is None else self.widths[inner]
-        return part._replace(exposure=self.exposure[inner], widths=widths)
+        return part._replace(
+            exposure=self.exposure[inner],
+            widths=widths,
+            pair_exposure=self.pair_exposure and self.pair_exposure.within(inner),
+            pair_widths=self.pair_widths and self.pair_widths.within(inner),
+        )
 
 
 def unfolded(matrix: Histograms, count_offsets: Ints, sum_offsets: Floats | None) -> Histograms:
@@ -204,6 +279,15 @@ def unfolded(matrix: Histograms, count_offsets: Ints, sum_offsets: Floats | None
     if both.sums is not None and sum_offsets is not None:
         both.sums[own, own, both.n_side] += sum_offsets
     return both._replace(include_self=False)
+
+
+def evened(counts: NDArray, widths: Floats) -> Ints:
+    """Take out the ripple that these widths give the local level. A sharp peak keeps its pairs."""
+    from scipy.ndimage import uniform_filter1d
+
+    level = uniform_filter1d(counts, _LEVEL_BINS, output=float)
+    level /= np.maximum(uniform_filter1d(widths, _LEVEL_BINS), 1 / _LEVEL_BINS)
+    return np.rint(np.maximum(counts - level * (widths - 1), 0)).astype(np.int64)
 
 
 def trial_exposure(durations: Floats, bin_seconds: float, n_side: int) -> Floats:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from .._engine import Floats
 from .._engine.limits import require_memory
-from .._recording.time.analysis_intervals import ENOUGH_COVERED
-from .._warn import ObservedTimeWarning, listing, warn
+from .._recording.stored_warnings import UnequalSessions
+from .._warn import listing, pair_listing, warn
 from .histograms import Histograms, UnitTable
 
 
@@ -66,44 +66,43 @@ def unit_of(histograms: Histograms) -> pq.Quantity:
 
 def normalized(histograms: Histograms) -> pq.Quantity:
     """Return the values, which are NaN where there is nothing to divide by."""
-    pairs = histograms.corrected
     unit = unit_of(histograms)
     if histograms.normalization == "counts":
-        return pq.Quantity(pairs, unit)
+        return pq.Quantity(histograms.corrected, unit)
     if not np.isfinite(histograms.duration):
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
-    require_memory(pairs.shape, 16)
-    kind = NORMALIZATIONS[histograms.normalization]
-    n_pairs, reference, target = _rates(histograms)
-    values = pairs / _or_nan(histograms.bin_exposure)
-    if histograms.members is not None:
-        values /= _or_nan(n_pairs)
-    if kind.minus_chance and histograms.predictor is None:  # a predictor has taken chance out
-        values -= reference * target
-    if histograms.counted == "steps":
-        # A binary state has no unit. Its mean is the rate of up steps times the step.
-        step = histograms.step_seconds
-        values *= step**kind.hertz_power / _or_nan(kind.divisor(reference, target, step))
-    else:
-        values /= _or_nan(kind.divisor(reference, target, histograms.bin_seconds))
+    require_memory(histograms.counts.shape, 32 if histograms.pair_exposure else 16)
+    values = histograms.in_shared_time / _or_nan(histograms.bin_exposure())
+    chance, divisor = chance_and_divisor(histograms)
+    if chance is not None:
+        values -= chance
+    values /= divisor
     return pq.Quantity(values, unit)
 
 
-def _rates(histograms: Histograms) -> tuple[NDArray, Floats, Floats]:
-    """Return the pairs of neurons, and the reference's and the target's rate in Hz.
+def chance_and_divisor(histograms: Histograms) -> tuple[Floats | None, Floats]:
+    """Return what is subtracted from each pair's density, if anything, and the divisor."""
+    kind = NORMALIZATIONS[histograms.normalization]
+    n_pairs, reference, target = _rates(histograms)
+    if histograms.counted == "steps":
+        # A binary state has no unit. Its mean is the rate of up steps times the step.
+        step = histograms.step_seconds
+        divisor = kind.divisor(reference, target, step) / step**kind.hertz_power
+    else:
+        divisor = kind.divisor(reference, target, histograms.bin_seconds)
+    has_chance = kind.minus_chance and histograms.predictor is None  # A predictor takes it out.
+    return n_pairs * reference * target if has_chance else None, _or_nan(n_pairs * divisor)
 
-    For an average, the first rate is the references' mean, and the second gives the mean product.
-    """
-    duration = histograms.duration or np.nan
+
+def _rates(histograms: Histograms) -> tuple[NDArray, Floats, Floats]:
+    """Return the pairs of neurons, and both rates in Hz, which are 0 without any shared time."""
+    seconds = histograms.shared_seconds
+    own, other = (x / np.where(seconds, seconds, np.inf) for x in histograms.shared_weights())
     sums = histograms.pair_sums()
-    if sums is None:
-        references, targets = histograms.references.weight, histograms.targets.weight
-        return np.ones(1), *histograms.per_pair(references / duration, targets / duration)
-    pairs, spikes, products = (x[:, :, None] for x in sums)
     return (
-        pairs,
-        spikes / np.maximum(pairs, 1) / duration,
-        products / np.maximum(spikes, 1) / duration,
+        np.ones(1) if sums is None else sums.pairs[:, :, None],
+        own[:, :, None],
+        other[:, :, None],
     )
 
 
@@ -112,7 +111,8 @@ def null_expectation(histograms: Histograms, lags: NDArray | slice = slice(None)
     if histograms.predictor is not None:
         return histograms.predictor[:, :, lags]
     n_pairs, reference, target = _rates(histograms)
-    return n_pairs * reference * target * histograms.bin_exposure[lags]
+    chance = n_pairs * reference * target * histograms.bin_exposure(lags)
+    return chance if histograms.crossing is None else chance + histograms.crossing[:, :, lags]
 
 
 def _or_nan(divisor: NDArray) -> NDArray:
@@ -120,7 +120,7 @@ def _or_nan(divisor: NDArray) -> NDArray:
 
 
 def warn_of_gaps(histograms: Histograms, kind: str) -> None:
-    """Say where this normalisation is undefined or biased."""
+    """Say where this normalisation is undefined, and raise any stored warnings."""
     if kind == "counts":
         return
     references = histograms.references
@@ -136,38 +136,47 @@ def warn_of_gaps(histograms: Histograms, kind: str) -> None:
     if (sums := histograms.pair_sums()) is not None and not sums.pairs.all():
         alone = _named(references.take((sums.pairs == 0).any(axis=1)), references.take([]))
         causes.append(f"pools that have no two neurons to pair ({alone})")
-    if n_lags := np.count_nonzero(histograms.exposure == 0):
-        causes.append(f"{n_lags} lags that are as long as the longest trial, or longer")
-    if n_bins := np.count_nonzero(histograms.relative_widths == 0):
+    if histograms.pair_exposure is not None:
+        _, own, other = _rates(histograms)
+        is_apart = histograms.shared_seconds == 0
+        is_silent = np.broadcast_to(divisor(own, other, 1.0) == 0, own.shape)[:, :, 0] & ~is_apart
+        if is_apart.any():
+            causes.append(
+                f"pairs that share no observed time ({named_pairs(histograms, is_apart)})"
+            )
+        if is_silent.any() and not silent:
+            pairs = named_pairs(histograms, is_silent)
+            causes.append(f"pairs with a unit that is silent in their shared time ({pairs})")
+    exposures = histograms.exposures.values
+    is_too_long = (exposures[:, :, : histograms.n_side + 1] == 0) & (
+        exposures[:, :, histograms.n_side, None] > 0
+    )
+    if n_lags := 2 * np.count_nonzero(is_too_long.any(axis=(0, 1))):
+        causes.append(
+            f"{n_lags} lags that are as long as the longest trial or shared time, or longer"
+        )
+    if not histograms.duration:
+        causes.append("all pairs, since no time was observed")
+    if n_bins := np.count_nonzero((histograms.width_table.values == 0).any(axis=(0, 1))):
         causes.append(f"{n_bins} bins that lie between two samples")
     if causes:
         warn(f"The {kind!r} values are NaN (0/0) for {' and for '.join(causes)}.")
-    warn_of_null_expectation(histograms, f"{kind!r} values")
+    raise_stored_warnings(histograms)
 
 
-def warn_of_null_expectation(histograms: Histograms, what: str) -> None:
-    """Warn of all that may make the null expectation wrong.
-
-    `what` names the numbers that rest on it.
-    """
-    warn_if_not_covered(histograms.references, histograms.targets, histograms.duration, what)
+def raise_stored_warnings(histograms: Histograms, *, uses_chance: bool = True) -> None:
+    """Warn of all that may make the rates wrong; and, with `uses_chance`, their product."""
+    uses_chance &= histograms.predictor is None
     for warning in histograms.warnings:
-        if warning.concerns([*histograms.references.id.tolist(), *histograms.targets.id.tolist()]):
+        ids = [*histograms.references.id.tolist(), *histograms.targets.id.tolist()]
+        if warning.concerns(ids) and (uses_chance or not isinstance(warning, UnequalSessions)):
             warning.warn()
 
 
-def warn_if_not_covered(
-    references: UnitTable, targets: UnitTable, duration: float, what: str
-) -> None:
-    enough = ENOUGH_COVERED * duration
-    if short := _named(*(side.take(side.covered < enough) for side in (references, targets))):
-        warn(
-            f"The t_start and t_stop, or the observed intervals, of some units ({short}) span "
-            f"less than the {duration:.6g} s that rates are taken over, so their {what} are "
-            "biased. Pass epochs= with the times when all units were recorded (to a detector, "
-            "Tstart and Tstop).",
-            ObservedTimeWarning,
-        )
+def named_pairs(histograms: Histograms, which: NDArray[np.bool_]) -> str:
+    if histograms.only_autos:
+        return listing(histograms.references.id[which[:, 0]].tolist())
+    return pair_listing(histograms.references.id, histograms.targets.id, which)
 
 
 def _named(references: UnitTable, targets: UnitTable) -> str:

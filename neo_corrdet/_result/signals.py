@@ -66,9 +66,8 @@ def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
     rows, columns = np.repeat(np.arange(n_rows), n_columns), np.tile(np.arange(n_columns), n_rows)
     if histograms.only_autos:
         columns = rows
-    with_target = histograms.with_target
     return {
-        **({} if with_target is None else {"spikes_with_target": with_target.flatten()}),
+        **{name: x.flatten() for name, x in storage.pair_arrays(histograms).items()},
         "n_pairs": histograms.counts.sum(axis=2).ravel(),
         "reference_index": rows,
         "target_index": columns,
@@ -79,7 +78,7 @@ def _of_pairs(histograms: Histograms) -> dict[str, NDArray]:
 
 def _not_shown(histograms: Histograms) -> dict[str, NDArray]:
     """Return the arrays that cannot be read off the signal's values."""
-    arrays = {}
+    arrays = {name: x.flatten() for name, x in storage.lag_arrays(histograms).items()}
     is_derived = histograms.normalization != "counts" or histograms.predictor is not None
     if is_derived or histograms.sums is not None:
         arrays["pair_counts"] = histograms.counts.ravel()
@@ -171,9 +170,9 @@ def _read(signal: neo.AnalogSignal) -> Histograms:
         only_autos=only_autos,
         warnings=storage.read_warnings(notes),
     )
-    if "spikes_with_target" in {*notes, *signal.array_annotations}:
-        with_target = _per_channel(signal, "spikes_with_target").reshape(shape[:2]).copy()
-        histograms = histograms._replace(with_target=with_target)
+    by_pair = {*notes, *signal.array_annotations}.intersection(storage.PAIR_KEYS)
+    arrays = notes | {key: _per_channel(signal, key) for key in by_pair}
+    histograms = storage.with_pair_arrays(histograms, arrays, notes["neo_corrdet_format"])
     return storage.with_counted(histograms, notes)
 
 

@@ -19,10 +19,17 @@ from .._recording.stored_warnings import StoredWarning
 from .histograms import Histograms, UnitTable
 from .members import Members
 from .normalize import KINDS
+from .pair_table import PairTable
 
 FORMAT = "neo_corrdet.Correlograms"
-VERSION = 3  # Files and signals share this version.
+VERSION = 4  # Files and signals share this version.
 _OPTIONAL = {"name": "", "is_pool": False}  # fields of a UnitTable, and what they are if left out
+_TABLES = "pair_exposure", "pair_widths"
+PAIR_KEYS = "spikes_with_target", "spikes_with_reference", *(f"{x}_index" for x in _TABLES)
+
+# Up to version 3, all pairs were normalised by one duration.
+_ENOUGH_COVERED = 0.99
+_UNEQUAL_SPANS = "Some units missed part of the time that counts as observed, so rates are biased."
 
 
 class _NewerError(ValueError):
@@ -58,6 +65,57 @@ def read_members(arrays: Mapping[str, Any]) -> Members | None:
     )
 
 
+def pair_arrays(histograms: Histograms) -> dict[str, NDArray]:
+    """Return the arrays with a value per pair, for units that have their own time or clock."""
+    arrays = {
+        "spikes_with_target": histograms.with_target,
+        "spikes_with_reference": histograms.with_reference,
+    }
+    for name in _TABLES:
+        if table := getattr(histograms, name):
+            arrays[f"{name}_index"] = table.rows[:, None] * table.values.shape[1] + table.columns
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def lag_arrays(histograms: Histograms) -> dict[str, NDArray]:
+    """Return those units' arrays that have a last axis of lags."""
+    tables = {name: getattr(histograms, name) for name in _TABLES}
+    arrays = {name: x.values.reshape(-1, x.values.shape[2]) for name, x in tables.items() if x}
+    return arrays if histograms.crossing is None else arrays | {"crossing": histograms.crossing}
+
+
+def with_pair_arrays(histograms: Histograms, arrays: Mapping[str, Any], version: int) -> Histograms:
+    """Return the histograms with what `pair_arrays` and `lag_arrays` gave, flattened or not."""
+    shape = histograms.counts.shape
+
+    def array(key: str, shape: tuple[int, ...]) -> Any:
+        return np.reshape(arrays[key], shape).copy() if key in arrays else None
+
+    def table(name: str) -> PairTable | None:
+        if name not in arrays:
+            return None
+        index = array(f"{name}_index", shape[:2])
+        row_starts, rows = np.unique(index[:, 0], return_inverse=True)
+        offsets, columns = np.unique(index[0] - index[0, 0], return_inverse=True)
+        values = array(name, (-1, len(histograms.exposure)))
+        return PairTable(rows, columns, values[np.add.outer(row_starts, offsets)])
+
+    warnings = histograms.warnings
+    sides = histograms.references, histograms.targets
+    if version < 4 and any(
+        (x.covered < _ENOUGH_COVERED * histograms.duration).any() for x in sides
+    ):
+        warnings += (stored_warnings.Text(_UNEQUAL_SPANS),)
+    return histograms._replace(
+        pair_exposure=table("pair_exposure"),
+        with_target=array("spikes_with_target", shape[:2]),
+        with_reference=array("spikes_with_reference", shape[:2]),
+        crossing=array("crossing", shape),
+        pair_widths=table("pair_widths"),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
 def warning_notes(histograms: Histograms) -> dict[str, str]:
     """Return the stored warnings as JSON, for a file's header or a signal's annotations."""
     if not histograms.warnings:
@@ -67,9 +125,13 @@ def warning_notes(histograms: Histograms) -> dict[str, str]:
 
 
 def read_warnings(notes: Mapping[str, Any]) -> tuple[StoredWarning, ...]:
-    """Read the stored warnings. Release 0.4 saved them as lines of text, under `doubts`."""
-    if "warnings" in notes:
-        return tuple(map(_stored_warning, json.loads(str(notes["warnings"]))))
+    """Read the stored warnings. Up to version 3, `doubts` has them as lines of text.
+
+    Those serve if there are no data, or if the data are of a kind that no longer exists.
+    """
+    data = json.loads(str(notes.get("warnings", "[]")))
+    if data and all(x["kind"] in stored_warnings.KINDS for x in data):
+        return tuple(map(_stored_warning, data))
     return tuple(map(stored_warnings.Text, str(notes.get("doubts", "")).splitlines()))
 
 
@@ -109,7 +171,8 @@ def write(file: BinaryIO, histograms: Histograms) -> None:
         "sums": histograms.sums,
         "predictor": histograms.predictor,
         "bin_widths": histograms.widths,
-        "spikes_with_target": histograms.with_target,
+        **pair_arrays(histograms),
+        **lag_arrays(histograms),
         **side_arrays("reference", histograms.references),
         **side_arrays("target", histograms.targets),
         **member_arrays(histograms),
@@ -186,12 +249,11 @@ def _read(file: BinaryIO) -> Histograms:
         weight_unit=pq.Quantity(1.0, header["weight_unit"]),
         predictor=arrays.get("predictor"),
         members=read_members(arrays),
-        with_target=arrays.get("spikes_with_target"),
         normalization=header["normalization"],
         warnings=read_warnings(header),
     )
     _check(histograms)
-    return with_counted(histograms, header)
+    return with_counted(with_pair_arrays(histograms, arrays, header["version"]), header)
 
 
 def _check(histograms: Histograms) -> None:
@@ -203,7 +265,6 @@ def _check(histograms: Histograms) -> None:
         all(array.shape == side.id.shape for side in (references, targets) for array in side)
         and all(array is None or array.shape == shape for array in bins)
         and histograms.relative_widths.shape == (n_lags,)
-        and histograms.spikes_with_target().shape == shape[:2]
         and len({array.shape for array in histograms.members or ()}) < 2
         and n_lags % 2
         and histograms.counts.dtype.kind in "if"

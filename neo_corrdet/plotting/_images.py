@@ -16,7 +16,7 @@ from .._engine import Floats, lag_bins
 from .._inputs import quantity
 from .._result.correlograms import Correlograms, unpack
 from .._result.histograms import Histograms
-from .._result.normalize import null_expectation, warn_of_null_expectation
+from .._result.normalize import null_expectation, raise_stored_warnings
 from .._result.plot_data import read_plot_data
 from .._types import UnitId
 from ..statistics import Connection
@@ -164,7 +164,7 @@ def _scores(histograms: Histograms, window: Any) -> tuple[Floats, str]:
     if not chosen.any():
         raise ValueError("window holds no bin's centre. Give its first and its last lag.")
     if histograms.predictor is None:
-        warn_of_null_expectation(histograms, "scores")
+        raise_stored_warnings(histograms)
     observed = histograms.counts[:, :, chosen].sum(axis=2)
     expected = null_expectation(histograms, chosen).sum(axis=2)
     usable = (expected > 0) & (~histograms.same_unit | histograms.references.is_pool[:, None])

@@ -2,34 +2,58 @@
 
 import numpy as np
 
-from .._counting.tally import unit_table_of
-from .._engine import Floats, Run
+from .._engine import Floats, Ints, Run
+from .._engine.borders import Runs, count_tiled_across, tiled_in_shared_time
 from .._engine.tiles import count_tiled, tiled_time, tiling_of
 from .._inputs.spikes import Train
-from .._recording.clocks.grid import Grid
-from .._recording.recording import Raster, Recording
+from .._recording.clocks.grid import Grid, LagAxis
+from .._recording.recording import Raster, Recording, for_both
 from .._recording.time import pauses
-from .._result.normalize import warn_if_not_covered
+from .._recording.time.pieces import Pieces, pieces_of, warn_if_apart
 
 
 def tiling_coefficients(recording: Recording, run: Run) -> Floats:
     """Return all pairs' coefficients, for a recording whose bin is one tile, from -dt to dt."""
     recording.intervals.require_finite()
     recording.raise_warnings()
-    sides = unit_table_of(recording.references), unit_table_of(recording.targets)
-    warn_if_not_covered(*sides, recording.intervals.duration.sum(), "tiling coefficients")
 
     latest = np.abs(recording.intervals.bounds).max(initial=0)
     reach = _reach(recording.axis.grid, recording.axis.bins.width, latest)
     references, others = recording.end_to_end(reach + 1)
     near = count_tiled(references, others, reach, run)
     near_back = near if others is references else count_tiled(others, references, reach, run)
-    reference_time = _share_of_time(recording, recording.references)
-    target_time = _share_of_time(recording, recording.targets)
-    with np.errstate(invalid="ignore"):  # a silent unit gives NaN
-        forth = _term(near / references.sizes[:, None], target_time)
-        back = _term(near_back / others.sizes[:, None], reference_time)
+    pieces = pieces_of(recording)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a silent unit gives NaN
+        if pieces is None:
+            times = for_both(
+                lambda x: _share_of_time(recording, x), recording.references, recording.targets
+            )
+            forth = _term(near / references.sizes[:, None], times[1])
+            back = _term(near_back / others.sizes[:, None], times[0])
+        else:
+            warn_if_apart(recording, pieces, "The tiling coefficients")
+            forth = back = _in_shared_time(near, pieces, recording.axis, reach)
+            if others is not references:
+                swapped = Pieces(pieces.cut, pieces.targets, pieces.references)
+                back = _in_shared_time(near_back, swapped, recording.axis, reach)
     return (forth + back.T) / 2
+
+
+def _in_shared_time(near: Ints, pieces: Pieces, axis: LagAxis, reach: int) -> Floats:
+    """Return the half of each coefficient that has the reference's spikes in the target's tiles."""
+    intervals = pieces.cut.interval
+    placed = for_both(lambda side: side.placed(intervals), *pieces[1:])
+    runs = [Runs(x.is_observed.copy(), y.until) for x, y in zip(pieces[1:], placed, strict=True)]
+    ends = intervals.searchsorted(intervals), intervals.searchsorted(intervals, "right") - 1
+    near = near - count_tiled_across(*placed, *ends, reach)
+    starts, stops = axis.grid.ticks(pieces.cut.bounds).T.copy()
+    half = axis.bin_seconds / 2 / axis.grid.tick
+    tiled = tiled_in_shared_time(runs[0], runs[1], placed[1], starts, stops, half)
+    shared = runs[0].is_observed * (stops - starts).astype(float) @ runs[1].is_observed.T
+    n_spikes, _ = pieces.spikes()
+    return _term(
+        near / np.where(n_spikes, n_spikes, np.nan), tiled / np.where(shared, shared, np.nan)
+    )
 
 
 def tiling_of_a_pair(first: Train, second: Train, dt: float) -> float | None:

@@ -20,6 +20,7 @@ from . import (
     growth,
     reading,
     scale,
+    spans,
     speed,
 )
 
@@ -30,6 +31,7 @@ SECTIONS = {
     "everyday": everyday.everyday,
     "checks": checks.cost,
     "false_alarms": checks.false_alarms,
+    "spans": spans.spans,
     "lazy": everyday.lazy,
     "reading": reading.reading,
     "conclusions": conclusions.conclusions,

@@ -16,7 +16,8 @@ BINS = {"bin_size": 1 * ms, "max_lag": 50 * ms, "n_jobs": THREADS}
 CHECKS = (
     (silence, "_find_silence"),
     (clock, "infer_sampling_interval"),
-    (clock, "_check_other_grids"),
+    (clock, "other_grids"),
+    (silence, "find_regular_pauses"),
 )
 
 
@@ -43,7 +44,7 @@ def cost():
             mock.patch.object(module, name, timed(getattr(module, name), own))
             for (module, name), own in zip(CHECKS, times, strict=True)
         ]
-        with patches[0], patches[1], patches[2]:
+        with patches[0], patches[1], patches[2], patches[3]:
             whole, _ = best_time(lambda epochs=epochs: correlograms(units, **BINS, epochs=epochs))
         checks = sum(map(min, times))
         print(

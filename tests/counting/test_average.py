@@ -113,7 +113,7 @@ def test_it_selects_adds_converts_and_saves(tmp_path):
     np.testing.assert_allclose(
         Correlograms.from_neo(ccg[1, 1]).values.magnitude[0, 0], ccg.values.magnitude[1, 1]
     )
-    assert signal.annotations["neo_corrdet_format"] == 3
+    assert signal.annotations["neo_corrdet_format"] == 4
     drawn = plotting.plot_grid(ccg)[0, 0].patches[0].get_data().values
     np.testing.assert_allclose(drawn, ccg.values.magnitude[0, 0])
 

@@ -266,11 +266,6 @@ ADVICE = [
         lambda: count(both(t_stop=np.inf), epochs=TABLE).normalize("rate"),
     ),
     (
-        "Pass epochs= with",
-        lambda: count([train(A, 9, s), train(B, 4, s)]).normalize("rate"),
-        lambda: count([train(A, 9, s), train(B, 4, s)], epochs=TABLE).normalize("rate"),
-    ),
-    (
         "or epochs=",
         lambda: statistics.shift_predictor(both(), **BINS),
         lambda: count() - statistics.shift_predictor(both(), **BINS, epochs=[[0, 2], [2, 4]] * s),

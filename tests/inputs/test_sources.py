@@ -13,6 +13,7 @@ from neo_corrdet import (
     correlograms,
     correlograms_by_epoch,
     correlomatrix_detector,
+    spiketrains_from_events,
     statistics,
 )
 from neo_corrdet.spike_train_correlation import spike_time_tiling_coefficients
@@ -151,8 +152,7 @@ def test_units_that_were_observed_at_different_times():
     times = {0: [1.0, 9.0], 1: [1.001, 4.0]}
     ccg = correlograms(units_table(times, [[[0.0, 10.0]], [[0.0, 5.0]]]), **BINS)
     assert ccg.counts[0, 1, 11] == 1
-    with pytest.warns(CorrdetWarning, match=r"some units \(1\).*epochs="):
-        ccg.normalize("rate")
+    assert ccg.normalize("rate").values[0, 1, 11].item() == pytest.approx(1000, rel=1e-3)
     with pytest.warns(CorrdetWarning, match="Units 0 .* outside their obs_intervals"):
         ccg = correlograms(units_table(times, [[[0.0, 5.0]]] * 2), **BINS)
     assert ccg.reference_spike_counts.tolist() == [1, 2]
@@ -237,3 +237,12 @@ def test_a_unit_is_never_guessed():
     with pytest.raises(TypeError, match="the unit that it is in") as caught:
         correlograms([1] * s, bin_size=0.001, max_lag=5 * ms)
     assert "0.001 * pq.ms" not in str(caught.value)
+
+
+def test_an_empty_start_that_is_unlike_any_later_pause_was_not_recorded():
+    rng = np.random.default_rng(0)
+    steady = np.sort(rng.uniform(2, 12, 5000))
+    bursts = steady[steady % 2 < 0.2]
+    for times, start in (steady, steady[0]), (bursts, 0), (steady[::100], 0):
+        (found,) = spiketrains_from_events(times * s, np.ones(len(times), int))
+        assert found.t_start.item() == start

@@ -203,11 +203,13 @@ def test_bad_bins():
         correlograms([train([])], bin_size=2 * ms, max_lag=5 * ms)
 
 
-def test_float32_on_a_clock_gets_a_warning_and_off_a_clock_none():
+def test_float32_gets_a_warning_only_if_it_has_lost_a_clocks_samples():
     samples = np.random.default_rng(0).integers(0, 60_000, 2000)
     clocked = [train((samples / 30_000).astype(np.float32), unit=s)]
+    found = correlograms(clocked, bin_size=0.2 * ms, max_lag=5 * ms)
+    assert np.array_equal(found.counts, brute_force_matrix([samples], 6, 25))
     with pytest.warns(CorrdetWarning, match="sampling_rate"):
-        correlograms(clocked, **BINS)
+        correlograms([train((samples / 30_000 + 500).astype(np.float32), unit=s)], **BINS)
     ccg = correlograms(
         clocked, bin_size=np.float32(0.1) * ms, max_lag=5 * ms, sampling_rate=30 * pq.kHz
     )

@@ -144,5 +144,34 @@ class Case:
                 result.append(Window(number, first // 2, end // 2, spikes))
         return result
 
+    def pair_windows(self, i, j):
+        """Return the windows of the time that two units share, with the spikes of only those."""
+        result = []
+        for trial, (number, epoch) in itertools.product(self.world.trials, enumerate(self.epochs)):
+            inside = (
+                self.observed(trial, np.any)
+                & epoch
+                & self.widened(trial, i)
+                & self.widened(trial, j)
+            )
+            for first, end in np.flatnonzero(np.diff(np.r_[0, inside, 0])).reshape(-1, 2):
+                spikes = [x[(2 * x >= first) & (2 * x < end)] for x, _ in (trial[i], trial[j])]
+                result.append(Window(number, first // 2, end // 2, spikes))
+        return result
+
+    def widened(self, trial, unit):
+        """Return a unit's mask, in which a span ends on a spike only if the rest is implausible."""
+        spikes, observed = trial[unit]
+        if observed is None or not np.array_equal(observed, mask(PLACES[observed][[0, -1]])):
+            return True if observed is None else observed
+        known = np.concatenate([x if own is None else PLACES[own] for x, own in trial])
+        span, extent = PLACES[observed][[0, -1]], np.array([known.min(), known.max()])
+        is_plausible = len(spikes) * np.abs(extent - span) < 100 * np.ptp(span)
+        is_moved = np.isin(span, spikes) & (is_plausible | (len(self.world.trials) > 1))
+        return mask(np.where(is_moved, extent, span))
+
+    def pairs(self):
+        return itertools.combinations(range(len(self.world.trials[0])), 2)
+
     def call(self, function, *arguments, **options):
         return function(self.world.source, *arguments, **self.options | options)

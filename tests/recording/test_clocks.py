@@ -42,7 +42,8 @@ def test_a_sampling_rate_spoils_no_count(kind, width):
         options |= {"bin_size": width * ms, "max_lag": 5 * ms}
         with_rate = correlograms(trains, **options, **CLOCK)
         assert np.array_equal(with_rate.counts, correlograms(trains, **options).counts)
-    assert ("bin_widths" in with_rate.to_neo().annotations) == (width == 0.25)
+    has_widths = not {"bin_widths", "pair_widths"}.isdisjoint(with_rate.to_neo().annotations)
+    assert has_widths == (width == 0.25)
 
 
 def test_borders_that_were_rounded_stay_on_their_samples():

@@ -52,7 +52,10 @@ def test_the_classes_are_user_warnings():
 def test_no_real_recording_raises_an_alarm(name, data):
     spikes, options = RECORDINGS[name](data)
     signal = correlograms(spikes, **options, bin_size=1 * ms, max_lag=0 * ms)[0, 0]
-    assert "warnings" not in signal.annotations
+    if name == "riehle, whole":  # It holds trials with gaps between them.
+        assert "regular pauses" in signal.annotations["warnings"]
+    else:
+        assert "warnings" not in signal.annotations
 
 
 @pytest.mark.parametrize(("other", "is_suspect"), [(0.49, True), (0.51, False)])
@@ -70,7 +73,7 @@ def test_a_silence_must_be_twenty_times_the_twentieth_longest(other, is_suspect,
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         ccg.normalize("rate")
-    assert bool(caught) == is_suspect
+    assert any("has a spike from" in str(x.message) for x in caught) == is_suspect
 
 
 def test_a_gap_in_every_trial():

@@ -48,7 +48,7 @@ def test_counts_and_exposure(case):
     for unit, seconds in enumerate(covered):
         masks = [case.observed(trial, np.any) for trial in case.world.trials]
         for mask_, trial in zip(masks, case.world.trials, strict=True):
-            mask_ &= True if trial[unit][1] is None else trial[unit][1]
+            mask_ &= case.widened(trial, unit)
         between = sum((x & epoch)[1::2].sum() for x in masks for epoch in case.epochs)
         assert seconds == pytest.approx(between / 1000, abs=1e-9)
     if "epochs" in case.options:
@@ -56,39 +56,61 @@ def test_counts_and_exposure(case):
             check_result(result, [x for x in windows if x.epoch == label])
 
 
+def test_each_pair_is_normalised_in_its_own_time(case):
+    found = case.call(correlograms, **BINS).normalize("relative").values.magnitude
+    for i, j in case.pairs():
+        windows = case.pair_windows(i, j)
+        lengths = np.array([x.stop - x.start for x in windows])
+        exposure = np.maximum(lengths[:, None] - np.abs(np.arange(-8, 9, 2)), 0).sum(axis=0)
+        n_spikes = [sum(len(x.spikes[k]) for x in windows) for k in (0, 1)]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            chance = np.prod(n_spikes) / lengths.sum() ** 2 * exposure * 2
+            expected = np.where(chance > 0, counts_in(windows, 2)[0, 1] / chance, np.nan)
+        np.testing.assert_allclose(found[i, j], expected, atol=1e-9)
+
+
 def test_count_correlation(case):
-    bins = [
-        [
-            np.bincount((y - x.start) // 3, minlength=END)[: (x.stop - x.start) // 3]
-            for y in x.spikes
-        ]
-        for x in case.windows(np.all)
-    ]
-    if sum(len(x[0]) for x in bins) < 2:
+    if sum((x.stop - x.start) // 3 for x in case.windows()) < 2:
         with pytest.raises(ValueError, match="at least two bins"):
             case.call(statistics.count_correlation, 3 * ms)
         return
-    with np.errstate(invalid="ignore", divide="ignore"):
-        expected = np.corrcoef(np.hstack(bins))
-    np.testing.assert_allclose(case.call(statistics.count_correlation, 3 * ms), expected, atol=1e-9)
+    found = case.call(statistics.count_correlation, 3 * ms)
+    for i, j in case.pairs():
+        bins = [
+            [
+                np.bincount((y - x.start) // 3, minlength=END)[: (x.stop - x.start) // 3]
+                for y in x.spikes
+            ]
+            for x in case.pair_windows(i, j)
+        ]
+        counts = np.hstack([np.empty((2, 0)), *bins])
+        varies = counts.shape[1] > 1 and counts.std(axis=1).all()
+        expected = np.corrcoef(counts)[0, 1] if varies else np.nan
+        np.testing.assert_allclose(found[[i, j], [j, i]], expected, atol=1e-9)
 
 
 def test_jitter_and_tiling_equal_those_of_the_windows_as_trials(case):
     """Those of trials are held against their formulas elsewhere."""
-    windows = case.windows()
-    if not any(x.stop > x.start for x in windows):
+    if not any(x.stop > x.start for x in case.windows()):
         assert not case.call(statistics.jitter_predictor, **BINS, jitter_window=5 * ms).counts.any()
         return
-    trials = block([[train(y, x.stop, t_start=x.start) for y in x.spikes] for x in windows])
     clock = {"sampling_rate": case.options.get("sampling_rate")}
     jitter = BINS | {"jitter_window": 5 * ms}
     for result in (
         lambda call: call(spike_time_tiling_coefficients, dt=2 * ms),
-        lambda call: call(statistics.jitter_predictor, **jitter).counts,
+        lambda call: (
+            (call(correlograms, **BINS) - call(statistics.jitter_predictor, **jitter)).values
+        ),
         lambda call: call(statistics.jitter_test, **jitter, n_surrogates=None).p_values,
     ):
-        expected = result(lambda function, **options: function(trials, **options, **clock))
-        np.testing.assert_allclose(result(case.call), expected, atol=1e-5)
+        found = np.asarray(result(case.call))
+        for i, j in case.pairs():
+            windows = case.pair_windows(i, j)
+            if not any(x.stop > x.start for x in windows):
+                continue
+            trials = block([[train(y, x.stop, t_start=x.start) for y in x.spikes] for x in windows])
+            expected = result(lambda function, x=trials, **options: function(x, **options, **clock))
+            np.testing.assert_allclose(found[i, j], np.asarray(expected)[0, 1], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["nwb", "nwb, bare", "ts group", "ts", "some bare"])

@@ -32,25 +32,15 @@ def ripple(units, bin_size, **options):
 def test_the_grid_of_less_busy_units(others, busiest, bin_ms):
     rng = np.random.default_rng(0)
     units = [unit(rng, *x) * s for x in [(others, 30_000)] * 2 + [(busiest, 40_000)]]
-    with pytest.warns(ClockWarning, match=f"grid of {others} Hz") as caught:
-        ripple(units, bin_ms * ms)
-    assert ripple(units, **pasted(str(caught[0].message), "bin_size")) < 1.4
+    assert ripple(units, bin_ms * ms) < 1.4
 
 
 def test_the_grid_of_less_busy_units_in_short_trials():
     rng = np.random.default_rng(0)
     kinds = (12_500, 10), (12_500, 10), (30_000, 20)
     trials = block([train(unit(rng, *x, 1), 1, s) for x in kinds] for _ in range(300))
-    with pytest.warns(ClockWarning, match="grid of 12500 Hz"):
-        ripple(trials, 0.5 * ms)
-
-
-def test_pasting_the_rate_of_rounded_samples():
-    rng = np.random.default_rng(0)
-    units = [unit(rng, 30_000, 40_000).round(6) * s for _ in range(2)]
-    with pytest.warns(ClockWarning, match="rounded after sampling") as caught:
-        assert ripple(units, 0.25 * ms) > 1.5
-    assert ripple(units, 0.25 * ms, **pasted(str(caught[0].message), "sampling_rate")) < 1.4
+    alone = block(x.spiketrains[:2] for x in trials.segments)
+    assert ripple(trials, 0.5 * ms) == pytest.approx(ripple(alone, 0.5 * ms))
 
 
 def exported(times, digits):

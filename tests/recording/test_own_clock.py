@@ -71,26 +71,6 @@ def test_finding_the_clock_changes_no_count():
     assert "bin_widths" in ccg.to_neo().annotations
 
 
-@pytest.mark.parametrize(
-    ("change", "rate", "message"),
-    [
-        (lambda a, b: (a, b + 1e-5), None, "not all spikes are on the samples of one clock"),
-        (lambda a, b: (a, b + 1e-5), 30_000 * Hz, "not all spikes are on the samples of one clock"),
-        (lambda a, b: (a, b[1:] * 1.00001), None, "not all spikes are on the samples of one clock"),
-        (lambda a, b: (a.round(6), b.round(6)), None, r"sampling_rate=30000 \* pq.Hz"),
-    ],
-)
-def test_a_clock_that_cannot_be_used_gets_a_warning(change, rate, message):
-    trains = [x * s for x in change(*on_clock(30_000, 3000))]
-    options = {"max_lag": 2 * ms, "sampling_rate": rate}
-    ccg = correlograms(trains, bin_size=0.25 * ms, **options)
-    with pytest.warns(CorrdetWarning, match=message):
-        ccg.normalize("rate")
-    with pytest.warns(CorrdetWarning, match=message):
-        statistics.jitter_predictor(trains, bin_size=0.25 * ms, **options, jitter_window=5 * ms)
-    correlograms(trains, bin_size=0.5 * ms, **options).normalize("rate")
-
-
 def test_areas_skip_the_bins_between_two_samples():
     trains = [train(x, 30, s) for x in on_clock(1000, 3000)]
     coarse = correlograms(trains, bin_size=1 * ms, max_lag=5 * ms)
@@ -100,6 +80,7 @@ def test_areas_skip_the_bins_between_two_samples():
     np.testing.assert_allclose(found, statistics.integrated_correlation(coarse, 5 * ms))
 
 
+@pytest.mark.filterwarnings("ignore:.*only good to")
 def test_sample_numbers_that_pass_for_seconds():
     samples = np.rint(on_clock(30_000, 3000, 300) * 30_000)
     with pytest.warns(CorrdetWarning, match="whole seconds.*divide them by the sampling rate"):

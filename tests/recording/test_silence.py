@@ -182,15 +182,6 @@ def test_an_epoch_to_infinity_ends_with_the_data():
         correlograms(bare, **BINS, epochs=[[10, 9999]] * s).normalize("rate")
 
 
-def test_an_average_needs_all_its_neurons():
-    whole, half, _ = seconds((-1, -1))
-    pool = {"E": [train(whole, 100, s), train(half[half < 50], 50, s)]}
-    ccg = correlograms(pool, **BINS, average=True)
-    with pytest.warns(CorrdetWarning, match=r"some units \(E\) span less than the 100 s"):
-        ccg.normalize("covariance")
-    correlograms(pool, **BINS, average=True, epochs=[[0, 50]] * s).normalize("covariance")
-
-
 def test_the_microcircuit_starts_late(data):
     folder = data / "nest3-microcircuit"
     ids = np.loadtxt(folder / "population_nodeids.dat", int)
@@ -201,8 +192,9 @@ def test_the_microcircuit_starts_late(data):
         return correlograms(spikes, **BINS, average=True).normalize("covariance")
 
     with pytest.warns(CorrdetWarning, match=r"t_start=0\.50\d* \* pq.s"):
-        covariance()
-    covariance(t_start=500 * ms)
+        covariance(t_start=0 * ms)
+    found, told = covariance(), covariance(t_start=500 * ms)
+    assert found.duration.item() == pytest.approx(told.duration.item(), abs=1e-3)
 
 
 def test_a_sorters_output_raises_no_alarm(data):

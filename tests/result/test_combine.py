@@ -45,10 +45,11 @@ def test_a_predictor_is_scaled_to_the_exposure_and_matched_by_id(kind):
         assert "minus a predictor" in repr(result)
 
 
-def test_subtracting_another_conditions_normalised_values_gets_a_warning():
+def test_subtracting_another_conditions_normalised_values():
     a, b = (correlograms(session(k, 1), **BINS).normalize("relative") for k in range(2))
-    with pytest.warns(CorrdetWarning, match=r"a\.values - b\.values"):
-        a - b
+    np.testing.assert_allclose(
+        (a - b).values.magnitude, (a.values - b.values).magnitude, atol=1e-12
+    )
     assert not (a - a).values.any()
 
 

@@ -1,4 +1,3 @@
-import neo
 import numpy as np
 import pytest
 import quantities as pq
@@ -11,7 +10,7 @@ from neo_corrdet import (
     CorrelospinmatrixDetector,
     correlograms,
 )
-from tests.helpers import block, ms, poisson, s, train
+from tests.helpers import block, ms, poisson, train
 
 BINS = {"bin_size": 5 * ms, "max_lag": 50 * ms}
 
@@ -93,16 +92,6 @@ def test_zero_over_zero_is_nan_with_one_warning():
     assert len(caught) == 1
     assert np.isnan(values[1:]).all()
     assert np.isnan(values[0, 0]).tolist() == [True] * 7 + [False] * 7 + [True] * 7
-
-
-def test_different_spans_are_counted_and_warned_of():
-    trains = [train([1.0], 100, s), train([1.0], 60, s, id="brief"), train([1.0], 99.9, s)]
-    ccg = correlograms(trains, **BINS)
-    assert ccg.counts[0, 1, 10] == 1
-    with pytest.warns(CorrdetWarning, match=r"\(brief\).*epochs="):
-        ccg.normalize("density")
-    shared = correlograms(trains, **BINS, epochs=neo.Epoch([0] * s, [60] * s))
-    assert shared.normalize("density").duration == 60 * s
 
 
 def binary_neuron(step):

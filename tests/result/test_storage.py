@@ -78,7 +78,7 @@ def test_round_trips(name, tmp_path):
     with np.load(tmp_path / "result") as file:
         version = json.loads(file["header"].item())["version"]
     assert version == ccg.to_neo().annotations["neo_corrdet_format"]
-    assert version == 3
+    assert version == 4
     assert_same(ccg, Correlograms.load(tmp_path / "result"))
     assert_same(ccg, Correlograms.from_neo(ccg.to_neo()))
     for twin in (pickle.loads(pickle.dumps(ccg)), copy.copy(ccg), copy.deepcopy(ccg)):
@@ -183,9 +183,9 @@ def test_what_a_release_saved_opens_whole(tmp_path, version):
 
 
 def test_a_newer_file(tmp_path):
-    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 4})
+    header = json.dumps({"format": "neo_corrdet.Correlograms", "version": 5})
     np.savez(tmp_path / "a.npz", header=header)
-    with pytest.raises(ValueError, match=r"version 4, from a newer.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 5, from a newer.*Upgrade"):
         Correlograms.load(tmp_path / "a.npz")
 
 

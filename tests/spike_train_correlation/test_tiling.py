@@ -66,11 +66,9 @@ def test_a_lag_of_exactly_dt_is_within(unit, days):
     assert spike_time_tiling_coefficients(a, within, sampling_rate=30_000 * Hz).item() == 1
 
 
-def test_silent_units_give_nan_and_other_spans_a_warning():
+def test_silent_units_give_nan():
     found = spike_time_tiling_coefficients([train([5.0], 100), train([], 100)])
     assert np.isnan(found).tolist() == [[False, True], [True, True]]
-    with pytest.warns(CorrdetWarning, match="tiling coefficients are biased"):
-        spike_time_tiling_coefficients([train([5.0], 100), train([5.0], 50)])
 
 
 def test_elephants_own_tests_pass(monkeypatch):

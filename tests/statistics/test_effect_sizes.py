@@ -176,8 +176,7 @@ def test_the_mean_coefficient_needs_two_neurons_and_uses_their_shared_time(cells
         found = count_correlation({"E": cells[:2], "I": cells[6:]}, 1 * s, average=True)
     assert np.isnan(found).tolist() == [[False, False], [False, True]]
     pair = [cells[0], cells[1].time_slice(0 * s, 20 * s)]
-    with pytest.warns(CorrdetWarning, match="Only the time they share"):
-        found = count_correlation({"E": pair}, 1 * s, average=True)
+    found = count_correlation({"E": pair}, 1 * s, average=True)
     assert found.item() == pytest.approx(
         count_correlation(cells[:2], 1 * s, epochs=[[0, 20]] * s)[0, 1]
     )

@@ -18,8 +18,6 @@ def test_count_correlation_is_pearsons_in_any_units():
     counts = [np.bincount(x // 10, minlength=101)[:100] for x in times]
     np.testing.assert_allclose(count_correlation(trains, 10 * ms), np.corrcoef(counts))
     assert count_correlation(trains[:1], 10 * ms).shape == (1, 1)
-    with pytest.warns(CorrdetWarning, match="time they share"):
-        count_correlation([trains[0], train([1.0], 500)], 10 * ms)
 
 
 def test_count_correlation_has_no_bin_across_a_border():

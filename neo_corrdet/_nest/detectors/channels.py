@@ -13,7 +13,6 @@ from ..._inputs.sources import read_spikes
 from ..._inputs.spikes import Spikes, Train
 from ..._recording.clocks.grid import Grid
 from ..._recording.time.observation import Observation
-from ..._warn import ClockWarning, warn
 from .weights import read_weights
 
 _TOUCHING = 1e-9  # seconds; trials that overlap by less do so only by rounding
@@ -59,8 +58,8 @@ def _without_excluded(spikes: Spikes) -> Spikes:
 
 def steps_by_train(spikes: Spikes, resolution: float, weights: Any) -> tuple[Events, pq.Quantity]:
     """Return a channel per train, not yet sorted, and the weights' unit."""
-    events, _ = Grid.of_nest(resolution).events(spikes)
-    _warn_if_printed(spikes.trains, resolution)
+    grid = Grid.of_nest(resolution)
+    events, _ = grid._replace(upward=not _were_printed(spikes.trains, resolution)).events(spikes)
     if weights is None:
         return events, pq.dimensionless
     values, unit = read_weights(weights, spikes)
@@ -77,30 +76,29 @@ def steps_by_channel(spikes: Spikes, resolution: float, weights: Any) -> tuple[E
     return pooled, unit
 
 
-def _warn_if_printed(trains: list[Train], resolution: float) -> None:
-    """Notice steps that were printed with too few decimals. Those rounded up land a step late."""
+def _were_printed(trains: list[Train], resolution: float) -> bool:
+    """Return whether the times are steps that were printed with too few decimals.
+
+    They then go to the nearest step, or else those that were rounded up would land a step late.
+    """
     sample = [
         train.times[:_SAMPLE] * (train.seconds_per_unit * 1e3)
         for train in trains[:_SAMPLE]
         if train.times.itemsize > 4  # a float32 is rounded anyway
     ]
     times = np.unique(np.concatenate([[], *sample]))
+    times = times[np.isfinite(times)]
     step = resolution * 1e3
     errors = times - np.rint(times / step) * step
     if errors.max(initial=0) <= step * quantity.STEP_TOLERANCE + _FLOAT_ERROR * times.max(
         initial=0
     ):
-        return
+        return False
     for decimals in range(1, _MOST_DECIMALS + 1):
         digit = 10.0**-decimals
         log_chance = len(times) * math.log10(digit / step)
         were_printed = np.allclose(times, times.round(decimals), rtol=10 * _FLOAT_ERROR, atol=0)
         near_steps = np.abs(errors).max() <= digit * _HALF_A_DIGIT
         if were_printed and near_steps and log_chance < _LOG_CHANCE:
-            warn(
-                f"The times look like steps of {quantity.ms(resolution)} that were printed with "
-                f"{decimals} decimals. Those that were rounded up are counted a step late. Pass "
-                "resolution= to read_nest, or round the times to the nearest step.",
-                ClockWarning,
-            )
-            return
+            return True
+    return False

@@ -85,7 +85,7 @@ class HistogramState(State):
             state = dataclasses.replace(self.counted(events, run), latest=last, weight_unit=unit)
         elif self.weight_unit is None and unit.dimensionality:
             state = dataclasses.replace(self, weight_unit=unit)
-        state = state.after_observing(spikes, p.counted)
+        state = state.after_observing(spikes, p.counted, events.between(*p.counted))
         if events.size:
             ended = np.vstack([self.longest_pauses, self._pauses_up_to(events)])
             longest = np.argsort(state._counted_seconds(ended))[-pauses.N_LONGEST :]
@@ -151,6 +151,8 @@ class HistogramState(State):
         side = self.side(self.n_events, weight, exposure[p.n_side])
         result = Histograms(self.totals.counts, side, side, p.bin_size, exposure, include_self)
         result = result._replace(warnings=self._silences(result.duration))
+        if self.missed:
+            result = self.missed.in_shared_time(result, self.missed.spikes[int(weighted)])
         if not weighted:
             return result
         unit = pq.dimensionless if self.weight_unit is None else self.weight_unit

@@ -36,8 +36,9 @@ class PairState(HistogramState):
         return self.parameters.as_given()
 
     def histograms(self, weighted: bool) -> Histograms:
-        both = self._totals(weighted, include_self=False).copy()
-        return both._replace(references=both.references.take([0]), targets=both.targets.take([1]))
+        both = self._totals(weighted, include_self=False)
+        pair = both.map_bins(lambda array: np.broadcast_to(array, (2, 2, array.shape[2])))
+        return pair.take(np.array([0]), np.array([1]))
 
     def signal(self, weighted: bool) -> neo.AnalogSignal:
         return to_signal(self.histograms(weighted), "correlation_detector", **self.annotations())

@@ -109,7 +109,7 @@ class SpinState(State):
         exposure = self.exposure(p.active)
         steps_up = self.forgotten + self.kept.steps_up(self.n_channels)
         side = self.side(steps_up, steps_up.astype(float), exposure[p.n_side])
-        return Histograms(
+        totals = Histograms(
             self.counts,
             side,
             side,
@@ -119,6 +119,7 @@ class SpinState(State):
             widths=np.full(p.bins.n, 1 / p.width),
             counted="steps",
         )
+        return self.missed.in_shared_time(totals, None) if self.missed else totals
 
     def histograms(self, weighted: bool) -> Histograms:
         return self._totals().with_lags_reversed()

@@ -17,6 +17,7 @@ from ..._recording.time.observation import Observation
 from ..._result.histograms import Histograms, UnitTable, in_bin_sizes
 from ..._warn import listing, warn
 from .exposure import exposure
+from .missed import Missed
 from .parameters import Parameters, Steps
 
 _NO_GAP = 1.5  # steps; a call that starts one step after the last one ended carries on from it
@@ -33,7 +34,7 @@ class State(abc.ABC):
     n_events: Ints
     latest: int = -MAX_TICK  # the step of the last spike
     seen: Floats = dataclasses.field(default_factory=interval_sets.union)
-    missed: Floats | float = 0.0  # per channel, seconds of `seen` in which it was not observed
+    missed: Missed | None = None  # what of `seen` some channels were not observed in
     ids: NDArray | None = None  # None until the first call of record
     names: NDArray | str = ""
     is_pool: NDArray | bool = False
@@ -74,7 +75,7 @@ class State(abc.ABC):
     def annotations(self) -> dict[str, Any]:
         return self.settings() | self.parameters.in_ms() | {"n_events": self.n_events.copy()}
 
-    def after_observing(self, spikes: Spikes, counted: Steps) -> Self:
+    def after_observing(self, spikes: Spikes, counted: Steps, events: Events | None = None) -> Self:
         """Return the state with these channels' ids, and the time in which they were observed."""
         h = self.parameters.h
         observation = Observation([spikes])
@@ -86,11 +87,11 @@ class State(abc.ABC):
             new = interval_sets.intersection(new, interval_sets.gaps(spikes.excluded))
         new = np.clip(new, *self.parameters.active.seconds(h))
         new = new[new[:, 0] < new[:, 1]]
-        starts, stops = np.clip(new, *counted.seconds(h)).T
         missed = self.missed
+        bounds = np.clip(new, *counted.seconds(h))
         if spikes.n_segments == 1 and np.isfinite(new).all():
-            seconds = observation.seconds(np.zeros(len(new), np.int64), starts, stops)
-            missed = missed + (stops - starts - seconds).sum(axis=1)
+            latest = Missed.of(observation, bounds[bounds[:, 0] < bounds[:, 1]], events, h)
+            missed = missed.followed_by(latest) if missed and latest else missed or latest
         state = dataclasses.replace(
             self, seen=interval_sets.union(self.seen, new, gap=_NO_GAP * h), missed=missed
         )
@@ -117,7 +118,7 @@ class State(abc.ABC):
             serial=serials,
             spikes=spikes.copy(),
             weight=weight.copy(),
-            covered=np.full(self.n_channels, duration - self.missed),
+            covered=np.full(self.n_channels, duration),
             name=np.full(self.n_channels, self.names),
             is_pool=np.full(self.n_channels, self.is_pool),
         )

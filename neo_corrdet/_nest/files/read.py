@@ -27,6 +27,7 @@ from .spikefile import read_rows
 from .table import Table
 
 _SUFFIXES = (".dat", ".gdf", ".csv", ".tsv", ".txt")
+_DECIMALS = 9  # Of a time in ms. One file may have it as a multiple of a step, and one as printed.
 
 
 def read_nest(
@@ -59,7 +60,8 @@ def read_nest(
         the ids. Pools may overlap, and senders in none are left out.
     t_start, t_stop
         Keep the spikes from `t_start` to `t_stop`, both included. The files do not say how long
-        the recording was, so the defaults are 0 and the last spike. Give both if you normalise.
+        the recording was, so by default it ends at the last spike. It begins at 0, or at the first
+        spike if the silence before that is unlike any later one.
     resolution
         The simulation's step. Files whose times are in steps need it. In files of ms, a time that
         is within its last decimal's rounding of a step goes onto that step.
@@ -168,27 +170,35 @@ def _find(paths: Any) -> dict[Path, bool]:
 
 
 def _recorders(files: dict[Path, Rows]) -> dict[int, str]:
-    """Return each sender's recorder, and warn if two files have one neuron at the same time."""
-    first: dict[int, Path] = {}  # the first file that has each sender
-    spans: dict[Path, tuple[float, float]] = {}
-    twice = {}
-    for path, rows in files.items():
-        if not len(rows.times):
-            continue
+    """Return each sender's recorder, and drop from `files` the spikes of an earlier file."""
+    known: dict[int, list[Path]] = {}
+    differing = {}
+    for path, rows in list(files.items()):
         own = distinct(rows.senders).tolist()
-        start, stop = rows.times.min(), rows.times.max()
-        spans[path] = start, stop
-        for sender in sorted(first.keys() & own):
-            other_start, other_stop = spans[first[sender]]
-            if start <= other_stop and other_start <= stop:
-                twice[sender] = f"{first[sender].name} and {path.name}"
-        first.update(dict.fromkeys(set(own).difference(first), path))
-    if twice:
-        example = next(iter(twice.values()))
+        for other in dict.fromkeys(x for sender in known.keys() & own for x in known[sender]):
+            files[path], senders = _without_repeats(files[path], files[other])
+            differing.update(dict.fromkeys(senders, f"{other.name} and {path.name}"))
+        for sender in own:
+            known.setdefault(sender, []).append(path)
+    if differing:
         warn(
-            f"Senders {listing(list(twice))} are in the files of several recorders or runs, such "
-            f"as {example}, and their trains have the spikes of all of them. "
-            "If these repeat each other, or some are left from an earlier run, leave them out."
+            f"Senders {listing(sorted(differing))} have different spikes at the same time in the "
+            f"files of several recorders or runs, such as {next(iter(differing.values()))}, and "
+            "their trains have the spikes of all of them. If some files are left from an earlier "
+            "run, leave them out."
         )
-    recorders = {path: re.sub(r"-\d+$", "", path.stem) for path in spans}  # without the thread
-    return {sender: recorders[path] for sender, path in first.items()}
+    recorders = {path: re.sub(r"-\d+$", "", path.stem) for path in files}  # without the thread
+    return {sender: recorders[paths[0]] for sender, paths in known.items()}
+
+
+def _without_repeats(rows: Rows, earlier: Rows) -> tuple[Rows, list[int]]:
+    """Return the rows that are new, and the senders that both have other spikes of at one time."""
+    start = max(x.times.min(initial=np.inf) for x in (rows, earlier))
+    stop = min(x.times.max(initial=-np.inf) for x in (rows, earlier))
+    if start > stop:
+        return rows, []
+    own, other = (x.senders + 1j * x.times.round(_DECIMALS) for x in (rows, earlier))
+    is_new = ~np.isin(own, other)
+    rows = Rows(rows.senders[is_new], rows.times[is_new])
+    during = [x.senders[(x.times >= start) & (x.times <= stop)] for x in (rows, earlier)]
+    return rows, np.intersect1d(*during).tolist()

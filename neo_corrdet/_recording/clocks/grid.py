@@ -194,6 +194,7 @@ class LagAxis(NamedTuple):
     bin_size: pq.Quantity
     bin_seconds: float
     period: float | None = None  # seconds between samples, if a bin is no whole number of them
+    clocks: "Clocks | None" = None  # if the units' clocks differ, and so the pairs' bin widths do
     warning: StoredWarning | None = None  # Set if the bins' true widths are unequal and not known.
 
     @classmethod
@@ -236,9 +237,8 @@ class LagAxis(NamedTuple):
     def without_clock(self) -> "LagAxis":
         """Return the axis on a fine grid, for times that must not be moved to samples."""
         grid = Grid.fine(self.bin_seconds)
-        return self._replace(
-            grid=grid, bins=Bins.centred(grid.width, self.n_side, grid.lag_tolerance)
-        )
+        bins = Bins.centred(grid.width, self.n_side, grid.lag_tolerance)
+        return self._replace(grid=grid, bins=bins, period=None)
 
     @property
     def n_side(self) -> int:
@@ -263,8 +263,27 @@ class LagAxis(NamedTuple):
         """Return each bin's true width in bin sizes, if bins hold different numbers of samples."""
         if self.period is None:
             return None
-        ticks_per_sample = self.period / self.grid.tick
-        # A lag within a tick of an edge falls to either side of it, as its two times were rounded.
-        nearest = np.ceil((self.bins.edges - 1) / ticks_per_sample)
-        share_below = np.clip(self.bins.edges - nearest * ticks_per_sample, 0, 1)
-        return np.diff(nearest + share_below.round(3)) * self.period / self.bin_seconds
+        return lattice_widths(self.bins.edges, self.period / self.grid.tick, self.bins.width)
+
+
+class OwnSamples(NamedTuple):
+    """The grid that some units would be counted on, if they were alone."""
+
+    axis: LagAxis
+    offsets: Floats  # By segment, the time of a sample.
+
+
+class Clocks(NamedTuple):
+    """The clocks of units that are counted together on a fine grid."""
+
+    widths: Floats  # (clocks, clocks, lags), in bin sizes
+    periods: Floats  # seconds; 0 for no clock
+    samples: list[OwnSamples | None]
+
+
+def lattice_widths(edges: Ints | Floats, period: float, width: float) -> Floats:
+    """Return the bins' true widths over `width`, if lags are whole periods. All are in ticks."""
+    # A lag within a tick of an edge falls to either side of it, as its two times were rounded.
+    nearest = np.ceil((edges - 1) / period)
+    share_below = np.clip(edges - nearest * period, 0, 1)
+    return np.diff(nearest + share_below.round(3)) * period / width

@@ -7,12 +7,13 @@ import numpy as np
 from ..._engine import Floats, Ints
 from ..._engine.jit import kernel
 from ..._inputs.spikes import Spikes
-from .sampling_interval import MOST, ROUNDED, SamplingInterval, infer_sampling_interval
+from .sampling_interval import MOST, N_INTERVALS, ROUNDED, SamplingInterval, infer_sampling_interval
 
 _MOST_NEURONS = 128  # Of more, an evenly spaced sample is looked at.
 _N_INTERVALS = 48  # At each end of a train.
 _FEWEST_INTERVALS = 32  # Fewer may be a few times that were typed in.
-_MOST_SEARCHES = 3  # For the grids of the trains that are not on the first.
+_ENOUGH_SPIKES = 200  # A neuron with fewer is searched together with others.
+_MOST_SEARCHES = 4  # For the grids of the trains that are not on the first.
 _MICROSECOND = SamplingInterval(1e-6, is_exact=True)  # Times with few decimals are its multiples.
 _EXACT = 2e-9  # Seconds by which an exact interval may be off its grid.
 _SAME_STEP = 1e-3  # Two estimates of one step differ by less than this share.
@@ -89,17 +90,18 @@ def _periods(
     periods = []
     period = first
     left = np.argsort(-spikes.sizes[trains], kind="stable")
-    for _ in range(_MOST_SEARCHES):
-        if period is None:  # The fullest are on no grid, but others may be.
-            left = left[max(len(left) // 2, 1) :]
-        else:
+    for search in range(_MOST_SEARCHES):
+        if period is not None:
             n_intervals = np.isfinite(intervals[left]).sum(axis=1)
             left = left[_on_grid(intervals[left], period).sum(axis=1) < MOST * n_intervals]
+        elif search or spikes.sizes.max() >= N_INTERVALS:  # That one was searched on its own.
+            left = left[max(len(left) // 3, 1) :]
         if not len(left):
             break
-        period = infer_sampling_interval(
-            spikes, np.flatnonzero(np.isin(neurons, neurons[trains[left]]))
-        )
+        own = np.flatnonzero(neurons == neurons[trains[left[0]]])
+        if spikes.sizes[own].sum() < _ENOUGH_SPIKES:
+            own = np.flatnonzero(np.isin(neurons, neurons[trains[left]]))
+        period = infer_sampling_interval(spikes, own)
         if period is not None:
             periods.append(period)
     return periods

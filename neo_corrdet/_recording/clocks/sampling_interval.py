@@ -10,7 +10,7 @@ from ..._inputs.spikes import Spikes
 
 MOST = 0.9  # This share of the intervals must be whole samples. A few may span a pause.
 
-_N_INTERVALS = 2048  # Two of so many differ by one sample, even at 0.1 Hz and 30 kHz.
+N_INTERVALS = 2048  # Two of so many differ by one sample, even at 0.1 Hz and 30 kHz.
 # Regular firing has few different intervals, and is no sign of a clock. But so has a large pool
 # that fires on most steps, which is faster than any neuron.
 _FEWEST_LENGTHS = 20
@@ -19,6 +19,9 @@ _PRINTED = 1.01e-6  # seconds by which an interval is off if times were written 
 _DISTINCT = 2.5 * _PRINTED  # two intervals of equally many samples differ by 2 * _PRINTED at most
 ROUNDED = 1.5 * _PRINTED  # what such an interval may be off its multiple of a fitted period
 _SHORTEST = 4  # tolerances in a period; at this, half of all intervals fit it by chance
+_LONGEST = 2e-3  # seconds; a longer period is looked for only in the least difference
+_COMMON = 12  # differences within 3 µs of each other; fewer may be chance
+_N_SHORT = 128  # distinct intervals
 _N_FITS = 5  # lengths of which the median fit is taken, because one may span a pause
 _GROWTH = 3  # a period that fits n samples tells the number in this many times n for certain
 
@@ -40,15 +43,45 @@ def infer_sampling_interval(spikes: Spikes, among: Ints | None = None) -> Sampli
     differences = np.diff(intervals)
     distinct = np.flatnonzero(differences > _DISTINCT)
     n = len(intervals)
-    is_dense = n > _N_INTERVALS // 2 and intervals[n // 2] < _FASTEST_NEURON
+    is_dense = n > N_INTERVALS // 2 and intervals[n // 2] < _FASTEST_NEURON
     if len(distinct) < (1 if is_dense else _FEWEST_LENGTHS):
         return None
 
-    # The two intervals that are most alike differ by one sample.
-    closest = distinct[np.argmin(differences[distinct])]
+    # One sample is the least difference that is common, or else the least of all.
+    common = _least_common(differences[distinct])
+    closest = distinct[np.argmin(np.abs(differences[distinct] - (common or 0)))]
+    guess = common or differences[closest]
     lengths = np.append(differences, np.abs(intervals - intervals[closest]))
-    lengths.sort()
-    period = _refined(differences[closest], lengths)
+    found = _fitted(guess, lengths, intervals)
+    if common is None or (found is not None and found.is_exact):
+        return found
+
+    # An alignment to another probe shifts the times now and then, but few short intervals span
+    # that.
+    short = intervals[distinct[:_N_SHORT] + 1]
+    of_short = _fitted(guess, np.append(np.diff(short), short), short)
+    return found if found and not (of_short and of_short.is_exact) else of_short
+
+
+def _least_common(differences: Floats) -> float | None:
+    """Return the least value that recurs far more often than those below it, if there is one."""
+    microseconds = differences[differences < _LONGEST] * 1e6
+    if len(microseconds) < _COMMON:
+        return None
+    n_near = np.convolve(
+        np.bincount(np.rint(microseconds).astype(np.int64), minlength=4), np.ones(3)
+    )
+    first = int(np.argmax(n_near >= n_near.max() / 2))
+    peak = first + int(np.argmax(n_near[first : first + 3])) - 1
+    if n_near[first:][:3].max() < _COMMON or peak <= _SHORTEST * ROUNDED * 1e6:
+        return None
+    near = microseconds[np.abs(microseconds - peak) <= 1.5]
+    return float(np.median(near)) / 1e6
+
+
+def _fitted(guess: float, lengths: Floats, intervals: Floats) -> SamplingInterval | None:
+    """Return the period that fits the `lengths`, if most `intervals` are its multiples."""
+    period = _refined(guess, np.sort(lengths))
     errors = np.abs(intervals - period * np.rint(intervals / period))
     for tolerance in (ROUNDING, ROUNDED):
         if period > _SHORTEST * tolerance and np.mean(errors <= tolerance) >= MOST:
@@ -56,13 +89,18 @@ def infer_sampling_interval(spikes: Spikes, among: Ints | None = None) -> Sampli
     return None
 
 
-def refine_sampling_interval(period: float, spikes: Spikes) -> float:
-    """Refine a sampling interval until it can number the samples of a whole recording."""
+def rate_of(period: SamplingInterval, spikes: Spikes) -> float:
+    """Return the rate in Hz, refined until it can number the samples of a whole recording.
+
+    Of the rates that rounded times allow, it is the one with the fewest digits.
+    """
     fullest = np.argmax(spikes.sizes)
     times = spikes.columns.times[fullest]
-    some = times[:: len(times) // _N_INTERVALS + 1].astype(float)
+    some = times[:: len(times) // N_INTERVALS + 1].astype(float)
     some = np.sort(some[np.isfinite(some)]) * spikes.columns.seconds_per_unit[fullest]
-    return _refined(period, some - some[0])
+    rate = 1 / _refined(period.seconds, some - some[0])
+    rates = [] if period.is_exact else [round(rate, decimals) for decimals in range(12)]
+    return next((x for x in rates if abs(x / rate - 1) * np.ptp(some) <= _PRINTED), rate)
 
 
 def _refined(period: float, lengths: Floats) -> float:
@@ -86,8 +124,8 @@ def _fullest_trains(spikes: Spikes, among: Ints) -> list[Floats]:
     times = spikes.columns.times
     scales = spikes.columns.seconds_per_unit
     trains = []
-    n_wanted = _N_INTERVALS
-    for i in among[np.argsort(-spikes.sizes[among])[:_N_INTERVALS]]:
+    n_wanted = N_INTERVALS
+    for i in among[np.argsort(-spikes.sizes[among])[:N_INTERVALS]]:
         trains.append(times[i][:n_wanted].astype(float) * scales[i])
         n_wanted -= len(trains[-1])
         if n_wanted <= 0 or len(times[i]) < 2:

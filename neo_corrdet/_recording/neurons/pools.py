@@ -1,6 +1,7 @@
 """The neurons of each pool, for averages over them."""
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Membership(NamedTuple):
 
     unit: Ints
     id: Ints
+    row: Ints  # its unit in the recording's observation
     neuron: Ints  # equal for one neuron in several pools, on either side
     version: Ints  # equal only where that neuron has all the same spikes, and is no time slice
 
@@ -28,28 +30,34 @@ class Listing(NamedTuple):
     source: Ints  # equal for the same object
     id: Ints
     unit: Ints
-    single: Ints  # its unit in `as_single_neurons`, which a merged pool's members share
+    row: Ints  # its unit among all sides' `as_single_neurons`, which a merged pool's members share
     entries: Ints  # of each spike, train by train
 
 
 def list_neurons(sides: list[Spikes]) -> list[Listing]:
     id_numbers = IdNumbers()
-    return [_list_side(side, id_numbers) for side in sides]
+    rows = itertools.count()
+    return [_list_side(side, id_numbers, rows) for side in sides]
 
 
 def find_memberships(listings: list[Listing], read: Callable[[], Trains]) -> list[Membership]:
     sources, ids = np.hstack([(own.source, own.id) for own in listings])
     pools = np.concatenate([2 * own.unit + side for side, own in enumerate(listings)])
     numbers = np.split(np.array(identify(sources, ids, pools, read)), [len(listings[0].id)], axis=1)
-    return [Membership(x.unit, x.id, *own) for x, own in zip(listings, numbers, strict=False)]
+    return [
+        Membership(x.unit, x.id, x.row, *own) for x, own in zip(listings, numbers, strict=False)
+    ]
 
 
-def by_entry(pools: Events, n_entries: int, n_segments: int) -> Events:
-    """Turn a channel per pool and segment into one per neuron. The weights are the entries."""
+def split_by_label(pools: Events, labels: Ints, n_labels: int, n_each: int) -> Events:
+    """Turn `n_each` packed channels per pool into as many per label.
+
+    The weights are the spikes' entries in the membership, and `labels` has one for each entry.
+    """
     assert pools.weights is not None
-    segments = np.repeat(np.arange(pools.n_channels) % n_segments, pools.sizes)
-    channels = pools.weights.astype(np.int64) * n_segments + segments
-    sizes = np.bincount(channels, minlength=n_entries * n_segments)
+    places = np.repeat(np.arange(pools.n_channels) % n_each, pools.sizes)
+    channels = labels[pools.weights.astype(np.int64)] * n_each + places
+    sizes = np.bincount(channels, minlength=n_labels * n_each)
     return Events.from_sizes(pools.times[stable_order(channels)], sizes)
 
 
@@ -101,13 +109,12 @@ def _by_neuron(unit: Unit) -> Iterable[list[int]]:
     return trains.values()
 
 
-def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> Listing:
+def _list_side(spikes: Spikes, id_numbers: IdNumbers, rows: Iterator[int]) -> Listing:
     sources: list[int] = []
     ids: list[int] = []
     units: list[int] = []
     singles: list[int] = []
     entries: list[Ints] = []
-    n_singles = 0
     for position, unit in enumerate(spikes.units):
         by_train = {}
         for own in _by_neuron(unit):
@@ -125,8 +132,7 @@ def _list_side(spikes: Spikes, id_numbers: IdNumbers) -> Listing:
                     by_train[i] = np.full(len(train.times), len(ids))
                 ids.append(id_numbers[trains[0].neuron_id])
                 sources.append(source)
-            singles += [n_singles] * (len(ids) - len(singles))
-            n_singles += 1
+            singles += [next(rows)] * (len(ids) - len(singles))
         units += [position] * (len(ids) - len(units))
         entries += [by_train[i] for i in range(len(unit.trains))]
     columns = np.array([sources, ids, units, singles], np.int64)

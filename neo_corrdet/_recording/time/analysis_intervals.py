@@ -10,7 +10,7 @@ from ..._inputs.epochs import Epochs
 from ..._inputs.interval_sets import ROUNDING
 from ..clocks.grid import Grid
 
-ENOUGH_COVERED = 0.99  # a unit that was observed for less of the time gets a warning
+ENOUGH_COVERED = 0.99  # This share of the time counts as all of it.
 
 
 class AnalysisIntervals(NamedTuple):

@@ -4,12 +4,25 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints
+from ..._engine.limits import require_memory
 from ..._inputs import interval_sets
 from ..._inputs.spikes import Spikes
+from .pauses import LEAST_EXPECTED
 
-_MOST_BORDERS = 256  # enough to say which spikes had a partner to be seen, at a bounded cost
+FEWER_UNITS = "Pass fewer units, or epochs in which all of them were observed."
+_NO_TIME = 1e-7  # seconds; a shorter piece lies between two borders that are one but for rounding
+
+
+class Cuts(NamedTuple):
+    """Intervals that were cut wherever some unit's observation begins or ends."""
+
+    interval: Ints  # The one that each piece is part of.
+    bounds: Floats  # (pieces, 2)
+    follows_a_stop: NDArray[np.bool_]  # Then a spike on its start belongs to the piece before.
+    is_observed: NDArray[np.bool_]  # (units, pieces)
 
 
 class _Trains(NamedTuple):
@@ -27,6 +40,7 @@ class Observation:
     A pool was observed when any of its trains was. A unit that a segment lacks was silent there,
     and observed whenever another was. A train with no span of its own was observed throughout the
     epochs, if there are any; else for the others' span, widened to its own spikes.
+    A span that ends on its own first or last spike was probably made from that, and is widened too.
     """
 
     def __init__(self, sides: list[Spikes], *, has_epochs: bool = False) -> None:
@@ -41,6 +55,14 @@ class Observation:
         self.extents = interval_sets.hulls(own_extents, trains.segment, n_segments)
         self._limits = _limits_in_epochs(self.extents, trains) if has_epochs else self.extents
 
+        extended = _extend_ends_on_spikes(trains, sides, self.extents)
+        self._take_spans(trains, n_units)
+        self.by_any = self._by_any()  # For each segment, when some unit was observed.
+        if extended is not None:
+            self._take_spans(trains._replace(spans=extended), n_units)
+
+    def _take_spans(self, trains: _Trains, n_units: int) -> None:
+        n_segments = self.n_segments
         # An end that is not known lies at infinity here; `by_any` cuts it to the limits.
         is_open = np.isnan(trains.spans[:, 0]) | np.isnan(trains.spans[:, 1])
         is_open[list(trains.pieces)] = False
@@ -72,9 +94,7 @@ class Observation:
                 after = seconds.min(where=seconds >= time, initial=after)
         return float(before), float(after)
 
-    @functools.cached_property
-    def by_any(self) -> list[Floats]:
-        """The intervals in which some unit was observed, for each segment."""
+    def _by_any(self) -> list[Floats]:
         starts, stops = self._spans.T
         all_overlap = starts.max(axis=1) <= stops.min(axis=1)
         firsts = np.maximum(starts.min(axis=1), self._limits[:, 0])
@@ -111,19 +131,6 @@ class Observation:
                 bounds.append(shared)
         return np.array(pairs, np.int64), np.array(segments, np.int64), np.concatenate(bounds)
 
-    def by_all(self) -> list[Floats]:
-        """Return the intervals in which no unit was missing, for each segment."""
-        result = []
-        for segment, by_any in enumerate(self.by_any):
-            starts, stops = self._spans[:, segment].T
-            is_present = starts <= stops
-            start = starts.max(where=is_present, initial=-np.inf)
-            stop = stops.min(where=is_present, initial=np.inf)
-            sets = [by_any, *_distinct(list(self._with_gaps[segment].values()))]
-            span = np.array([[start, max(start, stop)]])
-            result.append(functools.reduce(interval_sets.intersection, sets, span))
-        return result
-
     def seconds(self, segments: Ints, starts: Floats, stops: Floats) -> Floats:
         """Return how long each unit was observed in each stretch, as (units, stretches)."""
         # A unit that a segment lacks has the empty span (inf, -inf), and counts as observed.
@@ -140,13 +147,43 @@ class Observation:
                     seconds[unit, own] = interval_sets.overlap(observed, starts[own], stops[own])
         return seconds
 
+    def cut(self, segments: Ints, bounds: Floats) -> Cuts:
+        """Cut these finite intervals of these segments into pieces."""
+        places, is_stop = self._borders
+        # A unit that stops where an interval starts may have a spike there, and so gets a piece.
+        outer = places + 2j * interval_sets.ROUNDING * np.where(is_stop, 1, -1)
+        begin = outer.searchsorted(segments + 1j * (bounds[:, 0] + interval_sets.ROUNDING))
+        end = outer.searchsorted(segments + 1j * (bounds[:, 1] - interval_sets.ROUNDING))
+        interval, border = interval_sets.ranges(begin - 1, np.maximum(end, begin))
+        require_memory(
+            (len(self._spans), len(interval)), 64, FEWER_UNITS, "units by pieces of time"
+        )
+        is_first = np.diff(interval, prepend=-1) > 0
+        starts = np.where(is_first, bounds[interval, 0], places.imag[border])
+        starts = np.clip(starts, *bounds[interval].T)
+        stops = np.where(np.roll(is_first, -1), bounds[interval, 1], np.roll(starts, -1))
+        # A piece without length holds the spikes on a border, which both of its sides observed.
+        margin = np.where(stops - starts < _NO_TIME, _NO_TIME, 0)
+        seconds = self.seconds(segments[interval], starts - margin, stops + margin)
+        pieces = np.column_stack([starts, stops])
+        return Cuts(interval, pieces, is_stop[border] & ~is_first, seconds > (stops - starts) / 2)
+
     @functools.cached_property
-    def borders(self) -> Floats:
-        """The times at which some unit's observation begins or ends, or a few hundred of them."""
-        sets = [x.ravel() for with_gaps in self._with_gaps for x in with_gaps.values()]
-        times = np.unique(np.concatenate([self._spans.ravel(), *sets]))
-        every = len(times) // _MOST_BORDERS + 1
-        return times[np.isfinite(times)][::every]
+    def _borders(self) -> tuple[NDArray, NDArray[np.bool_]]:
+        """All distinct starts and stops in order, and which are stops.
+
+        Each is a complex number of its segment and its time, which numpy sorts by both.
+        """
+        sets = [self._spans.reshape(-1, 2)]
+        segments = [np.tile(np.arange(self.n_segments), len(self._spans))]
+        for segment, with_gaps in enumerate(self._with_gaps):
+            sets += _distinct(list(with_gaps.values()))
+            segments += [np.full(len(x), segment) for x in sets[len(segments) :]]
+        times = np.concatenate(sets)
+        rows, is_stop = np.nonzero(np.isfinite(times))
+        table = np.column_stack([np.concatenate(segments)[rows], times[rows, is_stop], is_stop])
+        _, kept = np.unique(table.round(9), axis=0, return_index=True)
+        return table[kept, 0] + 1j * table[kept, 1], table[kept, 2] > 0
 
 
 def _all_trains(sides: list[Spikes]) -> _Trains:
@@ -160,6 +197,33 @@ def _all_trains(sides: list[Spikes]) -> _Trains:
         n_units += len(side.units)
     spans = np.vstack([side.columns.spans for side in sides])
     return _Trains(cell, cell % n_segments, spans, pieces)
+
+
+def _extend_ends_on_spikes(trains: _Trains, sides: list[Spikes], extents: Floats) -> Floats | None:
+    """Return the spans with each end that lies on a spike moved to the segment's, if there is one.
+
+    Otherwise the rate would be too high. But in a single recording the end stays if many spikes
+    would be missing beyond it.
+    """
+    spans = trains.spans.copy()
+    finite = np.where(np.isfinite(spans), spans, np.nan)
+    beyond = (extents[trains.segment] - finite) * [-1, 1]
+    suspects = np.argwhere((beyond > interval_sets.ROUNDING) & (beyond < np.inf)).tolist()
+    if not suspects:
+        return None
+    times = [x for side in sides for x in side.columns.times]
+    scales = np.concatenate([side.columns.seconds_per_unit for side in sides])
+    lengths = np.diff(finite).ravel()
+    for i, end in suspects:
+        if i in trains.pieces or not len(times[i]):
+            continue
+        spike = float(times[i].max() if end else times[i].min()) * scales[i]
+        is_plausible = len(times[i]) * beyond[i, end] < LEAST_EXPECTED * lengths[i]
+        if abs(spike - trains.spans[i, end]) <= interval_sets.ROUNDING and (
+            is_plausible or len(extents) > 1 or len(times[i]) == 1
+        ):
+            spans[i, end] = extents[trains.segment[i], end]
+    return None if np.array_equal(spans, trains.spans, equal_nan=True) else spans
 
 
 def _with_gaps(trains: _Trains, n_units: int, n_segments: int) -> list[dict[int, Floats]]:

@@ -14,9 +14,16 @@ import numpy as np
 from ..._engine import Events, Floats, Ints
 from ..._inputs import interval_sets
 from ..recording import Recording
-from ..stored_warnings import Silence, SilenceInEveryTrial, SilenceOfSomeUnits, StoredWarning
+from ..stored_warnings import (
+    LackingUnits,
+    Silence,
+    SilenceInEveryTrial,
+    SilenceOfSomeUnits,
+    StoredWarning,
+)
 from . import pauses
 from .analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
+from .regular_pauses import find_regular_pauses
 
 _LEAST_UNITS = 1 / 3  # Of all units. In real recordings, up to a fifth have a suspect pause.
 _N_SCREENED_INTERVALS = 200  # Ten for each coarse slice are enough to screen the time in order.
@@ -106,9 +113,12 @@ def _every_nth_interval(events: Events, n_intervals: int, step: int) -> Events:
     return Events(events.times, begin, end)
 
 
-def checked(recording: Recording) -> Recording:
+def checked(recording: Recording, lacking: LackingUnits | None = None) -> Recording:
     """Return the recording with what the checks of observed time and of the clock found."""
-    found = _find_silence(recording), recording.axis.warning
+    silence = _find_silence(recording) or find_regular_pauses(recording)
+    if lacking and isinstance(silence, SilenceOfSomeUnits):  # Both have one cause.
+        silence = None
+    found = silence, lacking, recording.axis.warning
     return recording._replace(warnings=tuple(filter(None, found)))
 
 
@@ -232,7 +242,7 @@ def _silence_in_every_trial(recording: Recording, together: _Spikes) -> SilenceI
 def _silence_of_some_units(
     recording: Recording, by_unit: _Spikes, timeline: _Timeline, least_units: int
 ) -> SilenceOfSomeUnits | None:
-    # A unit whose own span says that it was not observed has its own warning, and is not tested.
+    # A unit whose own span says that it was not observed is not tested.
     n_spikes = by_unit.n_spikes.copy()
     for raster in recording.rasters:
         is_partial = raster.covered.sum(axis=1) < ENOUGH_COVERED * timeline.duration

@@ -49,14 +49,17 @@ class Trials(NamedTuple):
                 "This statistic compares trials, so the jackknife must leave them out whole, and "
                 "needs at least five of similar length. Pass more trials."
             )
-        if self.resampled and len(alone) < len(trials):  # A block took the rest of their label.
-            used = used[~np.isin(intervals.trial[used], alone)]
-        elif len(alone) or not len(trials):
+        if len(alone) == len(trials) or (len(alone) and not self.resampled):
             raise self._too_few(trials, alone)
         self.warn_of_unused_labels()
+        return self.comparable(intervals)
+
+    def comparable(self, intervals: AnalysisIntervals, fewest: int = 2) -> list[Ints]:
+        """Return the analysis intervals of each condition that has at least so many trials."""
+        used = np.flatnonzero(intervals.duration > ROUNDING)
+        sizes = np.bincount(self.condition[np.unique(intervals.trial[used])], minlength=1)
         conditions = self.condition[intervals.trial[used]]
-        order = np.argsort(conditions, kind="stable")
-        return np.split(used[order], np.flatnonzero(np.diff(conditions[order])) + 1)
+        return [used[conditions == condition] for condition in np.flatnonzero(sizes >= fewest)]
 
     def _too_few(self, trials: Ints, alone: Ints) -> ValueError:
         n_per_epoch = np.unique(self.epoch[trials], return_counts=True)[1]

@@ -17,7 +17,7 @@ from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import listing
 from .pairs import Pairs, spike_pairs
-from .transmission import measure_excess, per_spike, require_autos, window_bins
+from .transmission import measure_excess, per_spike, require_autos, window_bins, with_one_taper
 
 
 class Connection(NamedTuple):
@@ -164,7 +164,7 @@ class Connections(list[Connection]):
         numpy.ndarray
             A value per connection, in the order of this list. See :func:`transmission`.
         """
-        histograms = spike_pairs(ccg, "transmission_in")
+        histograms = with_one_taper(spike_pairs(ccg, "transmission_in"))
         if not self:
             return np.empty(0)
         rows = _positions(histograms.references, [x.reference for x in self], "references")

@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from ..._counting.tally import without_counts
 from ..._engine import Bins, Events, Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
 from ..._engine.ticks import sort_channels
-from ..._recording.recording import Recording, for_both
+from ..._recording.recording import Raster, Recording, for_both
+from ..._recording.time.pieces import pieces_of
 from ..._result.correlograms import refuse_average, unpack
-from ..._result.histograms import Histograms, UnitTable
+from ..._result.histograms import Histograms, UnitTable, evened
+from ..._result.normalize import raise_stored_warnings
+from ..._result.pair_table import PairTable
 from ..._warn import warn
 
 _SUBMATRIX_UNITS = 256  # units
@@ -41,19 +44,22 @@ def spike_pairs(ccg: Any, function: str) -> Histograms:
             "A predictor was subtracted from ccg, but connections are tested on the raw counts, "
             "against a baseline of their own. Pass the uncorrected correlograms."
         )
-    return histograms
+    raise_stored_warnings(histograms, uses_chance=False)
+    return histograms.with_equal_widths()
 
 
 class Submatrix(NamedTuple):
     """The counts of some references and targets, or the spikes to count them from."""
 
     source: NDArray | tuple[Events, Events, Bins]
+    widths: PairTable | None = None
 
     def counts(self, run: Run = Run(1)) -> NDArray:
         """Return the counts, which may hold self pairs."""
         if isinstance(self.source, np.ndarray):
             return self.source
-        return count_pairs(*self.source, run.without_bar).counts
+        counts = count_pairs(*self.source, run.without_bar).counts
+        return counts if self.widths is None else evened(counts, self.widths.at())
 
 
 class Pairs:
@@ -97,7 +103,7 @@ class Pairs:
             remove_self_pairs(known[:, None], True, metadata.references.spikes[rows])
 
         def of(side: UnitTable) -> NDArray:
-            autos = np.zeros((len(side.id), len(metadata.exposure)), np.int64)
+            autos = np.zeros((len(side.id), len(metadata.exposure)), known.dtype)
             is_known = np.isin(side.serial, serials)
             autos[is_known] = known[serials.searchsorted(side.serial[is_known])]
             return autos
@@ -115,22 +121,32 @@ class UncountedPairs(Pairs):
     def __init__(self, recording: Recording, run: Run) -> None:
         self._references, self._targets = recording.end_to_end()
         self._bins = recording.axis.bins
-        super().__init__(without_counts(recording, include_self=False), run)
+        self._whole = recording
+        metadata = without_counts(recording, include_self=False)
+        self._widths = metadata.pair_widths
+        if (pieces := pieces_of(recording)) is not None:
+            with_target, with_reference = pieces.spikes()
+            metadata = metadata._replace(with_target=with_target, with_reference=with_reference)
+        super().__init__(metadata._replace(pair_widths=None), run)
 
     def submatrix(self, rows: Ints, columns: Ints) -> Submatrix:
-        references = self._references.channels(rows).packed()
-        if self._references is self._targets and np.array_equal(rows, columns):
-            return Submatrix((references, references, self._bins))  # which the engine can mirror
-        return Submatrix((references, self._targets.channels(columns).packed(), self._bins))
+        references = targets = self._references.channels(rows).packed()  # The engine mirrors these.
+        if self._references is not self._targets or not np.array_equal(rows, columns):
+            targets = self._targets.channels(columns).packed()
+        widths = self._widths and self._widths.take(rows, columns)
+        return Submatrix((references, targets, self._bins), widths)
 
     @functools.cached_property
     def autos(self) -> tuple[NDArray, NDArray]:
-        def of(events: Events) -> NDArray:
+        def of(raster: Raster) -> NDArray:
+            events = self._references if raster is self._whole.references else self._targets
             autos = count_own_pairs(events, self._bins, Run(self.run.n_jobs, None, False)).counts
             remove_self_pairs(autos, True, events.sizes)
-            return autos[:, 0]
+            if (clocks := self._whole.axis.clocks) is None:
+                return autos[:, 0]
+            return evened(autos[:, 0], clocks.widths[raster.clock, raster.clock])
 
-        return for_both(of, self._references, self._targets)
+        return for_both(of, self._whole.references, self._whole.targets)
 
     def pooled(self, axis: int) -> NDArray:
         sides = [self._references, self._targets]

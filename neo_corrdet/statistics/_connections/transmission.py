@@ -76,7 +76,7 @@ def transmission(
     >>> round(float(transmission(ccg, [1, 4] * pq.ms)[0, 1]), 2)
     0.1
     """
-    histograms = spike_pairs(ccg, "transmission")
+    histograms = with_one_taper(spike_pairs(ccg, "transmission"))
     rows = np.arange(len(histograms.counts))
     bins = window_bins(histograms, *_read_window(window))
     autos = require_autos(histograms, rows)
@@ -84,6 +84,21 @@ def transmission(
     excess = np.einsum("ijk,ik->ij", histograms.counts, weights)
     excess[histograms.same_unit] = np.nan
     return per_spike(excess, histograms.spikes_with_target(), histograms.references.id[:, None])
+
+
+def with_one_taper(histograms: Histograms) -> Histograms:
+    """Return the counts of each pair's shared time, with one taper for all pairs' long lags."""
+    if histograms.pair_exposure is None:
+        return histograms
+    table = histograms.pair_exposure
+    scale = table.values[:, :, histograms.n_side, None] / np.where(
+        table.values, table.values, np.inf
+    )
+    scale *= histograms.exposure / histograms.duration
+    plain = histograms.without_self_pairs()._replace(predictor=None, sums=None)
+    return histograms._replace(
+        counts=plain.in_shared_time * table._replace(values=scale).at(), include_self=False
+    )
 
 
 def _read_window(window: Any) -> tuple[float, float]:
@@ -128,7 +143,10 @@ def per_spike(excess: Floats, n_spikes: NDArray, ids: NDArray) -> Floats:
     """Divide by the references' spikes. The three arrays broadcast against each other."""
     if not n_spikes.all():
         silent = np.unique(np.broadcast_to(ids, n_spikes.shape)[n_spikes == 0]).tolist()
-        warn(f"Units {listing(silent)} have no spike, so their transmission is NaN.")
+        warn(
+            f"Units {listing(silent)} have no spike, or none in the time that they share with some "
+            "target, so their transmission is NaN there."
+        )
     return excess / np.where(n_spikes > 0, n_spikes, np.nan)
 
 

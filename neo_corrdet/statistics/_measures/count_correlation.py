@@ -15,9 +15,13 @@ from ..._inputs import quantity
 from ..._inputs.interval_sets import ranges
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
+from ..._recording.submatrices import FEW_GROUPS, Submatrices
+from ..._recording.time.observation import FEWER_UNITS
+from ..._recording.time.pieces import Cut, cut_of, groups_of
 from ..._types import Intervals, SpikeSource
-from ..._warn import listing, warn
+from ..._warn import listing, pair_listing, warn
 from .mean_correlation import ROUNDING, Condition, mean_coefficients
+from .pairwise_complete import pairwise_complete
 
 _USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
 _MAY_LACK = 0.001, 0.01  # A bin may lack one sample, but only within these shares of its length.
@@ -36,8 +40,8 @@ def count_correlation(
 ) -> NDArray[np.float64]:
     """Return the Pearson matrix of the units' spike counts in bins, or their noise correlation.
 
-    r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that all trains
-    share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
+    r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that the two
+    units share. Bins begin anew with each trial or epoch and after each gap, so none lies across a
     border; the mean is that of all bins. An incomplete last bin is dropped, unless it is short by
     at most 0.1 %, or by one sample (at most 1 %). The coefficient sees only correlation on time
     scales below `bin_size`, and is NaN for a silent unit.
@@ -86,27 +90,76 @@ def count_correlation(
         labels=labels,
         bytes_per_bin=48,
         fix="Pass fewer units.",
-        shared_time_only=True,
         by_neuron=average,
         has_lags=False,
     )
     recording.raise_warnings()
-    if average:
-        return _average(recording)
     if labels is None:
         recording.trials.warn_of_unused_labels()
+    else:
+        recording.trials.exchangeable(recording.intervals)
+    if _whole_bins(recording).n.sum() < 2:
+        raise ValueError(
+            f"The trains must last for at least two bins of {recording.axis.bin_size}."
+        )
+    _warn_of_unused_time(recording)
+    cut = cut_of(recording)
+    ids = recording.references.ids
+    if average:
+        means = _average(recording) if cut is None else _average_of_neurons(recording, cut)
+        if np.isnan(means).any():
+            pools = listing(ids[np.isnan(means.diagonal())].tolist())
+            lack = f"The pools {pools} have" if pools else "Some pairs of pools have"
+            warn(f"{lack} no two neurons whose counts vary in a shared time, and so give NaN.")
+        return means
+    coefficients = _coefficients(recording) if cut is None else _in_shared_time(recording, cut)
+    _warn_of_nan(np.isnan(coefficients), ids, "bin" if labels is None else "trial of a label")
+    return coefficients
+
+
+def _warn_of_nan(is_nan: NDArray[np.bool_], ids: NDArray, where: str) -> None:
+    is_constant = is_nan.diagonal()
+    if is_constant.any():
+        units = listing(ids[is_constant].tolist())
+        warn(f"Units {units} are silent, or have the same count in every {where}, and so give NaN.")
+    if (others := is_nan & ~is_constant & ~is_constant[:, None]).any():
+        warn(
+            "The coefficient is NaN for pairs that share no observed time, or too little for both "
+            f"counts to vary ({pair_listing(ids, ids, others)})."
+        )
+
+
+def _coefficients(recording: Recording) -> Floats:
+    """Return the matrix of units that were all observed throughout."""
+    if recording.trials.labels is None:
         covariance = _covariance(recording)
     else:
-        covariance = _noise_covariance(
-            recording, recording.trials.exchangeable(recording.intervals)
-        )
+        covariance = _noise_covariance(recording, recording.trials.comparable(recording.intervals))
     variance = covariance.diagonal()
     spread = np.sqrt(np.where(variance > 0, variance, np.nan))
-    if np.isnan(spread).any():
-        ids = listing(recording.references.ids[np.isnan(spread)].tolist())
-        where = "bin" if labels is None else "trial of a label"
-        warn(f"Units {ids} are silent, or have the same count in every {where}, and so give NaN.")
     return np.clip(covariance / np.outer(spread, spread), -1, 1)
+
+
+def _in_shared_time(recording: Recording, cut: Cut) -> Floats:
+    if recording.trials.labels is None and len(groups_of(cut.is_observed)[0]) > FEW_GROUPS:
+        bins = _whole_bins(recording)
+        own = bins.take(cut.interval)
+        places = np.clip((cut.bounds.T - own.start) / recording.axis.bin_seconds, 0, own.n)
+        places += (np.cumsum(bins.n) - bins.n)[cut.interval]
+        may_lack = _may_lack(recording)
+        touched = np.array(
+            [np.floor(places[0] + may_lack), np.ceil(places[1] - may_lack)], np.int64
+        )
+        binned = _binned(recording, bins)
+        return pairwise_complete(binned, int(bins.n.sum()), touched, cut.is_observed)
+
+    coefficients = np.full(recording.same_unit.shape, np.nan)
+    for part in Submatrices(recording, cut, square=True):
+        units = np.union1d(part.rows, part.columns)
+        wanted = np.ix_(units.searchsorted(part.rows), units.searchsorted(part.columns))
+        if _whole_bins(part.recording).n.sum() > 1:
+            coefficients[part.cells] = _coefficients(part.recording)[wanted]
+    return coefficients
 
 
 class WholeBins(NamedTuple):
@@ -128,13 +181,11 @@ class WholeBins(NamedTuple):
 def _average(recording: Recording) -> Floats:
     pools = recording.references
     assert pools.membership is not None
+    bins = _whole_bins(recording)
     if recording.trials.labels is None:
-        recording.trials.warn_of_unused_labels()
-        bins = _whole_bins(recording, recording.intervals.start)
         conditions = [Condition(_binned(recording, bins), np.zeros(bins.n.sum(), np.int64))]
     else:
-        groups = recording.trials.exchangeable(recording.intervals)
-        bins = _whole_bins(recording, recording.onsets)
+        groups = recording.trials.comparable(recording.intervals)
         conditions = [
             Condition(
                 _binned(recording.in_intervals(group), bins.take(group)), bins.take(group).places
@@ -142,16 +193,33 @@ def _average(recording: Recording) -> Floats:
             for group in groups
             if bins.n[group].any()
         ]
-    means = mean_coefficients(conditions, pools.membership, len(pools.ids))
-    if np.isnan(means).any():
-        ids = listing(pools.ids[np.isnan(means.diagonal())].tolist())
-        warn(f"The pools {ids} have no two neurons whose counts vary, and so give NaN.")
-    return means
+    return mean_coefficients(conditions, pools.membership, len(pools.ids))
+
+
+def _average_of_neurons(recording: Recording, cut: Cut) -> Floats:
+    """Return the means from the matrix of all neurons, which each pair's own time needs."""
+    pools = recording.references
+    members = pools.membership
+    assert members is not None
+    n = len(members.unit)
+    require_memory((n, n), 64, FEWER_UNITS, "pairs of neurons")
+    neurons = pools.of_units(members.unit)._replace(events=pools.by_label(np.arange(n), n))
+    singles = recording._replace(references=neurons, targets=neurons)
+    coefficients = _in_shared_time(singles, cut._replace(is_observed=cut.is_observed[members.row]))
+    is_used = ~np.isnan(coefficients) & (members.neuron[:, None] != members.neuron)
+    is_member = (np.arange(len(pools.ids))[:, None] == members.unit).astype(float)
+    n_pairs = is_member @ is_used @ is_member.T
+    return (
+        is_member
+        @ np.where(is_used, coefficients, 0)
+        @ is_member.T
+        / np.where(n_pairs, n_pairs, np.nan)
+    )
 
 
 def _covariance(recording: Recording) -> Floats:
     """Return the products of the centred counts, summed over all bins."""
-    bins = _whole_bins(recording, recording.intervals.start)
+    bins = _whole_bins(recording)
     binned = _binned(recording, bins)
     n_bins = int(bins.n.sum())
     totals = binned.sizes.astype(float)
@@ -163,7 +231,7 @@ def _noise_covariance(recording: Recording, groups: list[Ints]) -> Floats:
 
     A unit that does not vary in a group has zeros there.
     """
-    bins = _whole_bins(recording, recording.onsets)
+    bins = _whole_bins(recording)
     total = np.zeros(recording.same_unit.shape)
     for group in groups:
         own_bins = bins.take(group)
@@ -189,30 +257,33 @@ def _products_of_means(binned: Events, bins: WholeBins) -> Floats:
     return sums / np.maximum(n_trials, 1) @ sums.T
 
 
-def _whole_bins(recording: Recording, origins: Floats) -> WholeBins:
-    """Return the bins that fit into each analysis interval, if they are laid from its origin on."""
-    intervals = recording.intervals
+def _may_lack(recording: Recording) -> float:
     axis = recording.axis
     sample = axis.grid.step if axis.grid.is_a_clock else _USUAL_SAMPLE
-    may_lack = np.clip(sample / axis.bin_seconds, *_MAY_LACK) + quantity.STEP_TOLERANCE
-    too_few = ValueError(
-        f"The trains must share a finite time of at least two bins of {axis.bin_size}."
-    )
-    whole = intervals.duration.sum()
-    if not np.isfinite(whole):
-        raise too_few
-    first = np.ceil((intervals.start - origins) / axis.bin_seconds - may_lack)
-    stop = np.floor((intervals.stop - origins) / axis.bin_seconds + may_lack)
+    return np.clip(sample / axis.bin_seconds, *_MAY_LACK) + quantity.STEP_TOLERANCE
+
+
+def _whole_bins(recording: Recording) -> WholeBins:
+    """Return the bins that fit into each analysis interval. With labels, they follow the onset."""
+    intervals = recording.intervals
+    intervals.require_finite()
+    width = recording.axis.bin_seconds
+    origins = intervals.start if recording.trials.labels is None else recording.onsets
+    may_lack = _may_lack(recording)
+    first = np.ceil((intervals.start - origins) / width - may_lack)
+    stop = np.floor((intervals.stop - origins) / width + may_lack)
     n_bins = np.maximum(stop - first, 0).astype(np.int64)
-    if n_bins.sum() < 2:
-        raise too_few
-    used = n_bins.sum() * axis.bin_seconds
+    return WholeBins(origins + first * width, first.astype(np.int64), n_bins)
+
+
+def _warn_of_unused_time(recording: Recording) -> None:
+    used = _whole_bins(recording).n.sum() * recording.axis.bin_seconds
+    whole = recording.intervals.duration.sum()
     if used < _ENOUGH_USED * whole:
         warn(
-            f"Only {used:g} s of {whole:g} s fill whole bins of {axis.bin_size}, and the rest is "
-            "not used. Choose a bin_size that divides the trials' length."
+            f"Only {used:g} s of {whole:g} s fill whole bins of {recording.axis.bin_size}, and the "
+            "rest is not used. Choose a bin_size that divides the trials' length."
         )
-    return WholeBins(origins + first * axis.bin_seconds, first.astype(np.int64), n_bins)
 
 
 def _binned(recording: Recording, bins: WholeBins) -> Events:

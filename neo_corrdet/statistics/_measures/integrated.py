@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms, refuse_average, unpack
 from ..._result.normalize import (
+    named_pairs,
     null_expectation,
-    warn_of_null_expectation,
+    raise_stored_warnings,
 )
 from ..._warn import ClockWarning, listing, warn
 
@@ -64,9 +65,9 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
             "of whole samples give the same coefficients.",
             ClockWarning,
         )
-    warn_of_null_expectation(inner, "coefficients")
+    raise_stored_warnings(inner)
     area = inner.counts.sum(axis=2) - null_expectation(inner).sum(axis=2)
-    area += same * inner.references.spikes[:, None]
+    area += same * inner.spikes_with_target()
 
     # Each reference's and each target's area with itself.
     rows = area[np.arange(len(area)), same.argmax(axis=1)]
@@ -76,4 +77,11 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
         warn(f"Units {ids} are silent or have no positive area in their autocorrelogram: NaN.")
     rows = np.where(rows > 0, rows, np.nan)
     columns = np.where(columns > 0, columns, np.nan)
-    return area / np.sqrt(np.outer(rows, columns))
+    own_areas = np.outer(rows, columns)
+    if inner.pair_exposure is not None:  # Each unit's own area goes with its spikes.
+        spikes = np.maximum(np.outer(inner.references.spikes, inner.targets.spikes), 1)
+        own_areas *= np.multiply(*inner.shared_weights()) / spikes
+        if (is_apart := own_areas == 0).any():
+            warn(f"The pairs {named_pairs(inner, is_apart)} share no time in which both fire: NaN.")
+            own_areas[is_apart] = np.nan
+    return area / np.sqrt(own_areas)

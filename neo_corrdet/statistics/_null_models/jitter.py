@@ -11,6 +11,10 @@ from ..._engine.ticks import sort_channels
 from ..._inputs import quantity
 from ..._recording.neurons.identity import equal_pairs
 from ..._recording.recording import Raster, Recording, for_both
+from ..._recording.submatrices import FEW_GROUPS
+from ..._recording.time.pieces import Cut, cut_of, groups_of
+
+_FEW_CUTS, _CUT_SHARE = 10, 0.01  # So many cut windows, or this share of all, are of no account.
 
 
 def window_steps(jitter_window: Any, recording: Recording) -> float:
@@ -25,6 +29,23 @@ def window_steps(jitter_window: Any, recording: Recording) -> float:
         )
     steps = seconds / axis.grid.step
     return max(round(steps), 1) if axis.grid.is_a_clock else steps
+
+
+def cut_for_jitter(recording: Recording, jitter_window: Any) -> Cut | None:
+    """Return the pieces of time that jitter must keep apart.
+
+    A spike stays in its window, so a unit's borders matter only in the windows that they cut. If
+    the units have many different spans, those with few such windows count as always observed.
+    """
+    cut = cut_of(recording)
+    if cut is None or len(groups_of(cut.is_observed)[0]) <= FEW_GROUPS:
+        return cut
+    seconds = window_steps(jitter_window, recording) * recording.axis.grid.step
+    n_cuts = (np.diff(cut.is_observed) & (np.diff(cut.interval) == 0)).sum(axis=1)
+    are_few = n_cuts <= np.maximum(
+        _FEW_CUTS, _CUT_SHARE * (cut.is_observed @ cut.seconds) / seconds
+    )
+    return None if are_few.all() else cut._replace(is_observed=cut.is_observed | are_few[:, None])
 
 
 class Numbered(NamedTuple):

@@ -17,9 +17,8 @@ from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import warn
 from .._shapes.sorting import artefact_names
+from .assembly import Null
 from .deviation import ALTERNATIVES, most_deviant_bins
-from .saddlepoint import Saddlepoint
-from .surrogates import Surrogates
 
 _USUAL_LEVEL = 0.05
 
@@ -67,14 +66,13 @@ class JitterTest:
     def __init__(
         self,
         _ccg: Correlograms,
-        _expected: Floats,
-        _null: Saddlepoint | Surrogates,
+        _null: Null,
         _alternative: str,
         _kind: str,
     ) -> None:
         self.correlograms = _ccg
         self.observed = _ccg.counts
-        self.expected = _expected
+        self.expected = _null.expected
         self.p_global = _null.p_global
         self._null = _null
         self._alternative = _alternative
@@ -83,7 +81,9 @@ class JitterTest:
     @functools.cached_property
     def p_values(self) -> NDArray[np.float64]:
         """The probability of a count as far from its expectation, for each pair and lag."""
-        return self._null.p_values
+        p_values = self._null.p_values
+        p_values[np.isnan(self.p_global)] = np.nan
+        return p_values
 
     def bands(self, alpha: float = 0.05) -> Bands:
         """Return the pointwise and the simultaneous acceptance band at the level `alpha`.
@@ -110,7 +110,7 @@ class JitterTest:
 
     def _simultaneous(self, alpha: float, pairs: tuple[slice, slice]) -> tuple[Floats, Floats]:
         expected = self.expected[pairs]
-        scale = np.sqrt(np.maximum(expected, 1))
+        scale = np.sqrt(np.maximum(self._null.mean[pairs], 1))
         margin = self._null.critical_deviation(alpha, pairs)[:, :, None] * scale
         return self._of_tested_sides(expected - margin, expected + margin)
 
@@ -172,8 +172,6 @@ class JitterTest:
     def _too_few_surrogates(self, rows: Ints, columns: Ints, q_values: Floats) -> str | None:
         """Return a message if pairs fail the usual false discovery rate for want of surrogates."""
         null = self._null
-        if not isinstance(null, Surrogates):
-            return None
         is_least = self.p_global[rows, columns] == null.least_p_value
         could_pass = _q_values(null.extrapolated_p_global()[rows, columns]) <= _USUAL_LEVEL
         n_held_back = np.count_nonzero(is_least & could_pass & (q_values > _USUAL_LEVEL))
@@ -190,7 +188,11 @@ class JitterTest:
 def _q_values(p: Floats) -> Floats:
     from scipy.stats import false_discovery_control  # it is slow to import
 
-    return false_discovery_control(p) if len(p) > 1 else p
+    q = p.copy()
+    is_tested = ~np.isnan(p)
+    if is_tested.sum() > 1:
+        q[is_tested] = false_discovery_control(p[is_tested])
+    return q
 
 
 def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:

@@ -8,18 +8,22 @@ from typing import Any
 import quantities as pq
 
 from ..._counting.tally import as_histograms
-from ..._engine import Run
+from ..._engine import Floats, Ints, Run
 from ..._recording.reading import read_recording
+from ..._recording.recording import Recording
+from ..._recording.submatrices import Submatrix, submatrices_of
+from ..._recording.time.pieces import cut_of
 from ..._result.correlograms import Correlograms
+from ..._result.histograms import Histograms
 from ..._types import Intervals, SpikeSource
-from .jitter import Jitter
+from .assembly import assembled_histograms, assembled_mean, each
+from .jitter import Jitter, cut_for_jitter
 from .moments import Moments
 from .psth import psth_jitter_mean
 from .trials import (
     count_shifted,
     mean_over_shifts,
     shift_trials,
-    trial_groups,
     warn_if_trials_differ,
 )
 
@@ -105,14 +109,31 @@ def shift_predictor(
         labels=labels,
         bytes_per_bin=32 if all_shifts else 8,
     )
-    groups = trial_groups(recording)
+    groups = recording.trials.exchangeable(recording.intervals)
+    parts = submatrices_of(recording, cut_of(recording))
+    if parts is None:
+        predictor = _shifted(recording, groups, all_shifts, run)
+    else:
+
+        def of_part(part: Submatrix) -> Histograms | None:
+            own = parts.with_even_lags(part)
+            if not (groups := own.trials.comparable(own.intervals)):
+                return None
+            shifted = _shifted(own, groups, all_shifts, run)
+            return shifted._replace(counts=part.scaled(shifted.counts))
+
+        predictor = assembled_histograms(recording, each(parts, of_part, run))
+    recording.raise_warnings()
+    return Correlograms(predictor._replace(warnings=recording.warnings))
+
+
+def _shifted(recording: Recording, groups: list[Ints], all_shifts: bool, run: Run) -> Histograms:
     if all_shifts:
         predictor = mean_over_shifts(recording, groups, run)
     else:
         predictor = count_shifted(shift_trials(recording, groups), run)
     warn_if_trials_differ(predictor.duration, recording)
-    recording.raise_warnings()
-    return Correlograms(predictor._replace(warnings=recording.warnings))
+    return predictor
 
 
 def jitter_predictor(
@@ -203,7 +224,16 @@ def jitter_predictor(
     )
     recording.raise_warnings()
     if keep_psth:
-        mean = psth_jitter_mean(recording, trial_groups(recording), jitter_window, run)
-    else:
-        mean = Moments(Jitter(recording, jitter_window), run).mean()
-    return Correlograms(as_histograms(mean, recording, include_self=False))
+        recording.trials.exchangeable(recording.intervals)
+
+    def mean(own: Recording) -> Floats:
+        if not keep_psth:
+            return Moments(Jitter(own, jitter_window), run).mean()
+        return psth_jitter_mean(
+            own, own.trials.comparable(own.intervals, fewest=1), jitter_window, run
+        )
+
+    cut = cut_of(recording) if keep_psth else cut_for_jitter(recording, jitter_window)
+    parts = submatrices_of(recording, cut)
+    means = mean(recording) if parts is None else assembled_mean(parts, mean, run)
+    return Correlograms(as_histograms(means, recording, include_self=False))

@@ -38,6 +38,7 @@ class Saddlepoint:
     """A null distribution by the saddlepoint approximation, with p-values and bands."""
 
     description = "analytic approximation"
+    least_p_value = _LEAST
 
     def __init__(
         self,
@@ -49,6 +50,8 @@ class Saddlepoint:
         run: Run,
     ) -> None:
         self._arrays = (observed, mean, variance, same_unit)
+        self.observed = observed
+        self.mean = self.expected = mean
         self._tails = tails
         self._run = Run(run.n_jobs)
         self.p_global = np.empty(mean.shape[:2])
@@ -60,6 +63,9 @@ class Saddlepoint:
         values = np.empty(self._arrays[0].shape)
         in_row_blocks(_p_values, (*self._arrays, values), (self._tails,), self._run)
         return values
+
+    def extrapolated_p_global(self) -> Floats:
+        return self.p_global
 
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
         """Return each bin's counts below and above which there is at most this probability."""

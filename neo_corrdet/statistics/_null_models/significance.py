@@ -9,21 +9,28 @@ import numpy as np
 import quantities as pq
 
 from ..._counting.tally import count_recording
-from ..._engine import Run
+from ..._engine import Ints, Run
 from ..._inputs import quantity
 from ..._recording.reading import read_recording
+from ..._recording.recording import Recording
+from ..._recording.submatrices import Submatrix, submatrices_of
+from ..._recording.time.pieces import cut_of
 from ..._result.correlograms import Correlograms
+from ..._result.histograms import Histograms
+from ..._result.normalize import named_pairs
 from ..._types import Intervals, SpikeSource
+from ..._warn import warn
 from .._shapes.dispersion import warn_if_epochs_overlap, warn_if_overdispersed
+from .assembly import AssembledNull, Null, assembled_histograms, each, plain_counts, with_same_draws
 from .bartlett import widen_variance
 from .deviation import ALTERNATIVES, Tails
-from .jitter import Jitter
+from .jitter import Jitter, cut_for_jitter, window_steps
 from .moments import Moments
 from .outcome import JitterTest
 from .saddlepoint import Saddlepoint
 from .shuffled_variance import shuffled_variance
 from .surrogates import Surrogates, bytes_per_bin
-from .trials import Shuffle, trial_groups
+from .trials import Shuffle
 
 _SADDLEPOINT_BYTES = 48  # six arrays of the size of the counts
 _ENOUGH_PAIRS = 2000  # So many pairs tell whether the counts are overdispersed.
@@ -129,23 +136,36 @@ def jitter_test(
         bytes_per_bin=_bytes_per_bin(n),
     )
     recording.raise_warnings()
-    jitter = Jitter(recording, jitter_window)
+    recording.intervals.require_finite()
     warn_if_epochs_overlap(recording)
-    ccg = count_recording(recording, False, run)
-    moments = Moments(jitter, run)
-    null: Saddlepoint | Surrogates
-    if n is None:
+    rng = with_same_draws(np.random.default_rng(seed))
+
+    def null_of(own: Recording, counts: Ints) -> Saddlepoint | Surrogates:
+        jitter = Jitter(own, jitter_window)
+        moments = Moments(jitter, run)
+        if n is not None:
+            return Surrogates(counts, moments.mean(), jitter.count_surrogate, tails, n, rng(), run)
         mean, variance = moments.mean_and_variance()
         widen_variance(variance, mean, jitter, run)
-        null = Saddlepoint(ccg.counts, mean, variance, recording.same_unit, tails, run)
+        return Saddlepoint(counts, mean, variance, own.same_unit, tails, run)
+
+    window_steps(jitter_window, recording)  # A bad one is refused before the count.
+    ccg = count_recording(recording, False, run)
+    parts = submatrices_of(recording, cut_for_jitter(recording, jitter_window))
+    null: Null
+    if parts is None:
+        null = null_of(recording, ccg.counts)
     else:
-        mean = moments.mean()
-        rng = np.random.default_rng(seed)
-        null = Surrogates(ccg.counts, mean, jitter.count_surrogate, tails, n, rng, run)
+
+        def of_part(part: Submatrix) -> Saddlepoint | Surrogates:
+            own = parts.with_even_lags(part)
+            return null_of(own, plain_counts(own, run))
+
+        null = AssembledNull(ccg.counts, each(parts, of_part, run))
     rows, columns = np.nonzero(~recording.same_unit)
-    some = slice(None, None, len(rows) // _ENOUGH_PAIRS + 1)
-    warn_if_overdispersed(ccg.counts[rows[some], columns[some]], mean[rows[some], columns[some]])
-    return JitterTest(Correlograms(ccg), mean, null, alternative, "jitter")
+    some = rows[:: len(rows) // _ENOUGH_PAIRS + 1], columns[:: len(rows) // _ENOUGH_PAIRS + 1]
+    warn_if_overdispersed(ccg.counts[some], null.expected[some])
+    return _outcome(ccg, null, alternative, "jitter")
 
 
 def shuffle_test(
@@ -231,20 +251,45 @@ def shuffle_test(
         labels=labels,
         bytes_per_bin=_bytes_per_bin(n),
     )
-    shuffle = Shuffle(recording, trial_groups(recording))
+    groups = recording.trials.exchangeable(recording.intervals)
     recording.raise_warnings()
     warn_if_epochs_overlap(recording)
-    ccg = count_recording(shuffle.recording, False, run)
-    mean = shuffle.mean(run)
-    rng = np.random.default_rng(seed)
-    null: Saddlepoint | Surrogates
-    if n is None:
-        variance = shuffled_variance(shuffle, mean, rng, run)
-        in_twos = np.zeros_like(recording.same_unit)  # across trials, no pair is counted twice
-        null = Saddlepoint(ccg.counts, mean, variance, in_twos, tails, run)
-    else:
-        null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng, run)
-    return JitterTest(Correlograms(ccg), mean, null, alternative, "shuffling")
+    rng = with_same_draws(np.random.default_rng(seed))
+
+    def test(shuffle: Shuffle) -> tuple[Histograms, Saddlepoint | Surrogates]:
+        ccg = count_recording(shuffle.recording, False, run)
+        mean = shuffle.mean(run)
+        if n is not None:
+            return ccg, Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng(), run)
+        variance = shuffled_variance(shuffle, mean, rng(), run)
+        in_twos = np.zeros(mean.shape[:2], bool)  # across trials, no pair is counted twice
+        return ccg, Saddlepoint(ccg.counts, mean, variance, in_twos, tails, run)
+
+    parts = submatrices_of(recording, cut_of(recording))
+    if parts is None:
+        return _outcome(*test(Shuffle(recording, groups)), alternative, "shuffling")
+
+    def of_part(part: Submatrix) -> tuple[Histograms, Saddlepoint | Surrogates] | None:
+        if not (own := recording.trials.comparable(part.recording.intervals)):
+            return None
+        ccg, null = test(Shuffle(parts.with_even_lags(part), own))
+        if part.widths is not None:
+            ccg = count_recording(Shuffle(part.recording, own).recording, False, run)
+        return ccg, null
+
+    tests = each(parts, of_part, run)
+    ccg = assembled_histograms(recording, [(index, own) for index, (own, _) in tests])
+    null = AssembledNull(ccg.counts, [(index, own) for index, (_, own) in tests])
+    return _outcome(ccg, null, alternative, "shuffling")
+
+
+def _outcome(ccg: Histograms, null: Null, alternative: str, kind: str) -> JitterTest:
+    is_apart = ccg.shared_seconds == 0
+    if ccg.pair_exposure is not None and is_apart.any():
+        null.p_global[is_apart] = np.nan
+        lack = "no observed time" if kind == "jitter" else "fewer than two like trials"
+        warn(f"The p-values are NaN for pairs that share {lack} ({named_pairs(ccg, is_apart)}).")
+    return JitterTest(Correlograms(ccg), null, alternative, kind)
 
 
 def _bytes_per_bin(n_surrogates: int | None) -> int:

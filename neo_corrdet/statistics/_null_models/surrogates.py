@@ -40,7 +40,8 @@ class Surrogates:
     ) -> None:
         self.description = f"{n} surrogates"
         self._n = n
-        self._mean = mean
+        self.observed = observed
+        self.mean = self.expected = mean
         dtype = np.promote_types(np.min_scalar_type(n), np.uint16)
         require_memory((*mean.shape[:2], n), 4, "Use fewer surrogates or units.", "deviations")
         require_memory(mean.shape, bytes_per_bin(n) + 4 * n // mean.shape[2])
@@ -84,7 +85,7 @@ class Surrogates:
 
     def quantiles(self, level: float) -> tuple[Floats, Floats]:
         rank = self._rank(level)
-        histograms = (self._mean, self._shifts, self._levels)
+        histograms = (self.mean, self._shifts, self._levels)
         return _at_rank(rank, *histograms), _at_rank(self._n + 1 - rank, *histograms)
 
     def critical_deviation(self, alpha: float, pairs: tuple[slice, slice]) -> Floats:

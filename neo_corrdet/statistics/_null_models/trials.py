@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._counting.tally import as_histograms, unit_table_of
+from ..._counting.tally import as_histograms
 from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
 from ..._engine.run import without_bars
 from ..._inputs import interval_sets
@@ -15,19 +15,10 @@ from ..._recording.recording import Raster, Recording, for_both
 from ..._recording.time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
 from ..._result.combine import added
 from ..._result.histograms import Histograms, UnitTable
-from ..._result.normalize import warn_if_not_covered
 from ..._warn import warn
 
 _ENOUGH_SHARED = 0.9  # Trials that share less of their time are shuffled in two groups.
 _FEWEST = 8  # trials in such a group, which then has 40,320 orders
-
-
-def trial_groups(recording: Recording) -> list[Ints]:
-    """Return each condition's intervals, and warn if some unit missed part of them."""
-    groups = recording.trials.exchangeable(recording.intervals)
-    sides = for_both(unit_table_of, recording.references, recording.targets)
-    warn_if_not_covered(*sides, recording.intervals.duration.sum(), "comparisons across trials")
-    return groups
 
 
 def shift_trials(recording: Recording, groups: list[Ints], shift: int = 1) -> Recording:

@@ -69,7 +69,7 @@ def sorting_artefacts(
 def artefact_names(histograms: Histograms, rows: Ints, columns: Ints) -> NDArray[np.str_]:
     """Return the name of each of these pairs' sorting artefact, also if it is faint."""
     n_needed = math.ceil(3 * WAVEFORM / 1000 / histograms.bin_seconds)
-    histograms = histograms.within(min(n_needed, histograms.n_side))
+    histograms = histograms.within(min(n_needed, histograms.n_side)).with_equal_widths()
     lags = CentralLags(histograms)
     if lags.fine_ms > NEAR + _ROUNDING or lags.fine_lags[-1] <= NEAR + _ROUNDING:
         return np.full(len(rows), "")

@@ -136,8 +136,10 @@ def test_folders_with_other_files(write, tmp_path):
 
 @pytest.mark.parametrize("other", ["spikes-2-0.dat", "spikes-1-3.dat"], ids=["recorder", "old run"])
 def test_neurons_that_two_files_have(write, other):
-    with pytest.warns(CorrdetWarning, match="3, 7.*several"):
-        read_nest([write(TEXT), write(TEXT, other)])
+    assert as_dict(read_nest([write(TEXT), write(TEXT, other)]).spiketrains) == EXPECTED
+    with pytest.warns(CorrdetWarning, match="Senders 3 have different spikes.*several"):
+        found = read_nest([write(TEXT), write(TEXT + "3\t5.000\n", other)])
+    assert as_dict(found.spiketrains) == EXPECTED | {3: [2.0, 5.0]}
 
 
 def test_events():

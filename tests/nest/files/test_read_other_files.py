@@ -46,8 +46,8 @@ def test_decimals_that_cannot_tell_steps_apart(tmp_path):
 
 def test_a_detector_notices_printed_steps_that_were_read_without_the_resolution(tmp_path):
     (spikes,) = read_nest(printed(tmp_path, range(19, 200), 0.0625, 3)).spiketrains
-    with pytest.warns(ClockWarning, match="read_nest"):
-        correlation_detector(spikes, spikes, resolution=0.0625 * ms)
+    counts = correlation_detector(spikes, spikes, resolution=0.0625 * ms).magnitude[:, 0]
+    assert np.array_equal(counts, brute_force(range(19, 200), range(19, 200), 5, 10))
 
 
 @pytest.mark.parametrize(

@@ -154,11 +154,12 @@ def test_an_epochs_own_labels_are_not_used_without_a_word(call):
     call(WHOLE, epochs=epochs)
 
 
-@pytest.mark.parametrize("name", ["shift", "shuffle", "psth"])
-def test_a_unit_that_was_lost_halfway_gets_a_warning(name):
+@for_each_function
+def test_a_unit_that_was_lost_halfway(call):
     lost = train(WHOLE[0].magnitude[WHOLE[0].magnitude < 350], 350)
-    with pytest.warns(CorrdetWarning, match=r"some units \(0\) span less"):
-        CALLS[name]([lost, *WHOLE[1:]], epochs=EPOCHS)
+    found = call([lost, *WHOLE[1:]], epochs=EPOCHS)
+    np.testing.assert_allclose(found[0], call(WHOLE, epochs=EPOCHS[:4])[0])
+    np.testing.assert_allclose(found[1:, 1:], call(WHOLE[1:], epochs=EPOCHS))
 
 
 @pytest.mark.parametrize("n_gaps", [100, 2000])
