@@ -7,11 +7,13 @@ import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
-from .._engine import Floats
+from .._engine import Floats, Ints
+from .._engine.jit import kernel
 from .._engine.limits import require_memory
 from .._recording.stored_warnings import UnequalSessions
 from .._warn import listing, pair_listing, warn
 from .histograms import Histograms, UnitTable
+from .pair_table import PairTable
 
 
 class Scaling(NamedTuple):
@@ -72,12 +74,33 @@ def normalized(histograms: Histograms) -> pq.Quantity:
     if not np.isfinite(histograms.duration):
         raise ValueError("Normalising needs a finite t_start and t_stop. Set them, or pass epochs.")
     require_memory(histograms.counts.shape, 32 if histograms.pair_exposure else 16)
-    values = histograms.in_shared_time / _or_nan(histograms.bin_exposure())
+    if histograms.pair_exposure is None:
+        values = histograms.in_shared_time / _or_nan(histograms.bin_exposure())
+    else:
+        values = _density(histograms, histograms.pair_exposure)
     chance, divisor = chance_and_divisor(histograms)
     if chance is not None:
         values -= chance
     values /= divisor
     return pq.Quantity(values, unit)
+
+
+def _density(histograms: Histograms, exposure: PairTable) -> Floats:
+    """Divide by each pair's own exposure, without another array of that size."""
+    values = histograms.corrected.astype(float)
+    if histograms.crossing is not None and histograms.predictor is None:
+        values -= histograms.crossing
+    _divide(values, *exposure, histograms.bin_seconds * histograms.relative_widths)
+    return values / _or_nan(histograms.pair_widths.at()) if histograms.pair_widths else values
+
+
+@kernel
+def _divide(values: Floats, rows: Ints, columns: Ints, exposures: Floats, widths: Floats) -> None:
+    for i, j in np.ndindex(values.shape[:2]):
+        own, exposure = values[i, j], exposures[rows[i], columns[j]]
+        for k in range(len(own)):
+            divisor = exposure[k] * widths[k]
+            own[k] /= divisor if divisor else np.nan
 
 
 def chance_and_divisor(histograms: Histograms) -> tuple[Floats | None, Floats]:
@@ -148,10 +171,8 @@ def warn_of_gaps(histograms: Histograms, kind: str) -> None:
             pairs = named_pairs(histograms, is_silent)
             causes.append(f"pairs with a unit that is silent in their shared time ({pairs})")
     exposures = histograms.exposures.values
-    is_too_long = (exposures[:, :, : histograms.n_side + 1] == 0) & (
-        exposures[:, :, histograms.n_side, None] > 0
-    )
-    if n_lags := 2 * np.count_nonzero(is_too_long.any(axis=(0, 1))):
+    exposures = exposures[(exposures[:, :, 0] == 0) & (exposures[:, :, histograms.n_side] > 0)]
+    if n_lags := np.count_nonzero((exposures == 0).any(axis=0)):
         causes.append(
             f"{n_lags} lags that are as long as the longest trial or shared time, or longer"
         )

@@ -20,7 +20,9 @@ class PairTable(NamedTuple):
 
     def at(self, lags: Any = slice(None)) -> Floats:
         """Return a new array of all pairs' values at these lags."""
-        return self.values[:, :, lags][np.ix_(self.rows, self.columns)]
+        values = self.values[:, :, lags]
+        cells = self.rows[:, None] * values.shape[1] + self.columns
+        return values.reshape(-1, *values.shape[2:]).take(cells, axis=0)
 
     def take(self, rows: Any, columns: Any) -> "PairTable":
         """Return some pairs, without the groups that they do not need."""

@@ -159,13 +159,13 @@ def test_a_signal_that_was_reversed_or_scaled_is_refused(name, edit):
         Correlograms.from_neo(edit((RESULTS | DERIVED)[name]().to_neo()))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_what_a_release_saved_opens_whole(tmp_path, version):
     pytest.importorskip("nixio")
     shutil.unpack_archive(Path(__file__).with_name("released") / f"version_{version}.zip", tmp_path)
     with neo.io.NixIO(str(tmp_path / "signals.nix"), "ro") as nix:
         signals = nix.read_block().segments[0].analogsignals
-    assert len(signals) == 5
+    assert len(signals) == (3 if version == 4 else 5)
     with np.load(tmp_path / "expected.npz") as expected:
         for signal in signals:
             from_file = Correlograms.load(tmp_path / f"{signal.name}.npz")

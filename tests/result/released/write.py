@@ -1,6 +1,7 @@
 """Writes what a release saves: python write.py VERSION, with neo_corrdet at that format's commit.
 
 Version 1 is 07cbb91, version 2 is d46c2f8, and version 3, the first with pickles, is 18967e9.
+Version 4 is that of release 0.6.
 """
 
 import pickle
@@ -60,6 +61,22 @@ def version_3():
     }
 
 
+def version_4():
+    rng, bins = np.random.default_rng(0), {"bin_size": 0.25 * pq.ms, "max_lag": 2 * pq.ms}
+    kinds = {"a": (2, 10_000.3), "b": (1, 10_000.3), "c": (2, 9_990.0)}  # seconds, and Hz
+    units = {
+        name: neo.SpikeTrain(np.unique(rng.integers(0, stop * rate, 900)) / rate, stop, "s")
+        for name, (stop, rate) in kinds.items()
+    }
+    ccg = neo_corrdet.correlograms(units, **bins)
+    predictor = neo_corrdet.statistics.jitter_predictor(units, **bins, jitter_window=5 * pq.ms)
+    return {
+        "own time and clocks": ccg.to_neo(),
+        "one corrected pair": (ccg - predictor).normalize("rate")[0, 1],
+        "average": version_3()["average"],
+    }
+
+
 def write(folder, signals):
     segment, expected = neo.Segment(), {}
     for name, signal in signals.items():
@@ -67,7 +84,7 @@ def write(folder, signals):
         segment.analogsignals.append(signal)
         ccg = neo_corrdet.Correlograms.from_neo(signal)
         ccg.save(folder / f"{name}.npz")
-        if sys.argv[1] == "3":
+        if int(sys.argv[1]) >= 3:
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(ccg))
         expected |= {f"{name}/{key}": value for key, value in contents(ccg).items()}
     np.savez(folder / "expected.npz", **expected)
@@ -87,5 +104,5 @@ def contents(ccg):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        write(Path(scratch), {"1": version_1, "2": version_2, "3": version_3}[sys.argv[1]]())
+        write(Path(scratch), globals()[f"version_{sys.argv[1]}"]())
         shutil.make_archive(Path(__file__).with_name(f"version_{sys.argv[1]}"), "zip", scratch)
