@@ -26,7 +26,7 @@ connections = statistics.find_connections(ccg)
 print(connections)
 
 bins = {"bin_size": 1 * pq.ms, "max_lag": 20 * pq.ms}
-test = statistics.jitter_test(units, **bins, jitter_window=10 * pq.ms, n_surrogates=None)
+test = statistics.jitter_test(units, **bins, jitter_window=10 * pq.ms)
 if connections:
     pair, what = connections[0][:2], "the clearest connection"
 else:

@@ -10,6 +10,7 @@ from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RAISED: contextvars.ContextVar[set[str] | None] = contextvars.ContextVar("raised", default=None)
+_IS_MUTED = contextvars.ContextVar("is_muted", default=False)
 _KIND = 24  # Two messages are of one kind if they begin with so many equal characters.
 
 
@@ -26,6 +27,8 @@ class ClockWarning(CorrdetWarning):
 
 
 def warn(message: str, category: type[CorrdetWarning] = CorrdetWarning) -> None:
+    if _IS_MUTED.get():
+        return
     if (raised := _RAISED.get()) is not None:
         if message[:_KIND] in raised:
             return
@@ -47,6 +50,16 @@ def once_each() -> Iterator[None]:
         yield
     finally:
         _RAISED.reset(token)
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Raise none of our warnings in this thread. The program's filters stay as they are."""
+    token = _IS_MUTED.set(True)
+    try:
+        yield
+    finally:
+        _IS_MUTED.reset(token)
 
 
 def listing(items: Sequence[Any], most: int = 8) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine import Run, count_own_pairs, count_pairs, remove_self_pairs
+from .._engine import Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
 from .._recording.clocks.grid import LagAxis
 from .._recording.recording import Raster, Recording, for_both
 from .._recording.time.pieces import Pieces, exposure_by_group, pieces_of
@@ -20,6 +20,13 @@ def count_recording(recording: Recording, include_self: bool, run: Run) -> Histo
         warn_of_copies(counts[:, :, histograms.n_side], histograms, *events, recording.axis)
         recording.remove_self_pairs(counts)
     return histograms
+
+
+def plain_counts(recording: Recording, run: Run) -> Ints:
+    """Return only the counts, without self pairs."""
+    counts = count_pairs(*recording.end_to_end(), recording.axis.bins, run).counts
+    recording.remove_self_pairs(counts)
+    return counts
 
 
 def count_autos(recording: Recording, include_self: bool, run: Run) -> Histograms:

@@ -1,5 +1,6 @@
 """Read epochs, in all the forms that users have them in."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import neo
@@ -18,6 +19,32 @@ class Epochs(NamedTuple):
     labels: list[Any]
     includes_ends: bool = False  # as pynapple's intervals do
     table: Any = None  # The user's table, if there is one whose columns `labels` may name.
+
+    @property
+    def conditions(self) -> list[Any] | None:
+        """The labels, if they can only be conditions: there are several, and each recurs."""
+        sizes = Counter(self.labels)
+        return self.labels if len(sizes) > 1 and min(sizes.values()) > 1 else None
+
+    def joined(self) -> "Epochs":
+        """Return the epochs with those that overlap as one, so that no spike is in two."""
+        starts, stops = self.bounds[np.argsort(self.bounds[:, 0])].T
+        reach = np.maximum.accumulate(stops)
+        is_first = starts > np.append(-np.inf, reach[:-1]) - interval_sets.ROUNDING
+        is_first[:1] = True
+        if is_first.all():
+            return self
+        bounds = np.column_stack([starts[is_first], reach[np.roll(is_first, -1)]])
+        return Epochs(bounds, list(range(len(bounds))), self.includes_ends)
+
+    def trimmed(self) -> "Epochs":
+        """Return the epochs with each ending where the next begins, so that no spike is in two."""
+        starts, stops = self.bounds.T
+        order = np.lexsort((stops, starts))
+        following = np.full(len(order), np.inf)
+        following[order[:-1]] = starts[order[1:]]
+        stops = np.where(following < stops - interval_sets.ROUNDING, following, stops)
+        return self._replace(bounds=np.column_stack([starts, stops]))
 
 
 def read_epochs(epochs: Any) -> Epochs | None:

@@ -1,6 +1,5 @@
 """The form in which the jackknife hands spikes to the user's function."""
 
-import copy
 from typing import Any, NoReturn
 
 from .spikes import Spikes
@@ -11,8 +10,7 @@ class ResampledSpikes:
 
     def __init__(self, spikes: Spikes, resampling: Any) -> None:
         self.is_nested = spikes.resampling is not None
-        self._spikes = copy.copy(spikes)  # A copy keeps the properties that are cached.
-        vars(self._spikes).update(resampling=resampling)
+        self._spikes = spikes.changed(resampling=resampling)
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise TypeError(

@@ -227,7 +227,9 @@ class Spikes:
 
         return self.with_units(list(map(moved, self.units)))
 
+    def changed(self, **changes: Any) -> "Spikes":
+        """Return plain Spikes with some other fields, whatever subclass this is."""
+        return Spikes(**{x.name: getattr(self, x.name) for x in dataclasses.fields(self)} | changes)
+
     def with_units(self, units: Sequence[Unit]) -> "Spikes":
-        fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}
-        fields["units"] = units
-        return Spikes(**fields)
+        return self.changed(units=units)

@@ -43,6 +43,7 @@ def read_recording(
     exclude: Any,
     sampling_rate: Any,
     labels: Any = None,
+    has_conditions: bool = False,
     bytes_per_bin: int = 8,
     fix: str = SMALLER,
     by_neuron: bool = False,
@@ -51,10 +52,14 @@ def read_recording(
     """Read the arguments that all public functions share, up to `labels`.
 
     The job is refused at once, with this `fix`, if `bytes_per_bin` for all pairs cannot fit.
-    Without `has_lags`, the bins are no correlogram's, and so need not suit the spikes' clock.
+    With `has_conditions`, the epochs' own labels serve if none are given. Without `has_lags`, the
+    bins are no correlogram's, and so need not suit the spikes' clock.
     """
     epochs = read_epochs(epochs)
-    labels = None if labels is None else read_labels(labels, epochs)
+    if labels is not None:
+        labels = read_labels(labels, epochs)
+    elif has_conditions and epochs is not None:
+        labels = epochs.conditions
     exclude = read_exclusions(exclude, "exclude")
     sides, common = _read_sides(spiketrains, targets)
     if sampling_rate is None and common.sampling_rate is not None:

@@ -10,6 +10,7 @@ from .._engine import MAX_TICK, Events, Floats, Ints
 from .._engine.limits import require_memory
 from .._engine.shared import self_pairs
 from .._engine.ticks import sort_channels
+from .._inputs import interval_sets
 from .clocks.grid import LagAxis
 from .neurons.pools import Membership, split_by_label
 from .stored_warnings import StoredWarning
@@ -128,6 +129,21 @@ class Recording(NamedTuple):
         return Recording(
             *rasters, intervals, self.trials, self.axis, self.observation, self.offsets
         )
+
+    def cut_to(self, start: Floats, stop: Floats) -> "Recording":
+        """Return the recording with each analysis interval cut to these seconds."""
+        outer, grid = self.intervals, self.axis.grid
+        rounding = interval_sets.ROUNDING
+        first_ticks = np.where(start > outer.start + rounding, grid.tick_from(start), -MAX_TICK)
+        stop_ticks = np.where(stop < outer.stop - rounding, grid.tick_from(stop), MAX_TICK)
+        shares = (stop - start) / np.where(outer.duration > 0, outer.duration, 1)
+        references, targets = for_both(
+            lambda x: x.between(first_ticks, stop_ticks)._replace(covered=x.covered * shares),
+            self.references,
+            self.targets,
+        )
+        intervals = outer._replace(start=start, stop=stop)
+        return self._replace(references=references, targets=targets, intervals=intervals)
 
     def end_to_end(self, reach: int | None = None) -> tuple[Events, Events]:
         """Return both sides with a channel per unit, and the intervals too far apart to pair."""

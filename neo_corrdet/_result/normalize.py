@@ -103,6 +103,13 @@ def _divide(values: Floats, rows: Ints, columns: Ints, exposures: Floats, widths
             own[k] /= divisor if divisor else np.nan
 
 
+def per_pair_of_spikes(histograms: Histograms) -> Floats | float:
+    """Return what one pair of spikes in a bin adds to its value."""
+    if histograms.normalization == "counts":
+        return 1.0
+    return 1 / _or_nan(histograms.bin_exposure()) / chance_and_divisor(histograms)[1]
+
+
 def chance_and_divisor(histograms: Histograms) -> tuple[Floats | None, Floats]:
     """Return what is subtracted from each pair's density, if anything, and the divisor."""
     kind = NORMALIZATIONS[histograms.normalization]

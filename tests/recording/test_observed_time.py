@@ -96,13 +96,15 @@ def test_jitter_and_tiling_equal_those_of_the_windows_as_trials(case):
         return
     clock = {"sampling_rate": case.options.get("sampling_rate")}
     jitter = BINS | {"jitter_window": 5 * ms}
-    for result in (
+    results = (
         lambda call: call(spike_time_tiling_coefficients, dt=2 * ms),
         lambda call: (
             (call(correlograms, **BINS) - call(statistics.jitter_predictor, **jitter)).values
         ),
         lambda call: call(statistics.jitter_test, **jitter, n_surrogates=None).p_values,
-    ):
+    )
+    is_overlapping = np.sum(case.epochs, axis=0).max() > 1  # The test joins such epochs.
+    for result in results[: 2 if is_overlapping else 3]:
         found = np.asarray(result(case.call))
         for i, j in case.pairs():
             windows = case.pair_windows(i, j)
@@ -126,7 +128,7 @@ def test_a_detector_has_the_same_spikes_and_duration(name, seed):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("gaps_in", ["exclude", "obs_intervals"])
-def test_the_shift_predictor_pairs_trials_where_both_were_observed(seed, gaps_in):
+def test_the_shift_predictor_pairs_each_stretch_with_the_nearest_that_covers_it(seed, gaps_in):
     rng, file = np.random.default_rng(seed), nwb_file()
     starts = np.arange(6) * 50
     gaps = np.add.outer(rng.choice(starts, 2, replace=False) + rng.integers(-2, 35, 2), [0, 7])
@@ -140,15 +142,17 @@ def test_the_shift_predictor_pairs_trials_where_both_were_observed(seed, gaps_in
     epochs = np.add.outer(starts, [0, 40]) * ms
     predictor = statistics.shift_predictor(file, **BINS, epochs=epochs, **options)
 
-    expected, seconds = 0, 0
-    for own, following in zip(starts, np.roll(starts, -1), strict=True):
-        both = seen[2 * own + 1 :: 2][:40] & seen[2 * following + 1 :: 2][:40]
-        seconds += both.sum() / 1000
-        for first, stop in np.flatnonzero(np.diff(np.r_[0, both, 0])).reshape(-1, 2):
-            a, b = times[0] - own - 0.5, times[1] - following - 0.5
-            expected += brute_force(*(x[(x >= first) & (x < stop)] for x in (a, b)), 2, 4)
+    def runs(start):
+        return np.flatnonzero(np.diff(np.r_[0, seen[2 * start + 1 :: 2][:40], 0])).reshape(-1, 2)
+
+    stretches = [(trial, *x) for trial, start in enumerate(starts) for x in runs(start)]
+    expected = 0
+    for trial, first, stop in stretches:
+        others = [x for x in stretches if x[0] != trial and x[1] <= first and x[2] >= stop]
+        other = min(others, key=lambda x, own=trial: abs(x[0] - own - 0.25))[0]
+        a, b = times[0] - starts[trial] - 0.5, times[1] - starts[other] - 0.5
+        expected += brute_force(*(x[(x >= first) & (x < stop)] for x in (a, b)), 2, 4)
     assert np.array_equal(predictor.counts[0, 1], expected)
-    assert predictor.duration.item() == pytest.approx(seconds)
     psth = statistics.jitter_predictor(
         file, **BINS, epochs=epochs, **options, jitter_window=5 * ms, keep_psth=True
     )

@@ -1,7 +1,5 @@
 """Transmission, r_CCG and the mean coefficients of pools."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -97,25 +95,32 @@ def test_what_transmission_cannot_measure():
 TIMES = np.random.default_rng(0).integers(0, 40, (6, 2, 12))  # whole ms by trial and unit
 
 
-@pytest.mark.filterwarnings("ignore:The trials differ in length")
 @pytest.mark.parametrize("lengths", [[40] * 6, [40, 30, 40, 35, 20, 40]])
 @pytest.mark.parametrize("labels", ["aaaaaa", "abaaba"])
 def test_all_shifts_is_the_mean_over_pairings_of_different_trials(lengths, labels):
     expected = np.zeros((2, 2, 11))
-    duration = 0
-    for i, j in itertools.permutations(range(6), 2):
-        share = (labels[i] == labels[j]) / (labels.count(labels[i]) - 1)
-        shared = min(lengths[i], lengths[j])
-        own, other = ([x[x < shared - 0.5] for x in TIMES[k]] for k in (i, j))
-        expected += share * np.array([[brute_force(a, b, 2, 5) for b in other] for a in own])
-        duration += share * (shared - 0.5) / 1000
+
+    def pairs(i, j, length):
+        own, other = ([x[x < length - 0.5] for x in TIMES[k]] for k in (i, j))
+        return np.array([[brute_force(a, b, 2, 5) for b in other] for a in own])
+
+    for i, length in enumerate(lengths):
+        shared = {
+            j: min(length, x) for j, x in enumerate(lengths) if j != i and labels[j] == labels[i]
+        }
+        covered = max(shared.values())
+        expected += np.mean(
+            [pairs(i, j, covered) for j, x in shared.items() if x == covered], axis=0
+        )
+        expected += pairs(i, i, length) - pairs(i, i, covered)  # No other trial has this time.
+        expected[[0, 1], [0, 1], 5] -= ((TIMES[i] >= covered) & (TIMES[i] < length)).sum(axis=1)[:2]
     trials = block(
         [train(1.0 * x[x < n], n - 0.5) for x in own] for own, n in zip(TIMES, lengths, strict=True)
     )
     options = {"bin_size": 2 * ms, "max_lag": 10 * ms, "labels": list(labels)}
     found = shift_predictor(trials, **options, all_shifts=True)
     assert_close(found.counts, expected)
-    assert found.duration.item() == pytest.approx(duration)
+    assert found.duration.item() == pytest.approx(sum(lengths) / 1000 - 0.003)
 
 
 def check_r_ccg_over_whole_trials(units, epochs, length, max_lag):

@@ -95,11 +95,12 @@ def test_the_predictor_removes_a_stimulus_locked_peak():
     assert (np.abs(raw - predictor) < 4 * np.sqrt(raw + predictor)).all()
 
 
-def test_a_predictor_of_unequal_trials_is_normalised_by_what_it_covers():
+def test_a_predictor_of_unequal_trials_covers_all_their_time():
     rng = np.random.default_rng(2)
-    trials = block([[poisson(rng, 500, t)] for t in rng.uniform(0.05, 0.3, 500)])
-    with pytest.warns(CorrdetWarning, match="differ in length"):
-        predictor = shift_predictor(trials, **BINS)
+    trials = block([[poisson(rng, 500, t)] for t in rng.uniform(0.05, 0.3, 3000)])
+    predictor = shift_predictor(trials, **BINS)
+    with pytest.warns(CorrdetWarning, match="1 s of 3 s have no counterpart"):
+        shift_predictor(block([[poisson(rng, 50, t)] for t in (1, 2)]), **BINS)
     np.testing.assert_allclose(predictor.normalize("relative").values.magnitude, 1, atol=0.03)
 
 

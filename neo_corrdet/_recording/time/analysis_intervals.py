@@ -42,13 +42,6 @@ class AnalysisIntervals(NamedTuple):
     def moved(self, seconds: Floats) -> "AnalysisIntervals":
         return self._replace(start=self.start + seconds, stop=self.stop + seconds)
 
-    def overlap(self) -> bool:
-        """Return whether a stretch of some segment is in two analysis intervals."""
-        order = np.lexsort((self.start, self.segment))
-        ordered = self.take(order[self.duration[order] > 0])
-        in_one_segment = ordered.segment[1:] == ordered.segment[:-1]
-        return bool((in_one_segment & (ordered.stop[:-1] - ordered.start[1:] > ROUNDING)).any())
-
     def require_finite(self) -> None:
         if not np.isfinite(self.duration).all():
             raise ValueError("This needs a finite t_start and t_stop. Set them, or pass epochs.")

@@ -5,7 +5,7 @@ neo.Segment; a continuous recording has one. Gaps may split a trial into several
 """
 
 from collections import Counter
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,9 +27,8 @@ class Trials(NamedTuple):
     label: Ints  # The position of its label in `labels`, or 0 if none were given.
     condition: Ints  # Trials are exchangeable if they share their label and any recurring epoch.
     labels: list[Any] | None
-    unused_labels: list[Any]  # These recur in a neo.Epoch, but were not passed as `labels`.
+    unused_labels: list[Any]  # These recur in a neo.Epoch, but others there do not.
     are_ambiguous: bool  # The trials may be the epochs, or the observed intervals within them.
-    resampled: Literal["", "whole", "in pieces"] = ""  # How the jackknife leaves trials out.
 
     def exchangeable(self, intervals: AnalysisIntervals) -> list[Ints]:
         """Return the analysis intervals of each condition, which must have at least two trials."""
@@ -44,12 +43,7 @@ class Trials(NamedTuple):
         trials = np.unique(intervals.trial[used])
         sizes = np.bincount(self.condition[trials])
         alone = trials[sizes[self.condition[trials]] == 1]
-        if self.resampled == "in pieces":
-            raise ValueError(
-                "This statistic compares trials, so the jackknife must leave them out whole, and "
-                "needs at least five of similar length. Pass more trials."
-            )
-        if len(alone) == len(trials) or (len(alone) and not self.resampled):
+        if len(alone) or not len(trials):
             raise self._too_few(trials, alone)
         self.warn_of_unused_labels()
         return self.comparable(intervals)
@@ -79,9 +73,10 @@ class Trials(NamedTuple):
     def warn_of_unused_labels(self) -> None:
         if len(self.unused_labels) > 1:
             warn(
-                f"The epochs carry the labels {listing(self.unused_labels)}, but all trials are "
-                "taken as alike, so units that prefer the same condition look correlated. Pass "
-                "labels=epochs.labels; or, to mix them, the same label for each."
+                f"The epochs' labels {listing(self.unused_labels)} recur, but others do not. So "
+                "all trials are taken as alike, and units that prefer the same condition look "
+                "correlated. If the labels are conditions, leave out the single trials. If they "
+                "are not, pass labels with the same one for each."
             )
 
 

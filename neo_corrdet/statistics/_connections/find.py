@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ..._engine import Run
 from ..._engine.limits import require_memory
 from ..._inputs import quantity
+from ..._inputs.epochs import read_epochs
 from ..._recording.reading import read_recording
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms
 from ..._types import Intervals, SpikeSource
 from ..._warn import warn
-from .._shapes.dispersion import warn_if_epochs_overlap
 from .._shapes.lags import CentralLags, latency_bins
 from .convolution import hollow_baseline
 from .findings import Connections
@@ -203,7 +203,7 @@ def screen_connections(
         targets,
         bin_size=bin_size,
         max_lag=max_lag,
-        epochs=epochs,
+        epochs=(read := read_epochs(epochs)) and read.joined(),
         exclude=exclude,
         sampling_rate=sampling_rate,
         bytes_per_bin=0,
@@ -211,7 +211,6 @@ def screen_connections(
     require_memory(
         (len(recording.references.ids), len(recording.targets.ids)), 8, "Pass fewer units.", "pairs"
     )
-    warn_if_epochs_overlap(recording)
     pairs = UncountedPairs(recording, run)
     return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
 

@@ -28,7 +28,7 @@ class Estimate:
     error
         The standard error, in the value's shape and unit.
     degrees_of_freedom
-        The number of blocks less one. A difference has them in the value's shape.
+        The number of blocks with data, less one. If values differ in that, it has their shape.
     correlograms
         The function's result if that was a ``Correlograms``; otherwise, or for a difference, None.
     """

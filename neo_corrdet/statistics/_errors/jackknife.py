@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._engine import Run
+from ..._engine import Floats, Run
 from ..._engine.run import without_bars
 from ..._inputs import quantity
 from ..._inputs.resampled import ResampledSpikes
 from ..._inputs.sources import read_spikes
-from ..._recording.resampling import FEWEST_BLOCKS, Resampling
+from ..._recording.resampling import FEWEST_BLOCKS, NO_BLOCK, NeedsWholeTrialsError, Resampling
 from ..._types import SpikeSource
-from ..._warn import warn
+from ..._warn import muted, warn
+from .bins import allow_for_bins
 from .estimate import Estimate
 from .spread import Spread
 from .statistic import Statistic
+
+_MOST_BLOCKS = 10_000
+_BOTH = "The results with and without a block"
 
 
 def jackknife(
@@ -32,27 +35,26 @@ def jackknife(
 ) -> Estimate:
     """Return ``function(spiketrains, *args, **options)`` with its standard error.
 
-    The data are divided into n blocks of neighbouring trials, and the function is called again
-    without each. The variance is (n - 1) / n times the summed squares of those n results about
-    their mean. A continuous recording, or fewer than five epochs, is first cut into n pieces.
-
-    The blocks must be nearly independent, so each should be much longer than the correlograms'
-    lags and than the slowest fluctuations of rate. The statistic must vary smoothly with the data:
-    a peak's centroid does, and the lag of its highest bin does not.
+    The time is divided into n blocks, and the function is called again without each. Trials stay
+    whole if there are enough of them. The error follows from the spread of the results, over the
+    blocks in which each value has data. It is widened if neighbouring blocks resemble each other.
+    The statistic must vary smoothly with the data: a peak's centroid does, and the lag of its
+    highest bin does not.
 
     Parameters
     ----------
     function
         It returns a number, an array, a Quantity, a signal or a ``Correlograms``. It gets the
         spikes in a private form, and must pass them on whole to functions of this package that
-        take `epochs`. It may call several, and may choose their epochs itself.
+        take `epochs`. It may call several, and may choose their epochs itself. Return correlograms
+        as a ``Correlograms`` or a signal, since only then are nearly empty bins known as such.
     spiketrains
         The units: a list or a dict of trains, trials, a sorting, a ``TsGroup`` or an NWB file. A
         block is left out of any targets too.
     args, options
         Passed on to the function; but `progress` says whether the jackknife shows its own bar.
     n_blocks
-        At least five. With fewer trials than this, each trial is a block.
+        From 5 to 10,000. With fewer trials than this, each trial is a block.
 
     Returns
     -------
@@ -78,8 +80,11 @@ def jackknife(
             f"function must be callable, but it is a {type(function).__name__}. Pass the function "
             "and then its arguments, as in jackknife(count_correlation, spiketrains, bin_size)."
         )
-    if quantity.count(n_blocks, "n_blocks") < FEWEST_BLOCKS:
-        raise ValueError(f"n_blocks must be at least {FEWEST_BLOCKS}, but it is {n_blocks}.")
+    if not FEWEST_BLOCKS <= quantity.count(n_blocks, "n_blocks") <= _MOST_BLOCKS:
+        raise ValueError(
+            f"n_blocks must be at least {FEWEST_BLOCKS} and at most {_MOST_BLOCKS:,}, but it is "
+            f"{n_blocks:,}. Each block takes one call of the function, and 20 mostly suffice."
+        )
     progress = options.pop("progress", None)
     n_jobs: Any = options.get("n_jobs")
     run = Run(n_jobs, progress=None if progress is None else bool(progress))
@@ -96,34 +101,62 @@ def jackknife(
         advance(1)
         if not resampling.was_read:
             return _without_error(whole, n_blocks)
-        n = resampling.make_blocks(n_blocks)
-        if n < FEWEST_BLOCKS:
+        with muted():  # All warnings have been given for the whole data.
+            shares, centre = _make_blocks(resampling, n_blocks, call, whole)
+            kinds = [False, True] if whole.is_total is None else [whole.is_total]
+            numbers = centre.numbers_like(whole, _BOTH)
+            spreads = [Spread(numbers, of_totals=kind, run=run) for kind in kinds]
+            for block, share in enumerate(shares):
+                resampling.left_out = block
+                result = _call_again(call, whole, block, len(shares))
+                for spread in spreads:
+                    spread.add(result, share)
+                del result  # before the next is made
+                advance(n_blocks / len(shares))
+    return _estimate(whole, centre, spreads, run)
+
+
+def _make_blocks(
+    resampling: Resampling, n_blocks: int, call: Callable[[], Statistic], whole: Statistic
+) -> tuple[Floats, Statistic]:
+    """Return the blocks' shares of the time, and the result of all of them once they are cut."""
+    resampling.left_out = NO_BLOCK
+
+    def make(*, joins_trials: bool) -> tuple[Floats, Statistic]:
+        shares = resampling.make_blocks(n_blocks, joins_trials=joins_trials)
+        if len(shares) < FEWEST_BLOCKS:
             raise ValueError(
                 f"The jackknife needs at least {FEWEST_BLOCKS} blocks, but the data have room for "
-                f"{n}. Pass more trials or a longer recording, or use shorter bins."
+                f"{len(shares)}. Pass more trials or a longer recording, or use shorter bins."
             )
-        spread = Spread(whole.numbers, run)
-        for block in range(n):
-            resampling.left_out = block
-            spread.add(_call_again(call, whole, block, n))
-            advance(n_blocks / n)
-    return _estimate(whole, spread)
+        return shares, call() if resampling.cuts_trials else whole
+
+    try:
+        return make(joins_trials=True)
+    except NeedsWholeTrialsError:
+        return make(joins_trials=False)
 
 
 def _call_again(call: Callable[[], Statistic], whole: Statistic, block: int, n: int) -> NDArray:
-    """Return the numbers of one more result. All warnings have been given for the whole data."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return call().numbers_like(whole, "The results with and without a block")
+        return call().numbers_like(whole, _BOTH)
     except Exception as error:
         error.add_note(f"This happened while the jackknife left out block {block + 1} of {n}.")
         raise
 
 
-def _estimate(whole: Statistic, spread: Spread) -> Estimate:
-    error = spread.standard_error()
+def _estimate(whole: Statistic, centre: Statistic, spreads: list[Spread], run: Run) -> Estimate:
+    if len(spreads) == 1:
+        error, n_blocks = spreads[0].finish()
+    else:
+        are_totals = spreads[0].are_totals()
+        plain, totals = (spread.finish() for spread in spreads)
+        error, n_blocks = (np.where(are_totals, *x) for x in zip(totals, plain, strict=True))
+        if whole.numbers.dtype.kind in "iu":  # Counts show for themselves what the cuts have cost.
+            lost = whole.numbers / np.maximum(centre.numbers, 1)
+            error *= np.sqrt(np.where(are_totals & (lost > 1), lost, 1))
     n_lost = np.count_nonzero(np.isfinite(whole.numbers[np.isnan(error)]))
+    most = int(n_blocks.max(initial=2))
     if n_lost:
         warn(
             f"{n_lost} of {error.size} values are NaN once some block is left out, and so have no "
@@ -131,8 +164,10 @@ def _estimate(whole: Statistic, spread: Spread) -> Estimate:
             "lags. Use more data or fewer blocks."
         )
     elif np.fmax.reduce(error, axis=None, initial=-1) == 0:
-        return _without_error(whole, spread.n)
-    return Estimate(whole, error, spread.n - 1)
+        return _without_error(whole, most)
+    if whole.histograms is not None and centre.histograms is not None:
+        allow_for_bins(whole.by_pair_and_lag(error), whole.histograms, centre.histograms, run)
+    return Estimate(whole, error, most - 1 if (n_blocks == most).all() else n_blocks - 1)
 
 
 def _without_error(whole: Statistic, n_blocks: int) -> Estimate:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms, unpack
+from ..._result.histograms import Histograms
 from ..._result.signals import is_ours
 from ..._warn import listing
 
@@ -39,6 +40,28 @@ class Statistic(NamedTuple):
             value = np.asarray(value)
         unit = value.units if isinstance(value, pq.Quantity) else None
         return cls(value, np.asarray(value), unit, source)
+
+    @property
+    def histograms(self) -> Histograms | None:
+        """What the numbers are the values of, if that is known."""
+        if isinstance(self.source, Correlograms):
+            return unpack(self.source)
+        try:
+            return unpack(self.source, autos=True) if is_ours(self.source) else None
+        except ValueError:  # The signal was sliced or scaled.
+            return None
+
+    @property
+    def is_total(self) -> bool | None:
+        """Whether the numbers grow with the time, if that is known."""
+        histograms = self.histograms
+        return histograms and histograms.normalization == "counts"
+
+    def by_pair_and_lag(self, values: NDArray) -> NDArray:
+        """Return a view of values that are shaped like the numbers, in the shape of the counts."""
+        if isinstance(self.source, Correlograms) or self.histograms is None:
+            return values
+        return np.moveaxis(values.reshape(-1, *self.histograms.counts.shape[:2]), 0, 2)
 
     def with_unit(self, values: NDArray) -> Any:
         """Return these numbers in this statistic's unit. A single plain one is a scalar."""

@@ -12,7 +12,6 @@ from ..._engine import Events, Floats, Ints, Run
 from ..._engine.binned import products_at_lag_zero
 from ..._engine.limits import require_memory
 from ..._inputs import quantity
-from ..._inputs.interval_sets import ranges
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
 from ..._recording.submatrices import FEW_GROUPS, Submatrices
@@ -51,9 +50,9 @@ def count_correlation(
     bin_size
         The length of the bins in which spikes are counted.
     labels
-        Each trial's condition, or a column of the epochs' table, for the noise correlation. Counts
-        are z-scored within each condition, after subtracting its PSTH. The bins are then laid from
-        the trial's onset, across gaps too.
+        Each trial's condition, or a column of the epochs' table, for the noise correlation; by
+        default an ``Epoch``'s labels, if all recur. Counts are z-scored within each condition,
+        after subtracting its PSTH. The bins are then laid from the trial's onset, across gaps too.
     average
         For pools, return the mean coefficient over pairs of distinct neurons, leaving out those
         whose count never varies. This needs no matrix of all neurons.
@@ -88,12 +87,14 @@ def count_correlation(
         exclude=exclude,
         sampling_rate=sampling_rate,
         labels=labels,
+        has_conditions=True,
         bytes_per_bin=48,
         fix="Pass fewer units.",
         by_neuron=average,
         has_lags=False,
     )
     recording.raise_warnings()
+    labels = recording.trials.labels
     if labels is None:
         recording.trials.warn_of_unused_labels()
     else:
@@ -169,10 +170,17 @@ class WholeBins(NamedTuple):
     first: Ints  # the first bin's place in its trial
     n: Ints
 
-    @property
-    def places(self) -> Ints:
-        """Each bin's place in its trial."""
-        return ranges(self.first, self.first + self.n)[1]
+    def places(self, bins: Ints) -> Ints:
+        """Return the places in their trials of these bins, which are numbered through all."""
+        stops = np.cumsum(self.n)
+        return bins + (self.first - stops + self.n)[stops.searchsorted(bins, "right")]
+
+    def n_alike(self, places: Ints) -> Ints:
+        """Return how many bins have each of these places."""
+        begun, ended = (
+            np.sort(x).searchsorted(places, "right") for x in (self.first, self.first + self.n)
+        )
+        return begun - ended
 
     def take(self, which: Ints) -> WholeBins:
         return WholeBins._make(array[which] for array in self)
@@ -182,17 +190,17 @@ def _average(recording: Recording) -> Floats:
     pools = recording.references
     assert pools.membership is not None
     bins = _whole_bins(recording)
+    conditions = []
     if recording.trials.labels is None:
-        conditions = [Condition(_binned(recording, bins), np.zeros(bins.n.sum(), np.int64))]
+        binned, n_bins = _binned(recording, bins), int(bins.n.sum())
+        conditions.append(Condition(binned, n_bins, np.zeros(binned.size, np.int64), n_bins))
     else:
-        groups = recording.trials.comparable(recording.intervals)
-        conditions = [
-            Condition(
-                _binned(recording.in_intervals(group), bins.take(group)), bins.take(group).places
-            )
-            for group in groups
-            if bins.n[group].any()
-        ]
+        for group in recording.trials.comparable(recording.intervals):
+            own = bins.take(group)
+            if own.n.any():
+                binned = _binned(recording.in_intervals(group), own)
+                places = own.places(binned.times)
+                conditions.append(Condition(binned, int(own.n.sum()), places, own.n_alike(places)))
     return mean_coefficients(conditions, pools.membership, len(pools.ids))
 
 
@@ -249,11 +257,11 @@ def _noise_covariance(recording: Recording, groups: list[Ints]) -> Floats:
 
 def _products_of_means(binned: Events, bins: WholeBins) -> Floats:
     """Return the summed products of the PSTH: of each bin's mean over the trials."""
-    places = bins.places
-    n_trials = np.bincount(places)
-    require_memory((binned.n_channels, len(n_trials)), 24, "Use a longer bin_size.")
-    by_unit = [binned.times[begin:end] for begin, end in zip(binned.begin, binned.end, strict=True)]
-    sums = np.array([np.bincount(places[own], minlength=len(n_trials)) for own in by_unit], float)
+    n_places = int((bins.first + bins.n).max())
+    require_memory((binned.n_channels, n_places), 24, "Use a longer bin_size.")
+    by_unit = np.split(bins.places(binned.times), binned.end[:-1])
+    sums = np.array([np.bincount(own, minlength=n_places) for own in by_unit], float)
+    n_trials = bins.n_alike(np.arange(n_places))
     return sums / np.maximum(n_trials, 1) @ sums.T
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._counting.tally import over_all_time
-from ..._engine import Floats, Ints, Run, count_pairs
+from ..._counting.tally import over_all_time, plain_counts
+from ..._engine import Floats, Ints, Run
 from ..._engine.run import without_bars
 from ..._recording.recording import Recording
 from ..._recording.submatrices import Submatrices, Submatrix
@@ -32,20 +33,23 @@ def each(
     return [x for x in results if x[1] is not None]
 
 
-def plain_counts(recording: Recording, run: Run) -> Ints:
-    counts = count_pairs(*recording.end_to_end(), recording.axis.bins, run).counts
-    recording.remove_self_pairs(counts)
-    return counts
-
-
-def assembled_mean(parts: Submatrices, mean: Callable[[Recording], Floats], run: Run) -> Floats:
+def assembled_mean(
+    parts: Submatrices,
+    mean: Callable[[Recording], NDArray],
+    run: Run,
+    *,
+    moves_trials: bool = False,
+) -> NDArray:
     """Return a mean of the counts. The pairs across a border stay as they were counted."""
 
-    def change(part: Submatrix) -> Floats:
-        return part.scaled(mean(part.recording)) - plain_counts(part.recording, run)
+    def change(part: Submatrix) -> NDArray:
+        own = parts.with_even_lags(part) if moves_trials else part.recording
+        return part.scaled(mean(own)) - plain_counts(part.recording, run)
 
-    means = plain_counts(parts.recording, run).astype(float)
-    for index, own in each(parts, change, run):
+    changes = each(parts, change, run)
+    means = plain_counts(parts.recording, run)
+    means = means.astype(np.result_type(means, *{own.dtype for _, own in changes}))
+    for index, own in changes:
         means[index] += own
     return means.round(10)
 

@@ -56,19 +56,22 @@ class JitterTest:
         as its most deviant lag does, measured as (count - expected) / sqrt(max(expected, 1)). It
         allows for the number of lags, but not for the number of pairs. The ``q_value`` of
         :meth:`to_dataframe` allows for both.
+    run_length
+        The most trials that were shuffled among each other; None for jitter.
     """
 
     correlograms: Correlograms
     observed: NDArray[np.int64]
     expected: NDArray[np.float64]
     p_global: NDArray[np.float64]
+    run_length: int | None
 
     def __init__(
         self,
         _ccg: Correlograms,
         _null: Null,
         _alternative: str,
-        _kind: str,
+        _run_length: int | None,
     ) -> None:
         self.correlograms = _ccg
         self.observed = _ccg.counts
@@ -76,7 +79,13 @@ class JitterTest:
         self.p_global = _null.p_global
         self._null = _null
         self._alternative = _alternative
-        self._kind = _kind
+        self.run_length = _run_length
+
+    @property
+    def method(self) -> str:
+        """What was done, in words for a report."""
+        null = f"shuffling among up to {self.run_length} trials" if self.run_length else "jitter"
+        return f"{null}, {self._null.description}, {self._alternative}"
 
     @functools.cached_property
     def p_values(self) -> NDArray[np.float64]:
@@ -163,7 +172,7 @@ class JitterTest:
         table = self._table(rows[shown], columns[shown], q_values[shown])
         n_small = np.count_nonzero(p <= _USUAL_LEVEL)
         text = (
-            f"<JitterTest: {self._kind}, {self._null.description}, {self._alternative}; "
+            f"<JitterTest: {self.method}; "
             f"{n_small} of {p.size} pairs have p_global <= {_USUAL_LEVEL}>"
         ) + as_text(table, range(len(shown)), len(p))
         too_few = self._too_few_surrogates(rows, columns, q_values)
@@ -207,7 +216,7 @@ def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:
 
 def null_of(test: JitterTest) -> str:
     """Return the name of a test's null model: jitter, or shuffling."""
-    return test._kind
+    return "jitter" if test.run_length is None else "shuffling"
 
 
 def simultaneous_band(

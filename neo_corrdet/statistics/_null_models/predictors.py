@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 from concurrent.futures import Executor
 from typing import Any
 
 import quantities as pq
 
 from ..._counting.tally import as_histograms
-from ..._engine import Floats, Ints, Run
+from ..._engine import Floats, Run
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
-from ..._recording.submatrices import Submatrix, submatrices_of
+from ..._recording.submatrices import submatrices_of
 from ..._recording.time.pieces import cut_of
 from ..._result.correlograms import Correlograms
-from ..._result.histograms import Histograms
 from ..._types import Intervals, SpikeSource
-from .assembly import assembled_histograms, assembled_mean, each
+from .assembly import assembled_mean
 from .jitter import Jitter, cut_for_jitter
 from .moments import Moments
 from .psth import psth_jitter_mean
-from .trials import (
-    count_shifted,
-    mean_over_shifts,
-    shift_trials,
-    warn_if_trials_differ,
-)
+from .shifts import shifted_counts
 
 
 def shift_predictor(
@@ -48,9 +43,9 @@ def shift_predictor(
     Trials are taken in order of time, and spike times count from each trial's onset. What is
     locked to that onset survives the shift, and interactions within a trial do not; so subtracting
     the predictor from :func:`~neo_corrdet.correlograms` leaves the interactions. That assumes
-    trials that are alike: gains or latencies that covary across trials remain as well. Two trials
-    of different lengths, or with gaps, are both cut to what they share. An epoch that recurs in
-    all trials is paired with its own recurrence.
+    trials that are alike: gains or latencies that covary across trials remain as well. If trials
+    differ in length or in their gaps, each stretch is paired with the nearest trial that covers it.
+    If several epochs are cut out of every ``Segment``, each is compared only with itself.
 
     Parameters
     ----------
@@ -58,13 +53,14 @@ def shift_predictor(
         Trials in any form that :func:`~neo_corrdet.correlograms` takes, or one recording with
         `epochs`.
     labels
-        Each trial's condition, such as its stimulus. Trials are then shifted only within a label.
-        Give an entry per epoch in any form that :func:`~neo_corrdet.correlograms_by_epoch` takes,
-        or an entry per trial. If an epoch has several tags, their set is its condition.
+        Each trial's condition, such as its stimulus; by default an ``Epoch``'s labels, if all
+        recur. Trials are then shifted only within a label. Give an entry per epoch in any form that
+        :func:`~neo_corrdet.correlograms_by_epoch` takes, or an entry per trial. If an epoch has
+        several tags, their set is its condition.
     all_shifts
         Return the mean over all pairings of different trials, which is far less noisy. Its counts
         are floats. For trials of one length it takes one count of the overlaid trials; otherwise
-        each shift is counted on its own.
+        it takes one for each trial.
     targets
         Other units to pair them with, in the same forms. By default, the same ones.
     bin_size
@@ -107,33 +103,19 @@ def shift_predictor(
         exclude=exclude,
         sampling_rate=sampling_rate,
         labels=labels,
+        has_conditions=True,
         bytes_per_bin=32 if all_shifts else 8,
     )
-    groups = recording.trials.exchangeable(recording.intervals)
-    parts = submatrices_of(recording, cut_of(recording))
-    if parts is None:
-        predictor = _shifted(recording, groups, all_shifts, run)
-    else:
-
-        def of_part(part: Submatrix) -> Histograms | None:
-            own = parts.with_even_lags(part)
-            if not (groups := own.trials.comparable(own.intervals)):
-                return None
-            shifted = _shifted(own, groups, all_shifts, run)
-            return shifted._replace(counts=part.scaled(shifted.counts))
-
-        predictor = assembled_histograms(recording, each(parts, of_part, run))
+    recording.trials.exchangeable(recording.intervals)
     recording.raise_warnings()
-    return Correlograms(predictor._replace(warnings=recording.warnings))
-
-
-def _shifted(recording: Recording, groups: list[Ints], all_shifts: bool, run: Run) -> Histograms:
-    if all_shifts:
-        predictor = mean_over_shifts(recording, groups, run)
-    else:
-        predictor = count_shifted(shift_trials(recording, groups), run)
-    warn_if_trials_differ(predictor.duration, recording)
-    return predictor
+    shifted = functools.partial(shifted_counts, all_shifts=all_shifts, run=run)
+    parts = submatrices_of(recording, cut_of(recording))
+    counts = (
+        shifted(recording)
+        if parts is None
+        else assembled_mean(parts, shifted, run, moves_trials=True)
+    )
+    return Correlograms(as_histograms(counts, recording, include_self=False))
 
 
 def jitter_predictor(
@@ -165,7 +147,7 @@ def jitter_predictor(
     keep_psth
         Redraw a spike from its unit's spikes in that window over all trials instead (Smith &
         Kohn 2008), so that the predictor also holds what is locked to the trials' starts.
-        An epoch that recurs has a PSTH of its own.
+        If several epochs are cut out of every ``Segment``, each has its own PSTH.
     labels
         With `keep_psth`, each trial's condition, or the name of a column of the epochs' table.
         Each label then has a PSTH of its own.
@@ -220,6 +202,7 @@ def jitter_predictor(
         exclude=exclude,
         sampling_rate=sampling_rate,
         labels=labels,
+        has_conditions=keep_psth,
         bytes_per_bin=24,
     )
     recording.raise_warnings()
@@ -235,5 +218,9 @@ def jitter_predictor(
 
     cut = cut_of(recording) if keep_psth else cut_for_jitter(recording, jitter_window)
     parts = submatrices_of(recording, cut)
-    means = mean(recording) if parts is None else assembled_mean(parts, mean, run)
+    means = (
+        mean(recording)
+        if parts is None
+        else assembled_mean(parts, mean, run, moves_trials=keep_psth)
+    )
     return Correlograms(as_histograms(means, recording, include_self=False))

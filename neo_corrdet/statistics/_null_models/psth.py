@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._counting.tally import plain_counts
 from ..._engine import Floats, Ints, Run
 from ..._engine.jit import helper, kernel
 from ..._engine.limits import require_memory
@@ -22,11 +23,10 @@ from ..._engine.vectors import LANES, add_lanes
 from ..._inputs import quantity
 from ..._inputs.interval_sets import hulls
 from ..._recording.recording import Raster, Recording
-from ..._warn import warn
-from .jitter import window_steps
+from .jitter import Jitter, window_steps
+from .moments import Moments
 
 _LONGER_WINDOW = "Use a longer jitter_window."
-_MOST_CUT = 0.1  # If this share of the windows is cut, the false peak is about 1 % of chance.
 
 
 class Overlay(NamedTuple):
@@ -63,34 +63,47 @@ def psth_jitter_mean(
     Each group of analysis intervals has a PSTH of its own.
     """
     length = window_steps(jitter_window, recording)
-    _warn_if_windows_are_cut(recording, groups, length * recording.axis.grid.step)
+    aligned, whole = _in_whole_windows(recording, groups, length * recording.axis.grid.step)
     mean = np.zeros((*recording.same_unit.shape, recording.axis.bins.n))
     for group in groups:
-        _add_group(mean, _job(recording.in_intervals(group), length), run)
-    return mean
+        _add_group(mean, _job(whole.in_intervals(group), length), run)
+
+    # Redrawn from the PSTH, the spikes of a window that a trial cuts would spread beyond that
+    # trial. So those at its end get plain jitter, and those after a gap stay where they are.
+    def jittered(part: Recording, run: Run) -> Floats:
+        return Moments(Jitter(part, jitter_window), run).mean()
+
+    for more, fewer, count in (aligned, whole, jittered), (recording, aligned, plain_counts):
+        differ = np.flatnonzero(more.intervals.duration > fewer.intervals.duration)
+        if len(differ):
+            mean += count(more.in_intervals(differ), run) - count(fewer.in_intervals(differ), run)
+    return np.maximum(mean, 0, out=mean)
 
 
-def _warn_if_windows_are_cut(recording: Recording, groups: list[Ints], seconds: float) -> None:
-    """Warn if gaps cut many jitter windows.
+def _in_whole_windows(
+    recording: Recording, groups: list[Ints], seconds: float
+) -> tuple[Recording, Recording]:
+    """Return the recording without the windows that a trial begins in, and without all cut ones.
 
-    The spikes in a part of a window are nearer to each other than the redrawn ones.
+    A border cuts nothing if it is the outermost of its condition.
     """
-    n_cuts = 0
-    onsets = recording.onsets
+    intervals, onsets = recording.intervals, recording.onsets
+    places = (intervals.bounds - onsets[:, None]) / seconds
+    rounding = max(recording.axis.grid.step / seconds, quantity.STEP_TOLERANCE)
+    is_inside = np.abs(places - np.rint(places)) > rounding
+    cuts = np.zeros_like(is_inside)
     for group in groups:
-        intervals = recording.intervals.take(group)
-        ends = (intervals.bounds - onsets[group, None]) / seconds  # in jitter windows
-        rounding = max(recording.axis.grid.step / seconds, quantity.STEP_TOLERANCE)
-        is_inside = np.abs(ends - np.rint(ends)) > rounding
-        is_inside &= (ends > ends.min() + rounding) & (ends < ends.max() - rounding)
-        n_cuts += int(is_inside.sum())
-    n_windows = recording.intervals.duration.sum() / seconds
-    if n_cuts > _MOST_CUT * n_windows:
-        warn(
-            f"Gaps or unequal ends cut the trials' {n_windows:.0f} jitter windows in {n_cuts} "
-            "places. keep_psth redraws spikes into the time that is missing, which leaves a false "
-            "peak near lag zero. Pass epochs of one length without gaps, or use shift_predictor."
-        )
+        own = places[group]
+        cuts[group] = is_inside[group] & (own > own.min() + rounding) & (own < own.max() - rounding)
+    if not cuts.any():
+        return recording, recording
+    start = np.where(cuts[:, 0], onsets + np.ceil(places[:, 0]) * seconds, intervals.start)
+    start = np.minimum(start, intervals.stop)
+    stop = np.where(cuts[:, 1], onsets + np.floor(places[:, 1]) * seconds, intervals.stop)
+    stop = np.maximum(stop, start)
+    has_other_windows = is_inside[:, 0] & ~cuts[:, 0]  # Plain jitter lays them from the start.
+    aligned = recording.cut_to(start, np.where(has_other_windows, stop, intervals.stop))
+    return aligned, recording.cut_to(start, stop)
 
 
 def _job(trials: Recording, length: float) -> Job:

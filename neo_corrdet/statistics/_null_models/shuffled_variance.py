@@ -13,7 +13,7 @@ from ..._recording.recording import Raster
 from .trials import Shuffle
 
 # Together these give the variance to about 6 %.
-_N_SHUFFLES = 30
+N_SHUFFLES = 30
 _POOLED_LAGS = 21
 _TINY = 1e-12  # This stands in for a divisor of zero.
 
@@ -34,15 +34,15 @@ def _dispersion(shuffle: Shuffle, mean: Floats, rng: np.random.Generator, run: R
     # Each order is used with its inverse. Within one set of units, that needs no counting: its
     # correlogram [i, j] is the order's own [j, i] with the lags reversed.
     is_one_set = shuffle.recording.targets is shuffle.recording.references
-    with run.bar(_N_SHUFFLES // 2, "Shuffling") as advance:
-        for _ in range(_N_SHUFFLES // 2):
+    with run.bar(N_SHUFFLES // 2, "Shuffling") as advance:
+        for _ in range(N_SHUFFLES // 2):
             order = shuffle.draw_order(rng)
             for own in [order] if is_one_set else [order, np.argsort(order)]:
                 squares += (shuffle.count(own, quiet) - mean) ** 2
             advance(1)
     if is_one_set:
         squares = squares + squares.transpose(1, 0, 2)[:, :, ::-1]
-    pooled_squares = ndimage.uniform_filter1d(squares / _N_SHUFFLES, _POOLED_LAGS, mode="constant")
+    pooled_squares = ndimage.uniform_filter1d(squares / N_SHUFFLES, _POOLED_LAGS, mode="constant")
     pooled_mean = ndimage.uniform_filter1d(mean, _POOLED_LAGS, mode="constant")
     return pooled_squares / np.maximum(pooled_mean, _TINY)
 

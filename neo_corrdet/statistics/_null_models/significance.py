@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import quantities as pq
 
-from ..._counting.tally import count_recording
+from ..._counting.tally import count_recording, plain_counts
 from ..._engine import Ints, Run
 from ..._inputs import quantity
+from ..._inputs.epochs import read_epochs
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
 from ..._recording.submatrices import Submatrix, submatrices_of
@@ -20,15 +21,16 @@ from ..._result.histograms import Histograms
 from ..._result.normalize import named_pairs
 from ..._types import Intervals, SpikeSource
 from ..._warn import warn
-from .._shapes.dispersion import warn_if_epochs_overlap, warn_if_overdispersed
-from .assembly import AssembledNull, Null, assembled_histograms, each, plain_counts, with_same_draws
+from .._shapes.dispersion import warn_if_overdispersed
+from .assembly import AssembledNull, Null, assembled_histograms, each, with_same_draws
 from .bartlett import widen_variance
 from .deviation import ALTERNATIVES, Tails
+from .flanks import remove_flanks
 from .jitter import Jitter, cut_for_jitter, window_steps
 from .moments import Moments
 from .outcome import JitterTest
 from .saddlepoint import Saddlepoint
-from .shuffled_variance import shuffled_variance
+from .shuffled_variance import N_SHUFFLES, shuffled_variance
 from .surrogates import Surrogates, bytes_per_bin
 from .trials import Shuffle
 
@@ -43,7 +45,7 @@ def jitter_test(
     bin_size: pq.Quantity,
     max_lag: pq.Quantity,
     jitter_window: pq.Quantity,
-    n_surrogates: int | None = 1000,
+    n_surrogates: int | None = None,
     alternative: Literal["two-sided", "greater", "less"] = "two-sided",
     seed: int | np.random.Generator | None = None,
     epochs: Intervals | None = None,
@@ -57,27 +59,23 @@ def jitter_test(
 
     Each trial is divided into fixed windows from its start. The null hypothesis is that, given
     each unit's number of spikes in each window, the spikes lie uniformly and independently within
-    them. Rates may covary on slower scales. Each surrogate redraws the spikes of both units so.
-    A shared rhythm or response that is not much slower than the window breaks it. So do bursts and
-    very regular firing, which only ``n_surrogates=None`` allows for.
+    them. Rates may covary on slower scales. A shared rhythm or response that is not much slower
+    than the window breaks it. Epochs that overlap are joined.
 
     Parameters
     ----------
     jitter_window
         The windows' length. On a sample clock it is taken to whole samples.
     n_surrogates
-        A p-value is (1 + surrogates as extreme) / (1 + surrogates), and is not corrected for the
-        number of pairs. ``None`` draws no surrogates, and takes about as long as five calls of
-        ``correlograms``. Its p-values come from a saddlepoint approximation, and can be small
-        enough for any correction. The expectation stays exact. The variance is that under jitter,
-        or, for two distinct units, that of Bartlett's formula if it is larger, as for regular or
-        bursting units. A quarter of any excess over the mean is added, to allow for heavier tails.
-        A count is taken to be binomial or negative binomial with that mean and variance, and the
-        lags to be independent.
+        By default none are drawn. The p-values then come from each bin's exact mean and variance,
+        allow for bursts and regular firing, and can be small enough for any correction. A one-sided
+        test also leaves out what jitter spreads of a clear effect on the other side. With a number,
+        it is the published test: each surrogate redraws both units' spikes, and a p-value is
+        (1 + surrogates as extreme) / (1 + surrogates). That flags too many regular units.
     alternative
         ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
     seed
-        An int or a Generator.
+        An int or a Generator, for the surrogates.
     sampling_rate
         Surrogate spikes then lie on samples too. Give it if a window is only a few samples long.
     spiketrains
@@ -118,9 +116,9 @@ def jitter_test(
     >>> a, b = np.random.default_rng(0).uniform(0, 100, (2, 1000))
     >>> units = {"a": a * pq.s, "b": np.append(b, a[::10] + 0.003) * pq.s}
     >>> bins = {"bin_size": 1 * pq.ms, "max_lag": 20 * pq.ms}
-    >>> test = jitter_test(units, **bins, jitter_window=10 * pq.ms, n_surrogates=99, seed=0)
-    >>> float(test.p_global[0, 1])
-    0.01
+    >>> test = jitter_test(units, **bins, jitter_window=10 * pq.ms)
+    >>> bool(test.p_global[0, 1] < 1e-10)
+    True
     """
     run = Run(n_jobs, executor, progress)
     tails = _tails(alternative)
@@ -130,14 +128,13 @@ def jitter_test(
         targets,
         bin_size=bin_size,
         max_lag=max_lag,
-        epochs=epochs,
+        epochs=(read := read_epochs(epochs)) and read.joined(),
         exclude=exclude,
         sampling_rate=sampling_rate,
         bytes_per_bin=_bytes_per_bin(n),
     )
     recording.raise_warnings()
     recording.intervals.require_finite()
-    warn_if_epochs_overlap(recording)
     rng = with_same_draws(np.random.default_rng(seed))
 
     def null_of(own: Recording, counts: Ints) -> Saddlepoint | Surrogates:
@@ -147,6 +144,8 @@ def jitter_test(
             return Surrogates(counts, moments.mean(), jitter.count_surrogate, tails, n, rng(), run)
         mean, variance = moments.mean_and_variance()
         widen_variance(variance, mean, jitter, run)
+        if not all(tails):
+            remove_flanks(mean, counts, variance, jitter, tails)
         return Saddlepoint(counts, mean, variance, own.same_unit, tails, run)
 
     window_steps(jitter_window, recording)  # A bad one is refused before the count.
@@ -165,7 +164,7 @@ def jitter_test(
     rows, columns = np.nonzero(~recording.same_unit)
     some = rows[:: len(rows) // _ENOUGH_PAIRS + 1], columns[:: len(rows) // _ENOUGH_PAIRS + 1]
     warn_if_overdispersed(ccg.counts[some], null.expected[some])
-    return _outcome(ccg, null, alternative, "jitter")
+    return _outcome(ccg, null, alternative, None)
 
 
 def shuffle_test(
@@ -189,11 +188,13 @@ def shuffle_test(
 
     The null hypothesis is that the targets' trials could be in any order. It holds for independent
     units however sharply they respond to a stimulus. Gains or latencies that covary from trial to
-    trial, and slow drifts, break it: :func:`jitter_test` allows for those.
+    trial break it: :func:`jitter_test` allows for those. If rates drift, trials are shuffled only
+    within runs of neighbours, and the result's ``run_length`` says how long those were.
 
     Trials that are shuffled must be alike, so they are cut to the time that they share. If that
     would lose over a tenth, they are shuffled in groups of like duration, of at least eight. An
-    epoch that recurs in all trials is shuffled among its own recurrences.
+    epoch ends where the next begins. If several are cut out of every ``Segment``, each is compared
+    only with itself.
 
     Parameters
     ----------
@@ -202,11 +203,12 @@ def shuffle_test(
     targets
         Other units to pair them with, in the same forms. By default, the same ones.
     labels
-        Each trial's condition, or the name of a column of the epochs' table.
+        Each trial's condition, or the name of a column of the epochs' table. By default, an
+        ``Epoch``'s labels serve if all recur.
     n_surrogates
         The number of random orders. A p-value is (1 + surrogates as extreme) / (1 + surrogates).
-        ``None`` takes only the variance from 30 orders, and the tails from the formula of
-        :func:`jitter_test`. That is much faster, and p-values can be small enough for many pairs.
+        Where none is as extreme, ``p_global`` is the analytic one if that is smaller. ``None``
+        takes only that, from the variance of 30 orders. It is faster, but has less power.
     alternative
         ``"two-sided"``; ``"greater"`` for peaks only; or ``"less"`` for troughs only.
     seed
@@ -245,34 +247,48 @@ def shuffle_test(
         targets,
         bin_size=bin_size,
         max_lag=max_lag,
-        epochs=epochs,
+        epochs=(read := read_epochs(epochs)) and read.trimmed(),
         exclude=exclude,
         sampling_rate=sampling_rate,
         labels=labels,
+        has_conditions=True,
         bytes_per_bin=_bytes_per_bin(n),
     )
     groups = recording.trials.exchangeable(recording.intervals)
     recording.raise_warnings()
-    warn_if_epochs_overlap(recording)
     rng = with_same_draws(np.random.default_rng(seed))
 
-    def test(shuffle: Shuffle) -> tuple[Histograms, Saddlepoint | Surrogates]:
+    run_lengths = []
+
+    def test(own: Recording, groups: list[Ints]) -> tuple[Histograms, Saddlepoint | Surrogates]:
+        shuffle = Shuffle(own, groups, in_runs=True)
+        run_lengths.append(shuffle.run_length)
+        shuffle.tabulate(n or N_SHUFFLES, run)
         ccg = count_recording(shuffle.recording, False, run)
         mean = shuffle.mean(run)
-        if n is not None:
-            return ccg, Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng(), run)
-        variance = shuffled_variance(shuffle, mean, rng(), run)
-        in_twos = np.zeros(mean.shape[:2], bool)  # across trials, no pair is counted twice
-        return ccg, Saddlepoint(ccg.counts, mean, variance, in_twos, tails, run)
+
+        def analytic() -> Saddlepoint:
+            variance = shuffled_variance(shuffle, mean, rng(), run)
+            in_twos = np.zeros(mean.shape[:2], bool)  # across trials, no pair is counted twice
+            return Saddlepoint(ccg.counts, mean, variance, in_twos, tails, run)
+
+        if n is None:
+            return ccg, analytic()
+        null = Surrogates(ccg.counts, mean, shuffle.count_surrogate, tails, n, rng(), run)
+        # Where no surrogate reaches the data, the formula continues the tail.
+        is_beyond = (null.p_global == null.least_p_value) & ~ccg.same_unit
+        if is_beyond.any():
+            null.p_global[is_beyond] = np.minimum(analytic().p_global, null.p_global)[is_beyond]
+        return ccg, null
 
     parts = submatrices_of(recording, cut_of(recording))
     if parts is None:
-        return _outcome(*test(Shuffle(recording, groups)), alternative, "shuffling")
+        return _outcome(*test(recording, groups), alternative, run_lengths[0])
 
     def of_part(part: Submatrix) -> tuple[Histograms, Saddlepoint | Surrogates] | None:
         if not (own := recording.trials.comparable(part.recording.intervals)):
             return None
-        ccg, null = test(Shuffle(parts.with_even_lags(part), own))
+        ccg, null = test(parts.with_even_lags(part), own)
         if part.widths is not None:
             ccg = count_recording(Shuffle(part.recording, own).recording, False, run)
         return ccg, null
@@ -280,16 +296,16 @@ def shuffle_test(
     tests = each(parts, of_part, run)
     ccg = assembled_histograms(recording, [(index, own) for index, (own, _) in tests])
     null = AssembledNull(ccg.counts, [(index, own) for index, (_, own) in tests])
-    return _outcome(ccg, null, alternative, "shuffling")
+    return _outcome(ccg, null, alternative, max(run_lengths))
 
 
-def _outcome(ccg: Histograms, null: Null, alternative: str, kind: str) -> JitterTest:
+def _outcome(ccg: Histograms, null: Null, alternative: str, run_length: int | None) -> JitterTest:
     is_apart = ccg.shared_seconds == 0
     if ccg.pair_exposure is not None and is_apart.any():
         null.p_global[is_apart] = np.nan
-        lack = "no observed time" if kind == "jitter" else "fewer than two like trials"
+        lack = "no observed time" if run_length is None else "fewer than two like trials"
         warn(f"The p-values are NaN for pairs that share {lack} ({named_pairs(ccg, is_apart)}).")
-    return JitterTest(Correlograms(ccg), null, alternative, kind)
+    return JitterTest(Correlograms(ccg), null, alternative, run_length)
 
 
 def _bytes_per_bin(n_surrogates: int | None) -> int:

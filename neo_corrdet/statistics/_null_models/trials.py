@@ -1,4 +1,4 @@
-"""Pair each trial's references with another trial's targets: the next one's, or any."""
+"""Shuffle trials: pair each trial's references with any like trial's targets."""
 
 import functools
 from collections.abc import Iterator
@@ -6,90 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._counting.tally import as_histograms
 from ..._engine import MAX_TICK, Floats, Ints, Run, count_pairs
-from ..._engine.run import without_bars
+from ..._engine.shared import self_pairs
 from ..._inputs import interval_sets
 from ..._inputs.interval_sets import ROUNDING
 from ..._recording.recording import Raster, Recording, for_both
 from ..._recording.time.analysis_intervals import ENOUGH_COVERED, AnalysisIntervals
-from ..._result.combine import added
-from ..._result.histograms import Histograms, UnitTable
 from ..._warn import warn
+from .drift import drifts
 
 _ENOUGH_SHARED = 0.9  # Trials that share less of their time are shuffled in two groups.
+_SHORTEST_RUN = 4  # trials that are shuffled among each other under drift
+_MOST_CELLS = 2**22  # in a table of all intervals against all
+_FEW_SPIKES = 5000  # A count of fewer takes hardly longer than calling it does.
 _FEWEST = 8  # trials in such a group, which then has 40,320 orders
-
-
-def shift_trials(recording: Recording, groups: list[Ints], shift: int = 1) -> Recording:
-    """Pair each trial's references with the targets `shift` trials later, in their shared time."""
-    intervals = recording.intervals
-    aligned = intervals.bounds - recording.onsets[:, None]
-    own, following = np.hstack([_with_later_trial(intervals, aligned, x, shift) for x in groups])
-    starts, stops = aligned.T
-    start = np.maximum(starts[own], starts[following])
-    stop = np.maximum(np.minimum(stops[own], stops[following]), start)
-    return Recording(
-        _cut(recording, recording.references, own, start, stop),
-        _cut(recording, recording.targets, following, start, stop),
-        intervals.take(own)._replace(start=start, stop=stop),
-        recording.trials,
-        recording.axis,
-    )
-
-
-def count_shifted(shifted: Recording, run: Run) -> Histograms:
-    counts = count_pairs(*shifted.end_to_end(), shifted.axis.bins, run).counts
-    return as_histograms(counts, shifted, include_self=False)
-
-
-def warn_if_trials_differ(shared: float, recording: Recording) -> None:
-    whole = recording.intervals.duration.sum()
-    if shared < ENOUGH_COVERED * whole:
-        warn(
-            f"The trials differ in length or in their gaps, so the predictor covers {shared:.6g} s "
-            f"of {whole:.6g} s. ccg - predictor scales it up, which is wrong if the rates change "
-            "within a trial. Pass epochs of one length to both."
-        )
-
-
-def mean_over_shifts(recording: Recording, groups: list[Ints], run: Run) -> Histograms:
-    """Return the mean of the shift predictors for all shifts, within each group."""
-    return functools.reduce(added, (_mean_over_shifts(recording, x, run) for x in groups))
-
-
-def _mean_over_shifts(recording: Recording, group: Ints, run: Run) -> Histograms:
-    _, n_intervals = np.unique(recording.intervals.trial[group], return_counts=True)
-    n_trials = len(n_intervals)
-    aligned = recording.intervals.bounds[group] - recording.onsets[group, None]
-    if np.ptp(n_intervals) == 0 and np.ptp(aligned.reshape(n_trials, -1), axis=0).max() <= ROUNDING:
-        # The overlaid trials have the pairs of all shifts, and also those within each trial.
-        shuffle = Shuffle(recording, [group])
-        own = shuffle.recording
-        within = count_pairs(*own.end_to_end(), own.axis.bins, run).counts
-        own.remove_self_pairs(within)
-        mean = (np.rint(n_trials * shuffle.mean(run)) - within) / (n_trials - 1)
-        return as_histograms(mean, own, include_self=False)
-
-    with run.bar(n_trials - 1, "Shifting trials") as advance, without_bars():
-        total = count_shifted(shift_trials(recording, [group]), run)
-        for shift in range(2, n_trials):
-            advance(1)
-            total = added(total, count_shifted(shift_trials(recording, [group], shift), run))
-        advance(1)
-
-    def mean_side(side: UnitTable) -> UnitTable:
-        weight, covered = side.weight / (n_trials - 1), side.covered / (n_trials - 1)
-        return side._replace(
-            spikes=np.rint(weight).astype(np.int64), weight=weight, covered=covered
-        )
-
-    return total._replace(
-        counts=total.counts / (n_trials - 1),
-        exposure=total.exposure / (n_trials - 1),
-        references=mean_side(total.references),
-        targets=mean_side(total.targets),
-    )
 
 
 class _Exchangeable(NamedTuple):
@@ -102,20 +32,22 @@ class _Exchangeable(NamedTuple):
 class Shuffle:
     """Trials that are cut to the time they share, so that their targets can be in any order."""
 
-    def __init__(self, recording: Recording, conditions: list[Ints]) -> None:
+    def __init__(
+        self, recording: Recording, conditions: list[Ints], *, in_runs: bool = False
+    ) -> None:
         intervals = recording.intervals
         aligned = intervals.bounds - recording.onsets[:, None]
         groups = [part for own in conditions for part in _by_duration(intervals, aligned, own)]
         which = np.concatenate([group.intervals.ravel() for group in groups])
         bounds = [np.tile(group.shared, (len(group.intervals), 1)) for group in groups]
         start, stop = np.concatenate(bounds).T
-        used, whole = (stop - start).sum(), intervals.duration.sum()
+        used, whole = (stop - start).sum(), intervals.duration[np.concatenate(conditions)].sum()
         if used < ENOUGH_COVERED * whole:
             warn(
                 f"The trials differ in length or in their gaps, so only the {used:.6g} s of "
                 f"{whole:.6g} s that like trials share are tested. Pass epochs of one length."
             )
-        cut = functools.partial(_cut, recording, which=which, start=start, stop=stop)
+        cut = functools.partial(aligned_raster, recording, which=which, start=start, stop=stop)
         rasters = for_both(cut, recording.references, recording.targets)
         shared = intervals.take(which)._replace(start=start, stop=stop)
         self.recording = Recording(
@@ -130,15 +62,52 @@ class Shuffle:
                 n_before + np.arange(group.intervals.size).reshape(group.intervals.shape)
             )
             n_before += group.intervals.size
+        self.groups = [group for group in self.groups if group.size]
+        self.run_length = max(map(len, self.groups), default=0)
+        self._table: Ints | None = None
+        if in_runs:
+            self._keep_to_runs(intervals.trial[which])
+
+    def _keep_to_runs(self, trials: Ints) -> None:
+        """Halve the groups in time, until no two units drift enough within them to matter."""
+        runs = [group[np.argsort(trials[group[:, 0]])] for group in self.groups]
+        while self.run_length >= 2 * _SHORTEST_RUN and drifts(self.recording, runs):
+            runs = [
+                x for run in runs for x in np.array_split(run, 1 + (len(run) >= 2 * _SHORTEST_RUN))
+            ]
+            self.groups, self.run_length = runs, max(map(len, runs))
+
+    def tabulate(self, n_orders: int, run: Run) -> None:
+        """Count every interval against every other, if that is cheaper than so many orders."""
+        recording = self.recording
+        n = recording.intervals.n
+        same_unit = recording.same_unit
+        if same_unit.size * n * n * recording.axis.bins.n > _MOST_CELLS:
+            return
+        events = recording.references.events, recording.targets.events
+        if n > n_orders and events[0].size + events[1].size > _FEW_SPIKES:
+            return
+        table = count_pairs(*events, recording.axis.bins, run).counts
+        is_own = np.kron(same_unit, np.eye(n, dtype=bool))
+        table[is_own, recording.axis.n_side] -= self_pairs(
+            *events, is_own, recording.axis.grid.lag_tolerance
+        )
+        table = table.reshape(len(same_unit), n, -1, n, table.shape[2])
+        self._table = np.ascontiguousarray(table.transpose(1, 3, 0, 2, 4))
 
     def count_surrogate(self, rng: np.random.Generator, run: Run) -> Ints:
         return self.count(self.draw_order(rng), run)
 
     def draw_order(self, rng: np.random.Generator) -> Ints:
         """Return, for each analysis interval, the one whose targets it gets."""
-        return np.concatenate([rng.permutation(group).ravel() for group in self.groups])
+        order = np.arange(self.recording.intervals.n)
+        for group in self.groups:
+            order[group] = group[rng.permutation(len(group))]
+        return order
 
     def count(self, order: Ints, run: Run) -> Ints:
+        if self._table is not None:
+            return self._table[np.arange(len(order)), order].sum(axis=0)
         recording = self.recording
         shuffled = recording._replace(targets=recording.targets.in_intervals(order))
         counts = count_pairs(*shuffled.end_to_end(), recording.axis.bins, run).counts
@@ -151,6 +120,9 @@ class Shuffle:
         axis = self.recording.axis
         mean = np.zeros((*self.recording.same_unit.shape, axis.bins.n))
         for intervals in (column for group in self.groups for column in group.T):
+            if self._table is not None:
+                mean += self._table[np.ix_(intervals, intervals)].sum(axis=(0, 1)) / len(intervals)
+                continue
             part = self.recording.in_intervals(intervals)
             overlaid = for_both(Raster.overlaid, part.references, part.targets)
             counts = count_pairs(*overlaid, axis.bins, run).counts
@@ -187,20 +159,9 @@ def _by_duration(
     return split(sorted(trials, key=lambda own: round(seconds(own), 6)))  # to a microsecond
 
 
-def _with_later_trial(
-    intervals: AnalysisIntervals, aligned: Floats, group: Ints, shift: int
-) -> Ints:
-    """Return two rows: the group's intervals, and those of a later trial that they overlap."""
-    _, trial = np.unique(intervals.trial[group], return_inverse=True)
-    aligned = aligned[group]
-    # Laid out by trial, an interval can meet only those of the trial that is put in its place.
-    spacing = 2 * np.ptp(aligned)
-    before = (trial - shift) % (trial.max() + 1)
-    places = aligned + spacing * trial[:, None], aligned + spacing * before[:, None]
-    return group[np.array(interval_sets.meeting(*places))]
-
-
-def _cut(recording: Recording, raster: Raster, which: Ints, start: Floats, stop: Floats) -> Raster:
+def aligned_raster(
+    recording: Recording, raster: Raster, which: Ints, start: Floats, stop: Floats
+) -> Raster:
     """Return these intervals' spikes from `start` to `stop`, with all times from their onsets."""
     intervals = recording.intervals.take(which)
     grid = recording.axis.grid

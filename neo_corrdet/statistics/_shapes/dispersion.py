@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..._engine import Floats, Ints
-from ..._recording.recording import Recording
 from ..._warn import warn
 
 _POISSON_MEDIAN = 0.455  # This is the median of a squared standard normal.
@@ -27,12 +26,4 @@ def warn_if_overdispersed(counts: Ints, expected: Floats) -> None:
             f"Counts vary from bin to bin {factor:.1f} times as much as Poisson counts, which "
             "can make p-values too small. If the times lie on a grid, make bin_size a whole number "
             "of its steps. Repeated spike times and overlapping epochs have the same effect."
-        )
-
-
-def warn_if_epochs_overlap(recording: Recording) -> None:
-    if recording.intervals.overlap():
-        warn(
-            "Some epochs overlap, so their shared pairs count as independent evidence, and the "
-            "p-values are too small. Pass epochs that do not overlap, or test each on its own."
         )

@@ -2,6 +2,8 @@
 
 import itertools
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -27,7 +29,12 @@ EPOCHS = np.add.outer(STARTS, [0, 800]) * ms
 
 
 def by_formula(results):
-    return np.sqrt((len(results) - 1) * np.var(results, axis=0))
+    """The jackknife's error, widened for the blocks' serial correlation as Methods says."""
+    n, variance = len(results), np.var(results, axis=0)
+    serial = 1 - (np.diff(results, axis=0) ** 2).sum(axis=0) / (2 * n * variance)
+    rho = np.clip(2 * (serial - np.sqrt((n - 2) / (n * n - 1))), 0, 0.9)
+    factor = 1 + sum(2 * (1 - k / n) * rho**k for k in range(1, n))
+    return np.sqrt((n - 1) * variance * factor * (n - 1) / (n - factor))
 
 
 def pairs_in(start, stop):
@@ -35,8 +42,15 @@ def pairs_in(start, stop):
     return brute_force(a, b, 10, 3)
 
 
-def error_of_sum(by_block):
-    return by_formula(np.sum(by_block, axis=0) - by_block)
+def error_of_sum(by_block, shares=None):
+    n = len(by_block)
+    expected = np.outer(np.ones(n) / n if shares is None else shares, np.sum(by_block, axis=0))
+    return by_formula(by_block - expected) * n / (n - 1)
+
+
+def with_the_cut_pairs(error, lengths, n_blocks):
+    lags = np.abs(np.arange(-30, 31, 10)) / 1000
+    return error * np.sqrt((sum(lengths) - len(lengths) * lags) / (sum(lengths) - n_blocks * lags))
 
 
 def test_a_recording_is_cut_into_pieces_once():
@@ -44,7 +58,7 @@ def test_a_recording_is_cut_into_pieces_once():
     assert np.array_equal(estimate.value[0, 1], pairs_in(0, 40_000))
     assert np.array_equal(estimate.correlograms.counts, correlograms(UNITS, **BINS).counts)
     by_block = [pairs_in(t, t + 2000) for t in range(0, 40_000, 2000)]
-    assert_close(estimate.error[0, 1], error_of_sum(by_block))
+    assert_close(estimate.error[0, 1], with_the_cut_pairs(error_of_sum(by_block), [40], 20))
     assert estimate.degrees_of_freedom == 19
 
 
@@ -53,13 +67,14 @@ def test_a_few_long_epochs_and_an_exclusion():
     estimate = jackknife(correlograms, UNITS, **BINS, **options, n_blocks=10)
     starts = [0, 2, 6, 8, 10, 30, 32, 34, 36, 38]
     by_block = [pairs_in(1000 * t, 1000 * t + 2000) for t in starts]
-    assert_close(estimate.error[0, 1], error_of_sum(by_block))
+    assert_close(estimate.error[0, 1], with_the_cut_pairs(error_of_sum(by_block), [4, 6, 10], 10))
 
 
 @pytest.mark.parametrize(("n_trials", "n_blocks"), [(40, 20), (25, 20), (7, 7), (5, 5)])
 def test_neighbouring_trials_are_left_out_whole(n_trials, n_blocks):
     by_trial = [pairs_in(t, t + 800) for t in STARTS[:n_trials]]
-    expected = error_of_sum([x.sum(axis=0) for x in np.array_split(by_trial, n_blocks)])
+    blocks = np.array_split(by_trial, n_blocks)
+    expected = error_of_sum([x.sum(axis=0) for x in blocks], [len(x) / n_trials for x in blocks])
     shuffled = np.random.default_rng(0).permutation(EPOCHS[:n_trials].magnitude) * ms
     as_block = block(
         [train(x[(x >= t) & (x < t + 800)] - t, 800) for x in TIMES] for t in STARTS[:n_trials]
@@ -143,7 +158,9 @@ def test_all_calls_in_a_function_lose_the_same_time():
         (pairs_in(t, t + 800) + pairs_in(t + 1000, t + 1800)) * (t >= 10_000) for t in STARTS[::2]
     ]
     for function in (difference, by_epoch):
-        assert_close(jackknife(function, UNITS).error, error_of_sum(by_block))
+        estimate = jackknife(function, UNITS)
+        assert_close(estimate.error, error_of_sum(by_block[5:]))
+        assert estimate.degrees_of_freedom == 14
 
 
 def test_large_results_keep_six_digits(monkeypatch):
@@ -208,6 +225,7 @@ def test_a_difference_needs_the_same_things():
         (lambda: jackknife(coefficient, UNITS, n_blocks=4), ValueError, "at least 5"),
         (lambda: jackknife(count_correlation, UNITS, 10 * s), ValueError, "room for 4"),
         (lambda: jackknife(shift_predictor, UNITS, **BINS, epochs=EPOCHS[:4]), ValueError, "five"),
+        (lambda: jackknife(coefficient, UNITS, n_blocks=10**9), ValueError, "at most"),
         (lambda: jackknife(0.5, UNITS), TypeError, "callable"),
         (lambda: jackknife(lambda x: peaks(rate(x)), UNITS), TypeError, "returned a Peaks"),
         (lambda: jackknife(lambda x: coefficient(x[:2]), UNITS), TypeError, "on whole"),
@@ -254,3 +272,44 @@ def test_intervals_cover_the_truth(name):
     """Of 200 intervals at 95 %, fewer than 180 cover once in a thousand."""
     hits = [truths.covers(truths.TRUTHS[name], "epochs", [99, seed]) for seed in range(10)]
     assert 180 <= np.sum(hits) < 200
+
+
+def test_an_empty_bin_has_the_error_of_chance():
+    units = [train(x[::40], 40_000) for x in TIMES]
+    for function in (correlograms, lambda *x, **options: correlograms(*x, **options).to_neo()):
+        estimate = jackknife(function, units, **BINS)
+        errors = np.asarray(estimate.error)[np.asarray(estimate.value) == 0]
+        assert len(errors) > 10
+        assert_close(errors, np.sqrt(50 * 50 * 0.01 / 40), rtol=1e-3)
+
+
+def test_two_windows_lose_the_same_trials():
+    def difference(spikes, starts=STARTS[::4]):
+        first, second = (np.add.outer(starts, x) * ms for x in ([0, 700], [700, 1500]))
+        return coefficient(spikes, epochs=first) - coefficient(spikes, epochs=second)
+
+    by_hand = [difference(UNITS, np.delete(STARTS[::4], k)) for k in range(10)]
+    assert jackknife(difference, UNITS).error == pytest.approx(by_formula(by_hand))
+
+
+def test_overlapping_epochs_lose_a_stretch_of_time_unless_they_are_compared():
+    overlapping = np.add.outer(STARTS[:37], [0, 4000]) * ms
+    found, plain = (jackknife(coefficient, UNITS, epochs=x).error for x in (overlapping, None))
+    assert found == pytest.approx(plain, rel=0.25)
+    assert jackknife(shift_predictor, UNITS, **BINS, epochs=overlapping).degrees_of_freedom == 19
+
+
+def test_a_pair_rests_on_the_blocks_in_which_it_was_observed():
+    brief = train(TIMES[2][TIMES[2] < 10_000], 10_000)
+    found = jackknife(count_correlation, [*UNITS[:2], brief], 100 * ms)
+    alone = jackknife(count_correlation, UNITS, 100 * ms, epochs=[[0, 10]] * s, n_blocks=5)
+    assert found.error[0, 2] == pytest.approx(alone.error[0, 2])
+    assert found.degrees_of_freedom[0, 1:].tolist() == [19, 4]
+
+
+def test_threads_leave_the_warning_filters_alone():
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(3) as pool:
+        errors = list(pool.map(lambda _: jackknife(coefficient, UNITS).error, range(6)))
+    assert warnings.filters == before
+    assert len(set(errors)) == 1

@@ -143,13 +143,13 @@ def test_labels_that_fit_both_the_epochs_and_the_trials_name_the_epochs():
 
 
 @for_each_function
-def test_an_epochs_own_labels_are_not_used_without_a_word(call):
+def test_an_epochs_own_labels_are_used_if_all_recur(call):
     epochs = neo.Epoch(STARTS * ms, [40] * 7 * ms, labels=np.array(LABELS))
-    with pytest.warns(CorrdetWarning, match=r"labels=epochs\.labels"):
+    np.testing.assert_allclose(call(WHOLE, epochs=epochs), call(trials(), labels=LABELS))
+    epochs.labels = np.array(list("abbabac"))
+    with pytest.warns(CorrdetWarning, match="recur, but others do not"):
         mixed = call(WHOLE, epochs=epochs)
     np.testing.assert_allclose(mixed, call(WHOLE, epochs=EPOCHS))
-    found = call(WHOLE, epochs=epochs, labels=epochs.labels)
-    np.testing.assert_allclose(found, call(trials(), labels=LABELS))
     epochs.labels = np.array(list("abcdefg"))  # names of trials, and no conditions
     call(WHOLE, epochs=epochs)
 
@@ -163,7 +163,7 @@ def test_a_unit_that_was_lost_halfway(call):
 
 
 @pytest.mark.parametrize("n_gaps", [100, 2000])
-def test_keep_psth_warns_where_gaps_leave_a_peak(n_gaps, recwarn):
+def test_gaps_leave_no_peak_behind_keep_psth(n_gaps):
     rng = np.random.default_rng(0)
     units = [train(rng.uniform(0, 400, 12_000), 400, s) for _ in range(12)]
     options = {"bin_size": 5 * ms, "max_lag": 5 * ms}
@@ -171,9 +171,7 @@ def test_keep_psth_warns_where_gaps_leave_a_peak(n_gaps, recwarn):
     options["exclude"] = np.add.outer(rng.uniform(0, 400, n_gaps), [0, 0.02]) * s
     predictor = jitter_predictor(units, **options, jitter_window=50 * ms, keep_psth=True)
     ratios = correlograms(units, **options).counts / predictor.counts
-    has_peak = ratios[np.triu_indices(12, 1)].mean() > 1.015
-    assert has_peak == (n_gaps == 2000)
-    assert any("false peak" in str(x.message) for x in recwarn) == has_peak
+    assert ratios[np.triu_indices(12, 1)].mean() == pytest.approx(1, abs=0.005)
 
 
 def test_labels_of_trials_do_not_mix_the_epochs_within_them():

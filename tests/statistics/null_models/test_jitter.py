@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from neo_corrdet import CorrdetWarning, correlograms
+from neo_corrdet import correlograms
 from neo_corrdet._engine import Run
 from neo_corrdet._recording.reading import read_recording
 from neo_corrdet.statistics import jitter_test
@@ -135,12 +135,27 @@ def test_the_closed_form_has_p_values_that_survive_any_correction():
     assert 0 < test.p_global[0, 1] < 1e-20
 
 
-def test_overlapping_epochs_get_a_warning():
+def test_overlapping_epochs_are_joined():
     trains, options = modulated(np.random.default_rng(7), 2, 0), OPTIONS | {"n_surrogates": None}
     starts = np.arange(1, 25) * 1.1
-    jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.1]) * s)
-    with pytest.warns(CorrdetWarning, match="Some epochs overlap"):
-        jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.2]) * s)
+    found = jitter_test(trains, **options, epochs=np.column_stack([starts, starts + 1.2]) * s)
+    joined = jitter_test(trains, **options, epochs=[[starts[0], starts[-1] + 1.2]] * s)
+    assert np.array_equal(found.p_values, joined.p_values)
+
+
+@pytest.mark.parametrize("alternative", ["less", "greater"])
+def test_the_flanks_of_an_effect_are_no_effect_of_the_other_sign(alternative):
+    rng = np.random.default_rng(0)
+    a, b = np.sort(rng.uniform(0, 300, (2, 30_000)))
+    since = b - a[a.searchsorted(b) - 1]
+    b = (
+        np.append(b, a[::5] + 0.002)
+        if alternative == "less"
+        else b[(since < 0.001) | (since > 0.003)]
+    )
+    options = {"bin_size": 1 * ms, "max_lag": 20 * ms, "jitter_window": 10 * ms}
+    assert jitter_test([a * s, b * s], **options, alternative=alternative).p_global[0, 1] > 0.001
+    assert jitter_test([a * s, b * s], **options).p_global[0, 1] < 1e-20
 
 
 @pytest.mark.parametrize("seed", range(12))

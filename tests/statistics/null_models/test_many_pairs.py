@@ -29,6 +29,9 @@ def test_too_few_surrogates_are_named_only_if_they_hold_a_pair_back(test, option
     times[1] = np.append(times[1], times[0][::4] + 0.003)
     units = [train(x, 30, s) for x in times]
     held_back = test(units, **options)
+    if test is shuffle_test:  # The formula takes over where no surrogate reaches the data.
+        assert held_back.to_dataframe().q_value[0] < 1e-10
+        return
     assert "n_surrogates=None" in repr(held_back)
     with pytest.warns(
         CorrdetWarning, match=r"keeps 1 of the 300 pairs.*n_surrogates=None, or 6,000"

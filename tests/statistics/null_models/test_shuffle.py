@@ -120,3 +120,31 @@ def test_the_closed_form_is_never_narrower_than_all_orders_where_gains_vary():
     ratios = (upper - lower)[:, :, 0] / 2 / np.std(counts, axis=0)
     assert ratios.min() > 0.99
     assert np.median(ratios) < 1.25
+
+
+def test_trials_are_shuffled_in_runs_only_under_drift():
+    rng = np.random.default_rng(0)
+    options = {"bin_size": 2 * ms, "max_lag": 10 * ms, "n_surrogates": 99, "seed": 0}
+    options["epochs"] = np.add.outer(np.arange(128), [0, 1.5]) * s  # Each ends at the next.
+    steady = rng.uniform(0, 128, (20, 3000))
+    assert (
+        shuffle_test(
+            list(steady * s), **options | {"epochs": options["epochs"][:-1] - [0, 0.5] * s}
+        ).run_length
+        == 127
+    )
+    test = shuffle_test(list(np.sqrt(128 * steady) * s), **options)
+    assert test.run_length <= 32
+    assert f"among up to {test.run_length} trials" in test.method
+    assert (test.to_dataframe().p_global <= 0.05).mean() < 0.12
+
+
+def test_a_table_of_all_trials_gives_the_same_surrogates(monkeypatch):
+    units = list(np.random.default_rng(0).uniform(0, 12, (2, 300)) * s)
+    options = {"bin_size": 2 * ms, "max_lag": 10 * ms, "n_surrogates": 30, "seed": 0}
+    options |= {"epochs": np.add.outer(np.arange(12), [0, 1]) * s, "targets": units[::-1]}
+    found = shuffle_test(units, **options)
+    monkeypatch.setattr("neo_corrdet.statistics._null_models.trials._MOST_CELLS", 0)
+    counted = shuffle_test(units, **options)
+    assert np.array_equal(found.p_values, counted.p_values)
+    np.testing.assert_allclose(found.expected, counted.expected)
