@@ -4,12 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
+from .._engine.piles import largest_piles
 from .._recording.clocks.grid import LagAxis
 from .._recording.recording import Raster, Recording, for_both
 from .._recording.time.pieces import Pieces, exposure_by_group, pieces_of
 from .._result.histograms import Histograms, UnitTable, trial_exposure
 from .._result.pair_table import PairTable
 from .copies import warn_of_copies
+
+_PILE_SECONDS = 0.0005  # No neuron fires twice in this time,
+_NO_PILE = 3  # but double counts and chance put up to so many spikes there.
 
 
 def count_recording(recording: Recording, include_self: bool, run: Run) -> Histograms:
@@ -59,7 +63,7 @@ def over_all_time(
             pair_widths = PairTable(rows, 0 * rows[:1], axis.clocks.widths[own, own, None])
     return Histograms(
         counts,
-        *for_both(unit_table_of, recording.references, recording.targets),
+        *for_both(lambda x: _with_piles(x, axis), recording.references, recording.targets),
         axis.bin_size,
         trial_exposure(recording.intervals.duration, axis.bin_seconds, axis.n_side),
         bool(include_self),
@@ -95,6 +99,16 @@ def without_counts(recording: Recording, include_self: bool) -> Histograms:
     return over_all_time(np.broadcast_to(np.int64(0), shape), recording, include_self)
 
 
+def _with_piles(raster: Raster, axis: LagAxis) -> UnitTable:
+    table = unit_table_of(raster)
+    if raster.is_pool.all():
+        return table
+    piles = np.full(raster.events.n_channels, _NO_PILE)
+    largest_piles(*raster.events[:3], int(_PILE_SECONDS / axis.grid.tick), piles)
+    most = piles.reshape(raster.covered.shape).max(axis=1, initial=_NO_PILE)
+    return table._replace(pile=np.where((most > _NO_PILE) & ~raster.is_pool, most, 1))
+
+
 def unit_table_of(raster: Raster) -> UnitTable:
     spikes = raster.n_spikes
     covered = raster.covered.sum(axis=1)
@@ -106,4 +120,5 @@ def unit_table_of(raster: Raster) -> UnitTable:
         covered,
         raster.names,
         raster.is_pool,
+        np.ones_like(spikes),
     )

@@ -108,6 +108,7 @@ def _added_sides(first: UnitTable, second: UnitTable) -> UnitTable:
         spikes=first.spikes + second.spikes,
         weight=first.weight + second.weight,
         covered=first.covered + second.covered,
+        pile=np.maximum(first.pile, second.pile),
     )
 
 

@@ -23,7 +23,11 @@ from .pair_table import PairTable
 
 FORMAT = "neo_corrdet.Correlograms"
 VERSION = 4  # Files and signals share this version.
-_OPTIONAL = {"name": "", "is_pool": False}  # fields of a UnitTable, and what they are if left out
+_OPTIONAL = {
+    "name": "",
+    "is_pool": False,
+    "pile": 1,
+}  # fields of a UnitTable, and what they are if left out
 _TABLES = "pair_exposure", "pair_widths"
 PAIR_KEYS = "spikes_with_target", "spikes_with_reference", *(f"{x}_index" for x in _TABLES)
 

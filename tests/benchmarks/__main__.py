@@ -59,6 +59,8 @@ SECTIONS = {
     "transmission_bias": errors.transmission_bias,
     "jackknife_cost": errors.jackknife_cost,
     "real_recordings": connections.real_recordings,
+    "known_pairs": connections.known_pairs,
+    "reverse_synapses": connections.reverse_synapses,
     "known_networks": connections.known_networks,
     "unseen_networks": connections.unseen_networks,
     "false_connections": connections.false_connections,

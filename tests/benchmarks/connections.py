@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from neo_corrdet import correlograms, synthetic
-from neo_corrdet.statistics import find_connections, screen_connections
+from neo_corrdet.statistics import find_connections, screen_connections, transmission
 from tests.helpers import Hz, modulated, ms, poisson, s
 from tests.recordings import phy_times, wmaze_times
 from tests.statistics.connections import recorded, wirings
 from tests.statistics.connections.wirings import BINS, matthews
+from tests.statistics.errors import truths
 
 from . import family, networks
 from .measure import THREADS, as_trains, best_time, peak_memory, samples
@@ -41,6 +42,66 @@ def real_recordings():
         f"transmission differs by {np.median(spreads):.2f} in the median, and by over 0.2 "
         f"in {np.sum(spreads > 0.2)} of {len(spreads)}; at most {spreads.max():.2f}"
     )
+
+
+def known_pairs():
+    """The retinal pairs and the piles served to develop the rules. The seeds are new."""
+    folder = Path(os.environ["NEO_CORRDET_DATA"])
+    for bin_ms in (1, 0.5):
+        print(
+            f"{bin_ms} ms: retinal pairs found, and wrong reports:",
+            recorded.retinal_pairs(folder, bin_ms),
+        )
+        print(
+            "  excitatory reports in piles, and piled ones:", recorded.piled_reports(folder, bin_ms)
+        )
+        rng = np.random.default_rng(5150)
+        n_found = n_whole = 0
+        for _ in range(20):
+            units = [x * s for _ in range(5) for x in truths.synapse(rng, 1200, 0.9)]
+            found = find_connections(correlograms(units, bin_size=bin_ms * ms, max_lag=50 * ms))
+            right = [x for x in found if x.reference % 2 == 0 and x[1:3] == (x.reference + 1, 1)]
+            n_found += len(right)
+            n_whole += sum(x.first_lag_ms <= 1.5 and x.last_lag_ms >= 3 for x in right)
+        print(
+            f"  behind bursts, five pairs a call: {n_found} of 100, {n_whole} with all their lags"
+        )
+
+
+def reverse_synapses():
+    """The transmission as a share of the truth; each is the mean of 20 pairs over half an hour."""
+    rng = np.random.default_rng(5150)
+
+    def inhibited(times, by, depth, decay):
+        by = np.sort(by)
+        since = times - 0.001 - by[by.searchsorted(times - 0.001) - 1]
+        return times[rng.random(len(times)) > depth * np.exp(-np.abs(since) / decay)]
+
+    def passed(times, share):
+        own = times[rng.random(len(times)) < share]
+        return own + 0.001 + 0.003 * rng.beta(2, 4, len(own))
+
+    kinds = {
+        "none": lambda a, b: a,
+        "excitation of 0.01": lambda a, b: np.append(a, passed(b, 0.01)),
+        "excitation of 0.05": lambda a, b: np.append(a, passed(b, 0.05)),
+        "inhibition by 80 % for 3 ms": lambda a, b: inhibited(a, b, 0.8, 0.003),
+        "inhibition by 50 % for 8 ms": lambda a, b: inhibited(a, b, 0.5, 0.008),
+    }
+    for name, change in kinds.items():
+        units = []
+        for _ in range(20):
+            b = truths.poisson_times(rng, 10, 1800)
+            a = change(truths.poisson_times(rng, 5, 1800), b)
+            units += [a * s, np.append(b, passed(a, 0.05)) * s]
+        shares = [
+            truths.of_pairs(
+                transmission(correlograms(units, bin_size=x * ms, max_lag=50 * ms), [1, 4] * ms)
+            ).mean()
+            / 0.05
+            for x in (1, 0.5)
+        ]
+        print(f"{name}: {np.round(shares, 3)}")
 
 
 def known_networks():

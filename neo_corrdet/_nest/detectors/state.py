@@ -121,6 +121,7 @@ class State(abc.ABC):
             covered=np.full(self.n_channels, duration),
             name=np.full(self.n_channels, self.names),
             is_pool=np.full(self.n_channels, self.is_pool),
+            pile=np.ones_like(spikes),
         )
 
     def order_of(self, spikes: Spikes) -> list[int]:

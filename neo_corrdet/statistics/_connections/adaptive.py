@@ -14,7 +14,7 @@ from ..._engine.run import in_order, threads
 from .._shapes.lags import CentralLags
 from .._shapes.sorting import Artefact, sorting_artefacts
 from . import effect
-from .artefacts import artefacts_of_effects
+from .artefacts import Units, artefacts_of_effects
 from .evidence import Model, compare_hypotheses, prescreen
 from .pairs import BATCH, Pairs, Submatrix
 from .priors import dales_law_log_odds, fit_priors, initial_model
@@ -59,7 +59,8 @@ class Task(NamedTuple):
     columns: Ints
     references: WhiteningFilters
     targets: WhiteningFilters
-    reference_autos: NDArray
+    piles: tuple[Ints, Ints]  # of the references, and of the targets
+    are_neighbours: NDArray[np.bool_]
     is_tested: NDArray[np.bool_]
 
 
@@ -84,7 +85,8 @@ def classify_pairs(pairs: Pairs, lags: CentralLags, run: Run) -> Scores:
             rows,
             columns,
             *filters,
-            pairs.autos[0][rows],
+            (sides[0].pile[rows], sides[1].pile[columns]),
+            pairs.are_neighbours[np.ix_(rows, columns)],
             pairs.is_tested(rows, columns),
         )
 
@@ -142,7 +144,7 @@ def _classify_submatrix(
     is_promising = np.zeros(counts.shape[:2], bool)
     for i, j, some, stabilized in in_batches(task.is_tested):
         fewer_spikes = np.minimum(references.n_spikes[i], targets.n_spikes[j])
-        sorting[i, j] = sorting_artefacts(some, fewer_spikes, lags)
+        sorting[i, j] = sorting_artefacts(some, fewer_spikes, lags) * task.are_neighbours[i, j]
         is_promising[i, j] = prescreen(stabilized, model) > _PRESCREEN_LIMIT
 
     probabilities = np.zeros(counts.shape[:2], np.float32)
@@ -157,9 +159,11 @@ def _classify_submatrix(
         some = some[kept]
         signs = np.where(with_synapse.size[kept] > 0, 1, -1)
         templates = model.templates.values[with_synapse.template[kept]]
-        effects, baseline = effect.measure(some, templates, signs, lags)
-        units = task.reference_autos[i], targets.n_spikes[j]
-        artefacts = artefacts_of_effects(some, baseline, effects, signs, *units, lags)
+        effects, signs, baseline = effect.measure(some, templates, signs, lags)
+        units = Units(
+            targets.n_spikes[j], task.piles[0][i] * task.piles[1][j], task.are_neighbours[i, j]
+        )
+        artefacts = artefacts_of_effects(some, baseline, effects, signs, units, lags)
         packed = some.astype(np.min_scalar_type(some.max(initial=0)))
         parts.append(
             Candidates(

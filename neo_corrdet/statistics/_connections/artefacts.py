@@ -13,8 +13,8 @@ from scipy import special
 
 from ..._engine import Floats, Ints
 from .._shapes.lags import CentralLags
-from .._shapes.sorting import EMPTY, NEAR, WAVEFORM, Artefact
-from .effect import Effects, between
+from .._shapes.sorting import EMPTY, NEAR, WAVEFORM, Artefact, rests_on_piles
+from .effect import STEEP, Effects, between, steps
 
 # What was seen, and then what is likely to have caused it.
 REASONS = {
@@ -26,6 +26,10 @@ REASONS = {
     Artefact.DEAD_TIME: (
         "a gap or a narrow peak at lag zero adjoins the effect, as from a sorter's dead time"
     ),
+    Artefact.PILE: (
+        "one pile of spikes at a single moment can make most of the peak, as when a sorter fits a "
+        "template again and again to noise"
+    ),
     Artefact.MIRRORED: (
         "the effect is mirrored on the other side of a gap at lag zero, as in one neuron that was "
         "split in two"
@@ -34,7 +38,7 @@ REASONS = {
         "most of the target's spikes follow the reference, as when a neuron's bursts were split in "
         "two"
     ),
-    Artefact.UNCLEAR: "the counts do not depart from their baseline in the way that was fitted",
+    Artefact.UNCLEAR: "the counts rise but do not fall again, as at the edge of a trough or a hill",
     Artefact.SIDE_LOBE: (
         "there is a larger peak or trough nearer to lag zero, as for a side lobe of a rhythm or a "
         "burst"
@@ -49,7 +53,6 @@ _MAIN_LOBE = 3.0  # Two synapses of one pair seldom differ in height by this fac
 _ALIKE = 0.5  # A lobe of this share of the effect is nearer to it than to the baseline.
 _COMPARABLE = 0.25  # A departure of this share of the effect is of the same order.
 _FLANK = 0.5  # Lost and misplaced spikes can add or take this share of the baseline beside a gap.
-_BURST = 3.0  # An autocorrelogram is this many times its median at the interval of bursts.
 
 
 class _Departure(NamedTuple):
@@ -134,6 +137,8 @@ class _FittedEffects:
         gap = self.departure(is_opposite, -1)
         ends_a_gap = (gap.share > _FLANK) & (gap.z > _DISTINCT)
         has_gap = self.departure(lags.lags == 0, -1).z > _DISTINCT
+        # A hill at positive lags lifts the baseline at zero, but leaves no dip there.
+        has_gap &= self.level(lags.lags == 0) < self.level((lags.lags < 0) & (lags.lags > -_AFTER))
         return self.is_peak & has_gap & (is_low | ends_a_gap)
 
     def is_part_of_a_gap(self) -> NDArray[np.bool_]:
@@ -145,32 +150,30 @@ class _FittedEffects:
         began_before = (before.share > _FLANK) & (before.z > _DISTINCT)
         return ~self.is_peak & (is_at_once | (began_before & (self.effects.first < lags.ms)))
 
-    def is_mirrored(self, autos: NDArray) -> NDArray[np.bool_]:
-        """Return whether the effect recurs at the opposite lag, beyond a trough or an empty centre.
-
-        Sparse counts are empty at lag zero anyway. So that counts only if the peak is at the very
-        interval of the reference's bursts, which is the shape of one neuron's autocorrelogram.
-        """
-        lags = self.lags
-        opposite = self.around_peak[:, ::-1]
-        mirror = self.departure(opposite, self.signs)
+    def is_mirrored(self) -> NDArray[np.bool_]:
+        """Return whether the effect recurs at the opposite lag, beyond a trough at lag zero."""
+        mirror = self.departure(self.around_peak[:, ::-1], self.signs)
         recurs = (mirror.share > _COMPARABLE * self.own.share) & (mirror.z > _DISTINCT)
         recurs |= (mirror.share > _ALIKE * self.own.share) & (mirror.z > _VISIBLE)
-        autos = lags.merge(autos)
-        is_burst = _mean(autos, self.around_peak) > _BURST * (np.median(autos, axis=1) + 1)
-        is_empty = self.level(np.abs(lags.lags) < NEAR) < EMPTY * self.top
-        return recurs & (self.has_central_trough | (self.is_peak & is_empty & is_burst))
+        return recurs & self.has_central_trough
 
-    def takes_most_spikes(self, target_spikes: Ints) -> NDArray[np.bool_]:
-        is_early = (self.lags.lags > 0) & (self.lags.lags <= self.latency[:, None] + NEAR)
-        return (self.rest * is_early).sum(axis=1) > target_spikes / 2
+    def is_split(self, target_spikes: Ints) -> NDArray[np.bool_]:
+        """Return whether the peak has most of the target's spikes, and lag zero has a gap.
 
-    def is_unclear(self) -> NDArray[np.bool_]:
-        """Return whether the raw counts lack the effect; or a peak stays up, as a trough's edge."""
-        is_weak = (self.departure(self.is_inside, self.signs).z < _VISIBLE) | (self.own.z <= 0)
+        One neuron is refractory on both sides of lag zero. A synapse leaves those lags alone.
+        """
+        lags = self.lags.lags
+        gap = _mean(self.counts, (lags > -NEAR) & (lags <= 0))
+        is_early = (lags > 0) & (lags <= self.latency[:, None] + NEAR)
+        has_most = (self.rest * is_early).sum(axis=1) > target_spikes / 2
+        return has_most & (gap < _FLANK * np.median(self.counts, axis=1) + 1)
+
+    def stays_up(self) -> NDArray[np.bool_]:
+        """Return whether a peak does not fall again even briefly, as at a trough's edge."""
         after = self.level(between(self.lags.lags, self.effects.last, self.effects.last + _AFTER))
         rise = self.top * self.own.share / (1 + np.abs(self.own.share))
-        return is_weak | (self.is_peak & (self.top - after < _COMPARABLE * rise))
+        drops = (self.is_inside & (steps(self.counts, self.lags) < -STEEP)).any(axis=1)
+        return self.is_peak & ~drops & (self.top - after < _COMPARABLE * rise)
 
     def is_side_lobe(self) -> NDArray[np.bool_]:
         lags = self.lags
@@ -195,23 +198,33 @@ def _mean(values: NDArray, weights: NDArray) -> Floats:
     return (values * weights).sum(axis=1) / np.maximum(weights.sum(axis=-1), 1e-9)
 
 
+class Units(NamedTuple):
+    """What the rules know of each pair's two units."""
+
+    target_spikes: Ints
+    piles: Ints  # The product of their largest piles.
+    are_neighbours: NDArray[np.bool_]  # Only then can a sorter have confused them.
+
+
 def artefacts_of_effects(
     counts: NDArray,
     baseline: Floats,
     effects: Effects,
     signs: Ints,
-    reference_autos: NDArray,
-    target_spikes: Ints,
+    units: Units,
     lags: CentralLags,
 ) -> NDArray[np.int8]:
     """Return the first `Artefact` that each fitted effect looks like."""
     fitted = _FittedEffects(counts, baseline, effects, signs, lags)
+    excess = (fitted.rest * fitted.is_inside).sum(axis=1)
+    near = units.are_neighbours
     found = {
-        Artefact.DOUBLE_COUNT: fitted.starts_too_early(),
-        Artefact.DEAD_TIME: fitted.is_flank_of_a_gap() | fitted.is_part_of_a_gap(),
-        Artefact.MIRRORED: fitted.is_mirrored(reference_autos),
-        Artefact.SPLIT: fitted.takes_most_spikes(target_spikes),
-        Artefact.UNCLEAR: fitted.is_unclear(),
+        Artefact.DOUBLE_COUNT: near & fitted.starts_too_early(),
+        Artefact.DEAD_TIME: near & (fitted.is_flank_of_a_gap() | fitted.is_part_of_a_gap()),
+        Artefact.PILE: fitted.is_peak & rests_on_piles(excess, units.piles),
+        Artefact.MIRRORED: near & fitted.is_mirrored(),
+        Artefact.SPLIT: near & fitted.is_split(units.target_spikes),
+        Artefact.UNCLEAR: fitted.stays_up(),
         Artefact.SIDE_LOBE: fitted.is_side_lobe(),
     }
     return np.select(list(found.values()), list(found)).astype(np.int8)

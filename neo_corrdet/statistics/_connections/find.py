@@ -42,6 +42,7 @@ def find_connections(
     fdr: float | None = None,
     min_probability: float | None = None,
     method: Literal["adaptive", "convolution"] | None = None,
+    neighbours: bool | NDArray[np.bool_] = True,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
     sigma: pq.Quantity | None = None,
@@ -69,6 +70,10 @@ def find_connections(
         `alpha`. At 0.5, there are the fewest errors of both kinds together.
     method
         ``"adaptive"``, which is the default, or ``"convolution"``.
+    neighbours
+        Which pairs a sorter could have confused: all, none, or a boolean matrix of references by
+        targets. Only those are set aside as duplicates, split neurons or a sorter's gap. Pass False
+        for a simulation, or for two brain regions.
     min_latency, max_latency
         The lags at which an effect may start. By default `max_latency` is half of `max_lag`, from
         10 up to 22 ms; or 4 ms for ``"convolution"``.
@@ -118,7 +123,7 @@ def find_connections(
     """
     threshold = Threshold.of(alpha, fdr, min_probability)
     run = Run(n_jobs)
-    pairs = Pairs(spike_pairs(ccg, "A search for connections"), run)
+    pairs = Pairs(spike_pairs(ccg, "A search for connections"), run, neighbours)
     return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
 
 
@@ -135,6 +140,7 @@ def screen_connections(
     fdr: float | None = None,
     min_probability: float | None = None,
     method: Literal["adaptive", "convolution"] | None = None,
+    neighbours: bool | NDArray[np.bool_] = True,
     min_latency: pq.Quantity = 0.8 * pq.ms,
     max_latency: pq.Quantity | None = None,
     sigma: pq.Quantity | None = None,
@@ -177,6 +183,10 @@ def screen_connections(
         The least posterior probability of a synapse, as the threshold in place of `alpha`.
     method
         ``"adaptive"``, which is the default, or ``"convolution"``.
+    neighbours
+        Which pairs a sorter could have confused: all, none, or a boolean matrix of references by
+        targets. Only those are set aside as duplicates, split neurons or a sorter's gap. Pass False
+        for a simulation, or for two brain regions.
     min_latency, max_latency
         The lags at which an effect may start.
     sigma, hollow_fraction
@@ -211,7 +221,7 @@ def screen_connections(
     require_memory(
         (len(recording.references.ids), len(recording.targets.ids)), 8, "Pass fewer units.", "pairs"
     )
-    pairs = UncountedPairs(recording, run)
+    pairs = UncountedPairs(recording, run, neighbours)
     return _search(pairs, threshold, method, min_latency, max_latency, sigma, hollow_fraction, run)
 
 

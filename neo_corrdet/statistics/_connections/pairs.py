@@ -48,6 +48,21 @@ def spike_pairs(ccg: Any, function: str) -> Histograms:
     return histograms.with_equal_widths()
 
 
+def _read_neighbours(neighbours: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    matrix = np.asarray(neighbours)
+    if matrix.dtype != bool:
+        raise TypeError(
+            f"neighbours must be True, False or a matrix of booleans, but it holds {matrix.dtype}. "
+            "From depths in µm, write abs(depth[:, None] - depth) < 100."
+        )
+    if matrix.ndim and matrix.shape != shape:
+        raise ValueError(
+            f"neighbours needs a row per reference and a column per target, {shape}, but it has "
+            f"the shape {matrix.shape}. Give the units in the order in which they were counted."
+        )
+    return np.broadcast_to(matrix, shape)
+
+
 class Submatrix(NamedTuple):
     """The counts of some references and targets, or the spikes to count them from."""
 
@@ -65,8 +80,9 @@ class Submatrix(NamedTuple):
 class Pairs:
     """Unit pairs whose correlograms have already been counted."""
 
-    def __init__(self, metadata: Histograms, run: Run = Run()) -> None:
+    def __init__(self, metadata: Histograms, run: Run = Run(), neighbours: Any = True) -> None:
         self.run = run
+        self.are_neighbours = _read_neighbours(neighbours, metadata.counts.shape[:2])
         self.metadata = metadata  # all that is known beside the counts
 
     @property
@@ -118,7 +134,7 @@ class Pairs:
 class UncountedPairs(Pairs):
     """Unit pairs of a recording, whose correlograms are counted when they are needed."""
 
-    def __init__(self, recording: Recording, run: Run) -> None:
+    def __init__(self, recording: Recording, run: Run, neighbours: Any) -> None:
         self._references, self._targets = recording.end_to_end()
         self._bins = recording.axis.bins
         self._whole = recording
@@ -127,7 +143,7 @@ class UncountedPairs(Pairs):
         if (pieces := pieces_of(recording)) is not None:
             with_target, with_reference = pieces.spikes()
             metadata = metadata._replace(with_target=with_target, with_reference=with_reference)
-        super().__init__(metadata._replace(pair_widths=None), run)
+        super().__init__(metadata._replace(pair_widths=None), run, neighbours)
 
     def submatrix(self, rows: Ints, columns: Ints) -> Submatrix:
         references = targets = self._references.channels(rows).packed()  # The engine mirrors these.

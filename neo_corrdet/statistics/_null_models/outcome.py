@@ -136,10 +136,10 @@ class JitterTest:
             ``reference`` and ``target`` are the ids. ``p_global`` is the pair's p-value, and
             ``q_value`` the least false discovery rate at which it is reported, among all rows
             (Benjamini & Hochberg 1995). ``lag_ms`` is where the deviation is largest, and
-            ``excess`` the pairs above the expectation in that bin. ``artefact`` names a shape near
-            lag zero that spike sorting often causes: duplicate units, double counts, or the
-            sorter's dead time. It is empty if there is none, and always in bins wider than 2 ms,
-            which cannot show one.
+            ``excess`` the pairs above the expectation in that bin. ``artefact`` names an error of
+            spike sorting that can explain that bin: duplicate units, double counts, the sorter's
+            dead time, or piled spikes. It is empty if there is none. Bins wider than 2 ms show only
+            the last.
         """
         import pandas
 
@@ -154,14 +154,15 @@ class JitterTest:
         tails = ALTERNATIVES[self._alternative]
         bins, expects_any = most_deviant_bins(self.observed, self.expected, rows, columns, tails)
         lags = ccg.lags.rescale(pq.ms).magnitude.round(9)[bins]
+        excess = self.observed[rows, columns, bins] - self.expected[rows, columns, bins]
         return {
             "reference": ccg.reference_ids[rows],
             "target": ccg.target_ids[columns],
             "p_global": self.p_global[rows, columns],
             "q_value": q_values,
             "lag_ms": np.where(expects_any, lags, np.nan),
-            "excess": self.observed[rows, columns, bins] - self.expected[rows, columns, bins],
-            "artefact": artefact_names(unpack(ccg), rows, columns),
+            "excess": excess,
+            "artefact": artefact_names(unpack(ccg), self.expected, rows, columns, lags, excess),
         }
 
     def __repr__(self) -> str:

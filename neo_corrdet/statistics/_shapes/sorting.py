@@ -7,6 +7,7 @@ import enum
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._engine import Floats, Ints
@@ -21,6 +22,7 @@ class Artefact(enum.IntEnum):
     DUPLICATE = enum.auto()
     DOUBLE_COUNT = enum.auto()
     DEAD_TIME = enum.auto()
+    PILE = enum.auto()
     MIRRORED = enum.auto()
     SPLIT = enum.auto()
     UNCLEAR = enum.auto()
@@ -28,7 +30,9 @@ class Artefact(enum.IntEnum):
 
 
 # What a test's table calls those that can be seen without fitting a synapse.
-_NAMES = np.array(["", "duplicate units", "double counts", "the sorter's dead time"])
+_NAMES = np.array(
+    ["", "duplicate units", "double counts", "the sorter's dead time", "piled spikes"]
+)
 
 WAVEFORM = 3.0  # Within this many ms of another spike, a sorter can lose or misplace one.
 NEAR = 2.0  # This many ms hold a sharp peak and its flanks.
@@ -36,6 +40,7 @@ _DEEP = 0.25  # Inhibition that reaches lag zero takes less than this share of t
 EMPTY = 0.1  # A gap counts as empty below this share of the level beside it.
 
 _CERTAIN = 4.0  # Chance gives this many standard deviations in one pair of 30,000.
+_DISTINCT = 3.5  # It gives this many in one of 200 pairs, at any of the lags near zero.
 _SHARED = 0.03  # Two neurons hardly share more of their spikes within a millisecond.
 _SHARP = 1.5  # Double counts exceed the flanks by this multiple of them,
 _FEWEST_SHARED = 15  # They also exceed that by this many pairs.
@@ -66,17 +71,62 @@ def sorting_artefacts(
     return np.select(list(found.values()), list(found)).astype(np.int8)
 
 
-def artefact_names(histograms: Histograms, rows: Ints, columns: Ints) -> NDArray[np.str_]:
-    """Return the name of each of these pairs' sorting artefact, also if it is faint."""
+def rests_on_piles(excess: Floats, piles: Ints) -> NDArray[np.bool_]:
+    """Return whether one moment can make most of these excess pairs of spikes.
+
+    `piles` is the product of both units' largest piles, whose spikes may all pair with each other.
+    """
+    return (piles > 1) & (excess > 0) & (excess < 2 * piles)
+
+
+def artefact_names(
+    histograms: Histograms,
+    expected: Floats,
+    rows: Ints,
+    columns: Ints,
+    lags_ms: Floats,
+    excess: Floats,
+) -> NDArray[np.str_]:
+    """Return the sorting artefact, if any, that explains each pair's excess at this lag."""
+    found = _shapes_at_zero(histograms, expected, rows, columns)
+    distance = np.abs(lags_ms)
+    is_elsewhere = np.where(excess > 0, distance > 1 + _ROUNDING, distance > WAVEFORM + _ROUNDING)
+    found[is_elsewhere & (found != Artefact.DUPLICATE)] = Artefact.NONE
+    piles = histograms.references.pile[rows] * histograms.targets.pile[columns]
+    found[(found == Artefact.NONE) & rests_on_piles(excess, piles)] = Artefact.PILE
+    return _NAMES[found]
+
+
+def _shapes_at_zero(histograms: Histograms, expected: Floats, rows: Ints, columns: Ints) -> Ints:
     n_needed = math.ceil(3 * WAVEFORM / 1000 / histograms.bin_seconds)
     histograms = histograms.within(min(n_needed, histograms.n_side)).with_equal_widths()
     lags = CentralLags(histograms)
     if lags.fine_ms > NEAR + _ROUNDING or lags.fine_lags[-1] <= NEAR + _ROUNDING:
-        return np.full(len(rows), "")
+        return np.zeros(len(rows), np.int64)
     counts = histograms.counts[rows, columns]
     spikes = histograms.references.spikes[rows], histograms.targets.spikes[columns]
     plain = sorting_artefacts(counts, np.minimum(*spikes), lags)
-    return _NAMES[np.where(plain, plain, _faint_artefacts(counts, lags))]
+    found = np.where(plain, plain, _faint_artefacts(counts, lags))
+    gaps = np.flatnonzero(found == Artefact.DEAD_TIME)
+    middle = expected.shape[2] // 2
+    chance = expected[
+        rows[gaps], columns[gaps], middle - histograms.n_side : middle + histograms.n_side + 1
+    ]
+    found[gaps[_has_one_sided_peak(lags.merge(counts[gaps]), lags.merge(chance))]] = Artefact.NONE
+    return found
+
+
+def _has_one_sided_peak(counts: NDArray, expected: NDArray) -> NDArray[np.bool_]:
+    """Return whether 1 or 2 ms have a clear excess that is not mirrored, as a gap's rim is."""
+    found = np.zeros(len(counts), bool)
+    for n_bins in (1, 2):
+        excess, chance = (
+            sliding_window_view(x, n_bins, axis=1).sum(axis=2)
+            for x in (counts - expected, expected)
+        )
+        is_clear = excess > _DISTINCT * np.sqrt(np.maximum(chance, 1))
+        found |= (is_clear & (excess > 2 * excess[:, ::-1])).any(axis=1)
+    return found
 
 
 def _faint_artefacts(counts: NDArray, lags: CentralLags) -> Ints:

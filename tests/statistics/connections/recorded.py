@@ -76,3 +76,36 @@ def faults_of_sorting(data, bin_ms):
 
     n_within = sum(set(x[:2]) <= SPLIT_NEURON for x in found_in("split-neuron"))
     return n_within, sum(x.sign < 0 for x in found_in("retina"))
+
+
+def retinal_pairs(data, bin_ms):
+    """Return how many of the 22 known synapses are found, and how many other reports they give."""
+    with np.load(data / "connections" / "retina-thalamus.npz") as file:
+        times, ids, pairs = file["times"], file["ids"], file["pairs"]
+    n_found = n_wrong = 0
+    for pair in pairs:
+        ccg = correlograms(
+            [times[ids == x] * s for x in pair], bin_size=bin_ms * ms, max_lag=50 * ms
+        )
+        reports = [x[:3] for x in find_connections(ccg)]
+        n_found += (0, 1, 1) in reports
+        n_wrong += len(reports) - ((0, 1, 1) in reports)
+    return n_found, n_wrong
+
+
+def piled_reports(data, bin_ms):
+    """Return the excitatory reports in `piles`, and those with over half their excess in 10 ms."""
+    with np.load(data / "connections" / "piles.npz") as file:
+        units = {x: np.sort(file["times"][file["ids"] == x]) for x in np.unique(file["ids"])}
+    ccg = correlograms(
+        {x: own * s for x, own in units.items()}, bin_size=bin_ms * ms, max_lag=50 * ms
+    )
+    peaks = [x for x in find_connections(ccg) if x.sign > 0]
+    n_piled = 0
+    for x in peaks:
+        own, other = units[x.reference], units[x.target]
+        edges = np.array([x.first_lag_ms - bin_ms / 2, x.last_lag_ms + bin_ms / 2]) / 1000
+        so_far = np.append(0, np.cumsum(np.diff(other.searchsorted(own[:, None] + edges))))
+        most = (so_far[own.searchsorted(own + 0.01)] - so_far[:-1]).max()
+        n_piled += most > x.transmission * len(own) / 2
+    return len(peaks), n_piled

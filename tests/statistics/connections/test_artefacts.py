@@ -3,8 +3,14 @@
 import numpy as np
 import pytest
 
-from neo_corrdet import correlograms
-from neo_corrdet.statistics import find_connections, screen_connections
+from neo_corrdet import Correlograms, correlograms
+from neo_corrdet.statistics import (
+    find_connections,
+    jitter_test,
+    screen_connections,
+    shuffle_test,
+    transmission,
+)
 from tests.helpers import ms, s
 
 
@@ -77,3 +83,51 @@ def test_a_small_unit_within_a_large_one_is_a_duplicate():
     units = {"large": large * s, "small": (large[::50] + 0.0001) * s}
     found = find_connections(correlograms(units, bin_size=0.5 * ms, max_lag=50 * ms))
     assert "duplicate" in found.set_aside["large", "small"]
+
+
+BINS = {"bin_size": 1 * ms, "max_lag": 50 * ms}
+
+
+def test_a_synapse_may_cause_most_of_its_targets_spikes():
+    rng = np.random.default_rng(1)
+    eye = np.cumsum(0.002 + rng.exponential(0.04, 8000))
+    relay = np.append(eye[rng.random(len(eye)) < 0.5] + 0.003, rng.uniform(0, eye[-1], 2000))
+    (found,) = screen_connections([eye * s, relay * s])
+    assert found[:3] == (0, 1, 1)
+    assert found.transmission == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_pile_is_marked_everywhere_but_doublets_hide_no_synapse():
+    rng = np.random.default_rng(1)
+    a, b, c, d = rng.uniform(0, 500, (4, 2500))
+    pile = 100 + rng.uniform(0, 0.0003, 10)
+    doubled = [np.append(x, x[::8] + 0.0002) for x in (c, np.append(d, c[:150] + 0.002))]
+    units = [x * s for x in (np.append(a, pile), np.append(b, pile + 0.004), *doubled)]
+    ccg = correlograms(units, **BINS)
+    assert ccg.counts[0, 1, 54] >= 100
+    assert "pile" in find_connections(Correlograms.from_neo(ccg.to_neo())).set_aside[0, 1]
+    assert [x[:3] for x in find_connections(ccg)] == [(2, 3, 1)]
+    trials = np.add.outer(np.arange(0, 500, 5) - 1, [0, 5]) * s
+    for test in (
+        jitter_test(units, **BINS, jitter_window=10 * ms),
+        shuffle_test(units, **BINS, epochs=trials[1:-1], n_surrogates=None, seed=0),
+    ):
+        assert test.to_dataframe().artefact.iloc[[0, -1]].tolist() == ["piled spikes", ""]
+
+
+@pytest.mark.parametrize(("share", "name"), [(0, "the sorter's dead time"), (0.005, "")])
+def test_a_gap_does_not_mark_a_peak_that_lies_elsewhere(share, name):
+    rng = np.random.default_rng(0)
+    a, b = np.sort(rng.uniform(0, 1000, (2, 20_000)))
+    b = b[a.searchsorted(b - 0.0014) == a.searchsorted(b + 0.0014)]
+    b = np.append(b, a[rng.random(len(a)) < share] + 0.003)
+    table = jitter_test([a * s, b * s], **BINS, jitter_window=10 * ms).to_dataframe()
+    assert table.artefact[0] == name
+
+
+def test_transmission_beside_a_synapse_in_the_other_direction():
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(0, 3000, (2, 30_000))
+    units = np.append(a, b[::5] + 0.002) * s, np.append(b, a[::10] + 0.002) * s
+    found = transmission(correlograms(units, **BINS), [1, 4] * ms)
+    assert found[0, 1] == pytest.approx(3000 / 36_000, rel=0.08)

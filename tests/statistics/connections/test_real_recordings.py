@@ -84,11 +84,13 @@ def test_a_unit_of_a_few_clumps_is_connected_to_nothing(spread):
 def artefacts():
     rng = np.random.default_rng(0)
     a, b = np.sort(rng.uniform(0, 1000, (2, 20_000)))
+    later = np.append(b[::20], a[::3] + rng.normal(0.004, 0.0006, len(a[::3])))
+    is_refractory = a.searchsorted(later) < a.searchsorted(later + 0.002)
     near = np.diff(np.searchsorted(a, [b - 0.0022, b + 0.0022]), axis=0)[0] > 0
     return a, {
         "duplicate": np.append(a[rng.random(len(a)) < 0.8], b[::10]),
         "double counts": np.append(b, a[::10] + rng.normal(0.0006, 0.00003, 2000)),
-        "split in two": np.append(b[::20], a[::3] + rng.normal(0.004, 0.0006, len(a[::3]))),
+        "split in two": later[~is_refractory],
         "dead time": b[~near],
     }
 
@@ -111,3 +113,28 @@ def test_epochs_that_are_too_short_are_set_aside():
     units = list(np.random.default_rng(0).uniform(0, 100, (2, 5000)) * s)
     found = screen_connections(units, epochs=np.column_stack([starts, starts + 0.004]) * s)
     assert "too short" in found.set_aside[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bin_ms", [1, 0.5])
+def test_retinal_synapses_are_found_and_piles_are_not(data, bin_ms):
+    n_found, n_wrong = recorded.retinal_pairs(data, bin_ms)
+    assert (n_found >= 21, n_wrong) == (True, 0)
+    assert recorded.piled_reports(data, bin_ms)[1] <= 5
+
+
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
+def test_only_neighbours_can_have_been_confused():
+    a, others = artefacts()
+    units = [a * s, others["split in two"] * s, others["duplicate"] * s]
+    ccg = correlograms(units, bin_size=0.5 * ms, max_lag=50 * ms)
+    assert {(0, 1), (0, 2)} <= find_connections(ccg).set_aside.keys()
+    near = np.array([[1, 0, 1], [0, 1, 0], [1, 0, 1]], bool)
+    for found in find_connections(ccg, neighbours=near), screen_connections(units, neighbours=near):
+        assert found.matrix[0, 1] == 1
+        assert "duplicate" in found.set_aside[0, 2]
+    assert "duplicate" not in str(find_connections(ccg, neighbours=False).set_aside)
+    with pytest.raises(ValueError, match=r"\(3, 3\), but it has the shape \(2, 3\)"):
+        find_connections(ccg, neighbours=near[:2])
+    with pytest.raises(TypeError, match="matrix of booleans"):
+        screen_connections(units, neighbours=near * 50.0)
