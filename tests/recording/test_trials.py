@@ -16,7 +16,6 @@ def shifted_pairs(times):
     return sum(brute_force(a, b, 2, 5) for a, b in zip(times[:, 0], following[:, 1], strict=True))
 
 
-@pytest.mark.filterwarnings("ignore:The trials differ in length")
 def test_a_shared_epoch_is_the_origin_of_trials_that_overlap():
     starts = [-5, 0, -3, -5, -1]
     trials = block(
@@ -24,7 +23,9 @@ def test_a_shared_epoch_is_the_origin_of_trials_that_overlap():
         for trial, start in zip(TIMES, starts, strict=True)
     )
     found = shift_predictor(trials, **BINS, epochs=[[-5, 40]] * ms)
-    assert np.array_equal(found.counts[0, 1], shifted_pairs(TIMES))
+    partners = [3, 2, 3, 0, 3]  # For each trial, the nearest other one that starts no later.
+    expected = sum(brute_force(TIMES[k, 0], TIMES[m, 1], 2, 5) for k, m in enumerate(partners))
+    assert np.array_equal(found.counts[0, 1], expected)
 
 
 @pytest.mark.parametrize("spacing", [100, 40, 30])

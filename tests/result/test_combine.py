@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from neo_corrdet import (
-    CorrdetWarning,
     Correlograms,
     CorrelomatrixDetector,
     autocorrelograms,
@@ -105,12 +104,11 @@ def test_weights_are_converted_or_refused():
         total - weighted(1 * pq.mV)
 
 
-def test_peaks_allow_for_a_predictors_shorter_exposure():
+def test_the_predictor_of_unequal_trials_leaves_no_peak():
     rng = np.random.default_rng(0)
     trials = block([[poisson(rng, 300, t) for _ in "ab"] for t in [0.2, 2.0] * 30])
     ccg = correlograms(trials, **BINS)
-    with pytest.warns(CorrdetWarning, match="differ in length"):
-        predictor = shift_predictor(trials, **BINS)
+    predictor = shift_predictor(trials, **BINS)
     noise = np.sqrt(ccg.counts[0, 1].sum() * 66 / 12)
     assert peaks(ccg, predictor).area[0, 1] < 4 * noise < ccg.counts[0, 1].sum() / 20
     assert peaks(ccg - predictor).area[0, 1] == pytest.approx(peaks(ccg, predictor).area[0, 1])

@@ -53,7 +53,7 @@ def test_it_keeps_its_level_on_locked_units_and_finds_an_interaction(kind):
     units = locked(rng, starts, 40)
     units[1] = np.append(units[1], units[0][rng.random(len(units[0])) < 0.2] + 0.004)
     test = shuffle_test([x * s for x in units], **BINS, **options, n_surrogates=199, seed=0)
-    assert test.p_global[0, 1] == 1 / 200
+    assert test.p_global[0, 1] < 1e-6
     assert np.mean(test.p_global[2:21, 21:] <= 0.05) == pytest.approx(0.05, abs=0.035)
     assert test.correlograms.duration.item() > 0.8 * np.sum(np.ones(60) * lengths)
 
