@@ -38,7 +38,7 @@ REASONS = {
         "most of the target's spikes follow the reference, as when a neuron's bursts were split in "
         "two"
     ),
-    Artefact.UNCLEAR: "the counts rise but do not fall again, as at the edge of a trough or a hill",
+    Artefact.UNCLEAR: "the counts do not depart from their baseline in the way that was fitted",
     Artefact.SIDE_LOBE: (
         "there is a larger peak or trough nearer to lag zero, as for a side lobe of a rhythm or a "
         "burst"
@@ -168,6 +168,10 @@ class _FittedEffects:
         has_most = (self.rest * is_early).sum(axis=1) > target_spikes / 2
         return has_most & (gap < _FLANK * np.median(self.counts, axis=1) + 1)
 
+    def is_weak(self) -> NDArray[np.bool_]:
+        """Return whether the raw counts lack the effect that was fitted to the whitened ones."""
+        return (self.departure(self.is_inside, self.signs).z < _VISIBLE) | (self.own.z <= 0)
+
     def stays_up(self) -> NDArray[np.bool_]:
         """Return whether a peak does not fall again even briefly, as at a trough's edge."""
         after = self.level(between(self.lags.lags, self.effects.last, self.effects.last + _AFTER))
@@ -224,7 +228,7 @@ def artefacts_of_effects(
         Artefact.PILE: fitted.is_peak & rests_on_piles(excess, units.piles),
         Artefact.MIRRORED: near & fitted.is_mirrored(),
         Artefact.SPLIT: near & fitted.is_split(units.target_spikes),
-        Artefact.UNCLEAR: fitted.stays_up(),
+        Artefact.UNCLEAR: fitted.is_weak() | fitted.stays_up(),
         Artefact.SIDE_LOBE: fitted.is_side_lobe(),
     }
     return np.select(list(found.values()), list(found)).astype(np.int8)

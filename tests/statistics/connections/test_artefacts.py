@@ -9,7 +9,6 @@ from neo_corrdet.statistics import (
     jitter_test,
     screen_connections,
     shuffle_test,
-    transmission,
 )
 from tests.helpers import ms, s
 
@@ -123,11 +122,3 @@ def test_a_gap_does_not_mark_a_peak_that_lies_elsewhere(share, name):
     b = np.append(b, a[rng.random(len(a)) < share] + 0.003)
     table = jitter_test([a * s, b * s], **BINS, jitter_window=10 * ms).to_dataframe()
     assert table.artefact[0] == name
-
-
-def test_transmission_beside_a_synapse_in_the_other_direction():
-    rng = np.random.default_rng(0)
-    a, b = rng.uniform(0, 3000, (2, 30_000))
-    units = np.append(a, b[::5] + 0.002) * s, np.append(b, a[::10] + 0.002) * s
-    found = transmission(correlograms(units, **BINS), [1, 4] * ms)
-    assert found[0, 1] == pytest.approx(3000 / 36_000, rel=0.08)

@@ -115,7 +115,7 @@ def test_epochs_that_are_too_short_are_set_aside():
     assert "too short" in found.set_aside[0]
 
 
-@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")  # as three in `piles` do
 @pytest.mark.parametrize("bin_ms", [1, 0.5])
 def test_retinal_synapses_are_found_and_piles_are_not(data, bin_ms):
     n_found, n_wrong = recorded.retinal_pairs(data, bin_ms)
