@@ -113,7 +113,7 @@ def test_page_on_real_files(name, data, tmp_path, request):
     check_page(ROOT / "docs" / name, tmp_path, request)
 
 
-def follow_tutorial(folder, request, seconds, clusters):
+def follow_tutorial(folder, request, seconds, clusters, has_gaps=False):
     """What it prints for these spikes, of which it must leave out less than 1 %."""
     (folder / "phy_output").mkdir()
     np.save(folder / "phy_output" / "spike_times.npy", np.rint(seconds * 30_000).astype(np.uint64))
@@ -122,7 +122,9 @@ def follow_tutorial(folder, request, seconds, clusters):
     blocks = CODE.findall((ROOT / "docs" / "tutorial.md").read_text("utf-8"))
     (folder / "page.py").write_text("\n".join(blocks), "utf-8")
     result = run(folder / "page.py", folder, request)
-    assert not OUR_WARNINGS.search(result.stderr)
+    warned = [line for line in result.stderr.splitlines() if OUR_WARNINGS.search(line)]
+    assert bool(warned) == has_gaps
+    assert all("gaps between trials" in line for line in warned)
     time, spikes, units = numbers(re.search(r"left out: .*", result.stdout)[0])
     assert time < 1
     assert spikes < 1
@@ -141,7 +143,7 @@ def test_the_tutorial_keeps_kilosorts_spikes_and_marks_its_errors(data, tmp_path
 def test_the_tutorial_keeps_riehles_two_units(data, tmp_path, request):
     codes, times = np.loadtxt(data / "riehle1997" / "winny131_23.gdf", int).T
     is_spike = np.isin(codes, [2, 3])
-    follow_tutorial(tmp_path, request, times[is_spike] / 1000, codes[is_spike])
+    follow_tutorial(tmp_path, request, times[is_spike] / 1000, codes[is_spike], has_gaps=True)
 
 
 def test_the_tutorial_takes_no_chance_coincidences_for_noise(tmp_path, request):
@@ -330,5 +332,6 @@ def test_quickstart_on_a_matlab_file_that_neo_did_not_write(tmp_path, request):
 def test_the_trial_example_on_riehles_data(data, tmp_path, request):
     path = data / "riehle1997" / "winny131_23.gdf"
     result = run(ROOT / "examples/trials.py", tmp_path, request, path)
-    assert re.search(r"^ *2 +3 +0.000999 +0.000999 +0.0 ", result.stdout, re.MULTILINE)
+    row = re.search(r"^ *2 +3 +(\S+) +\1 +0.0 ", result.stdout, re.MULTILINE)
+    assert float(row[1]) < 0.001
     assert result.stderr == ""

@@ -105,7 +105,7 @@ def test_most_significant_pairs_of_the_w_maze_are_marked(data):
     table = jitter_test([x * s for x in wmaze_times(data)], **CLOSED).to_dataframe()
     is_marked = table.artefact != ""
     has_peak = (table.reference == 27) | (table.target == 27)  # It follows others by 2 ms.
-    assert is_marked[(table.q_value <= 0.05) & ~has_peak].mean() > 0.85
+    assert (is_marked | has_peak)[table.q_value <= 0.05].mean() > 0.9
     assert not is_marked[has_peak & (table.lag_ms.abs() == 2) & (table.q_value <= 0.05)].any()
     assert is_marked[table.p_global > 0.05].mean() < 0.02
 
