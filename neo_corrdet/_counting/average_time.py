@@ -12,7 +12,7 @@ from .._engine.limits import require_memory
 from .._recording.neurons.identity import equal_pairs
 from .._recording.recording import Raster, Recording, for_both
 from .._recording.time.observation import FEWER_UNITS
-from .._recording.time.pieces import Cut, Pieces, Side, exposure_by_group, groups_of
+from .._recording.time.pieces import Cut, Pieces, Side, groups_of
 from .._result.histograms import Histograms
 from .._result.pair_table import PairTable
 
@@ -48,10 +48,7 @@ def average_in_shared_time(histograms: Histograms, recording: Recording, cut: Cu
     axis = recording.axis
     n_columns = 1 if only_autos else len(other.sizes)
     require_memory((len(own.sizes), n_columns, axis.bins.n), 32, FEWER_UNITS)
-    observed = own.side.is_observed, other.side.is_observed
-    lags = axis.bin_seconds, axis.n_side
-    by_group = exposure_by_group(*observed, cut.interval, cut.seconds, lags, only_autos=only_autos)
-    exposure = PairTable(*by_group).at()
+    exposure = PairTable(*pieces.exposure(axis, only_autos=only_autos)).at()
     n_pairs, spikes, products = _autos(own) if only_autos else _pairs(own, other, pieces)
 
     def by_pool(values: np.ndarray) -> Floats:

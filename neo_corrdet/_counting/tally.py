@@ -7,7 +7,7 @@ from .._engine import Ints, Run, count_own_pairs, count_pairs, remove_self_pairs
 from .._engine.piles import largest_piles
 from .._recording.clocks.grid import LagAxis
 from .._recording.recording import Raster, Recording, for_both
-from .._recording.time.pieces import Pieces, exposure_by_group, pieces_of
+from .._recording.time.pieces import Pieces, pieces_of
 from .._result.histograms import Histograms, UnitTable, trial_exposure
 from .._result.pair_table import PairTable
 from .copies import warn_of_copies
@@ -77,16 +77,11 @@ def over_all_time(
 def in_shared_time(histograms: Histograms, pieces: Pieces, axis: LagAxis) -> Histograms:
     """Return the histograms with each pair's own exposure and spikes."""
     only_autos = histograms.only_autos
-    observed = pieces.references.is_observed, pieces.targets.is_observed
-    lags = axis.bin_seconds, axis.n_side
-    exposure = exposure_by_group(
-        *observed, pieces.cut.interval, pieces.cut.seconds, lags, only_autos=only_autos
-    )
     own, other = (
         [pieces.references.spikes.sum(axis=1)[:, None]] * 2 if only_autos else pieces.spikes()
     )
     return histograms._replace(
-        pair_exposure=PairTable(*exposure),
+        pair_exposure=PairTable(*pieces.exposure(axis, only_autos=only_autos)),
         with_target=own,
         with_reference=other,
         crossing=pieces.crossing(axis.bins, only_autos=only_autos),

@@ -28,13 +28,9 @@ class Epochs(NamedTuple):
 
     def joined(self) -> "Epochs":
         """Return the epochs with those that overlap as one, so that no spike is in two."""
-        starts, stops = self.bounds[np.argsort(self.bounds[:, 0])].T
-        reach = np.maximum.accumulate(stops)
-        is_first = starts > np.append(-np.inf, reach[:-1]) - interval_sets.ROUNDING
-        is_first[:1] = True
-        if is_first.all():
+        bounds = interval_sets.union(self.bounds, gap=-interval_sets.ROUNDING)
+        if len(bounds) == len(self.bounds):
             return self
-        bounds = np.column_stack([starts[is_first], reach[np.roll(is_first, -1)]])
         return Epochs(bounds, list(range(len(bounds))), self.includes_ends)
 
     def trimmed(self) -> "Epochs":

@@ -106,6 +106,11 @@ class Recording(NamedTuple):
         """The onset of each analysis interval's trial, in seconds."""
         return self.trials.onset[self.intervals.trial]
 
+    @property
+    def aligned_bounds(self) -> Floats:
+        """Each analysis interval's start and stop, in seconds from its trial's onset."""
+        return self.intervals.bounds - self.onsets[:, None]
+
     def raise_warnings(self) -> None:
         for warning in self.warnings:
             warning.warn()

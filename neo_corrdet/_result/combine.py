@@ -54,7 +54,8 @@ def added(first: Histograms, second: Histograms) -> Histograms:
         total = total._replace(sums=first.sums + second.sums)
     if first.predictor is not None and second.predictor is not None:
         total = total._replace(predictor=first.predictor + second.predictor)
-    return _with_mean_widths(total, first, second)
+    total = _with_mean_widths(total, first, second)
+    return _with_check_of_rates(total, first, second)
 
 
 def _with_mean_widths(total: Histograms, first: Histograms, second: Histograms) -> Histograms:
@@ -76,13 +77,12 @@ def _with_mean_widths(total: Histograms, first: Histograms, second: Histograms) 
     return total._replace(widths=table.values[0, 0])
 
 
-def with_check_of_rates(total: Histograms, first: Histograms, second: Histograms) -> Histograms:
+def _with_check_of_rates(total: Histograms, first: Histograms, second: Histograms) -> Histograms:
     """Return the sum of two sessions, with a stored warning if their rates bias it."""
     if total.predictor is not None or total.sums is not None or total.counted != "pairs":
         return total
     if not (0 < first.duration < np.inf and 0 < second.duration < np.inf):
         return total
-    second = aligned(second, first, "The second result")
     share = first.shared_seconds / np.maximum(total.shared_seconds, _TINY)
     spread = np.maximum(share * (1 - share), _TINY)
     changes = []  # Each unit's rate in the first less that in the second, over its mean rate.

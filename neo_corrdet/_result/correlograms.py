@@ -170,8 +170,7 @@ class Correlograms:
         return Correlograms(combine.subtracted(mine, predictor))
 
     def __add__(self, other: Correlograms | neo.AnalogSignal) -> Correlograms:
-        both = self._histograms, unpack(other, "What is added")
-        return Correlograms(combine.with_check_of_rates(combine.added(*both), *both))
+        return Correlograms(combine.added(self._histograms, unpack(other, "What is added")))
 
     def __radd__(self, other: int) -> Correlograms:
         return self if isinstance(other, int) and other == 0 else NotImplemented  # as sum() starts

@@ -14,6 +14,7 @@ from ..._engine.borders import Placed, Runs, count_crossing, shared_exposure
 from ..._engine.limits import require_memory
 from ..._inputs.interval_sets import ROUNDING
 from ..._warn import pair_listing, warn
+from ..clocks.grid import LagAxis
 from ..recording import Recording, for_both
 from .observation import FEWER_UNITS
 
@@ -65,9 +66,12 @@ class Pieces(NamedTuple):
     references: Side
     targets: Side
 
-    def seconds(self) -> Floats:
-        """Return the time that each reference shares with each target."""
-        return self.references.is_observed * self.cut.seconds @ self.targets.is_observed.T
+    def exposure(self, axis: LagAxis, *, only_autos: bool) -> tuple[Ints, Ints, Floats]:
+        """Return the references' and the targets' groups, and each two groups' exposure per lag."""
+        observed = self.references.is_observed, self.targets.is_observed
+        lags = axis.bin_seconds, axis.n_side
+        cut = self.cut
+        return exposure_by_group(*observed, cut.interval, cut.seconds, lags, only_autos=only_autos)
 
     def spikes(self) -> tuple[Floats, Floats]:
         """Return the reference's and the target's spikes in that time."""

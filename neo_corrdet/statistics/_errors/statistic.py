@@ -57,11 +57,11 @@ class Statistic(NamedTuple):
         histograms = self.histograms
         return histograms and histograms.normalization == "counts"
 
-    def by_pair_and_lag(self, values: NDArray) -> NDArray:
+    def by_pair_and_lag(self, values: NDArray, histograms: Histograms) -> NDArray:
         """Return a view of values that are shaped like the numbers, in the shape of the counts."""
-        if isinstance(self.source, Correlograms) or self.histograms is None:
+        if isinstance(self.source, Correlograms):
             return values
-        return np.moveaxis(values.reshape(-1, *self.histograms.counts.shape[:2]), 0, 2)
+        return np.moveaxis(values.reshape(-1, *histograms.counts.shape[:2]), 0, 2)
 
     def with_unit(self, values: NDArray) -> Any:
         """Return these numbers in this statistic's unit. A single plain one is a scalar."""

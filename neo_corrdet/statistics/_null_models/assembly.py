@@ -11,7 +11,8 @@ from ..._counting.tally import over_all_time, plain_counts
 from ..._engine import Floats, Ints, Run
 from ..._engine.run import without_bars
 from ..._recording.recording import Recording
-from ..._recording.submatrices import Submatrices, Submatrix
+from ..._recording.submatrices import Submatrices, Submatrix, submatrices_of
+from ..._recording.time.pieces import Cut
 from ..._result.histograms import Histograms
 from ..._result.pair_table import PairTable
 from ..._warn import once_each
@@ -33,21 +34,25 @@ def each(
     return [x for x in results if x[1] is not None]
 
 
-def assembled_mean(
-    parts: Submatrices,
+def mean_in_shared_time(
+    recording: Recording,
+    cut: Cut | None,
     mean: Callable[[Recording], NDArray],
     run: Run,
     *,
-    moves_trials: bool = False,
+    moves_trials: bool,
 ) -> NDArray:
     """Return a mean of the counts. The pairs across a border stay as they were counted."""
+    parts = submatrices_of(recording, cut)
+    if parts is None:
+        return mean(recording)
 
     def change(part: Submatrix) -> NDArray:
         own = parts.with_even_lags(part) if moves_trials else part.recording
         return part.scaled(mean(own)) - plain_counts(part.recording, run)
 
     changes = each(parts, change, run)
-    means = plain_counts(parts.recording, run)
+    means = plain_counts(recording, run)
     means = means.astype(np.result_type(means, *{own.dtype for _, own in changes}))
     for index, own in changes:
         means[index] += own

@@ -12,11 +12,10 @@ from ..._counting.tally import as_histograms
 from ..._engine import Floats, Run
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
-from ..._recording.submatrices import submatrices_of
 from ..._recording.time.pieces import cut_of
 from ..._result.correlograms import Correlograms
 from ..._types import Intervals, SpikeSource
-from .assembly import assembled_mean
+from .assembly import mean_in_shared_time
 from .jitter import Jitter, cut_for_jitter
 from .moments import Moments
 from .psth import psth_jitter_mean
@@ -109,12 +108,7 @@ def shift_predictor(
     recording.trials.exchangeable(recording.intervals)
     recording.raise_warnings()
     shifted = functools.partial(shifted_counts, all_shifts=all_shifts, run=run)
-    parts = submatrices_of(recording, cut_of(recording))
-    counts = (
-        shifted(recording)
-        if parts is None
-        else assembled_mean(parts, shifted, run, moves_trials=True)
-    )
+    counts = mean_in_shared_time(recording, cut_of(recording), shifted, run, moves_trials=True)
     return Correlograms(as_histograms(counts, recording, include_self=False))
 
 
@@ -217,10 +211,5 @@ def jitter_predictor(
         )
 
     cut = cut_of(recording) if keep_psth else cut_for_jitter(recording, jitter_window)
-    parts = submatrices_of(recording, cut)
-    means = (
-        mean(recording)
-        if parts is None
-        else assembled_mean(parts, mean, run, moves_trials=keep_psth)
-    )
+    means = mean_in_shared_time(recording, cut, mean, run, moves_trials=keep_psth)
     return Correlograms(as_histograms(means, recording, include_self=False))

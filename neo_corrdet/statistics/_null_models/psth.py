@@ -88,7 +88,7 @@ def _in_whole_windows(
     A border cuts nothing if it is the outermost of its condition.
     """
     intervals, onsets = recording.intervals, recording.onsets
-    places = (intervals.bounds - onsets[:, None]) / seconds
+    places = recording.aligned_bounds / seconds
     rounding = max(recording.axis.grid.step / seconds, quantity.STEP_TOLERANCE)
     is_inside = np.abs(places - np.rint(places)) > rounding
     cuts = np.zeros_like(is_inside)

@@ -45,14 +45,14 @@ def _by_trial(recording: Recording, group: Ints) -> Ints | None:
     if np.ptp(n_intervals):
         return None
     table = group.reshape(len(n_intervals), -1)
-    aligned = recording.intervals.bounds[table] - recording.onsets[table, None]
+    aligned = recording.aligned_bounds[table]
     return table if np.ptp(aligned, axis=0).max() <= ROUNDING else None
 
 
 def _of_like_trials(recording: Recording, table: Ints, all_shifts: bool, run: Run) -> NDArray:
     group = table.ravel()
     if not all_shifts:
-        start, stop = (recording.intervals.bounds[group] - recording.onsets[group, None]).T
+        start, stop = recording.aligned_bounds[group].T
         return _count(recording, group, np.roll(table, -1, axis=0).ravel(), start, stop, run)
     # The overlaid trials have the pairs of all shifts, and also those within each trial.
     shuffle = Shuffle(recording, [group])
@@ -68,7 +68,7 @@ def _of_unlike_trials(
     Returns the counts, and the part of each interval that was covered.
     """
     _, trial = np.unique(recording.intervals.trial[group], return_inverse=True)
-    starts, stops = (recording.intervals.bounds[group] - recording.onsets[group, None]).T
+    starts, stops = recording.aligned_bounds[group].T
     partners, covered = [], np.empty((len(group), 2))
     for i, (start, stop) in enumerate(zip(starts, stops, strict=True)):
         shared = np.where(

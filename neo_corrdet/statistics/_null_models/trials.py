@@ -36,7 +36,7 @@ class Shuffle:
         self, recording: Recording, conditions: list[Ints], *, in_runs: bool = False
     ) -> None:
         intervals = recording.intervals
-        aligned = intervals.bounds - recording.onsets[:, None]
+        aligned = recording.aligned_bounds
         groups = [part for own in conditions for part in _by_duration(intervals, aligned, own)]
         which = np.concatenate([group.intervals.ravel() for group in groups])
         bounds = [np.tile(group.shared, (len(group.intervals), 1)) for group in groups]
