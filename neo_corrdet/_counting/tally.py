@@ -13,7 +13,7 @@ from .._result.pair_table import PairTable
 from .copies import warn_of_copies
 
 _PILE_SECONDS = 0.0005  # No neuron fires twice in this time,
-_NO_PILE = 3  # but double counts and chance put up to so many spikes there.
+_NO_PILE = 2  # but double counts and chance often put so many spikes there.
 
 
 def count_recording(recording: Recording, include_self: bool, run: Run) -> Histograms:

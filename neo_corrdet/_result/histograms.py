@@ -27,7 +27,7 @@ class UnitTable(NamedTuple):
     covered: Floats  # seconds of the duration in which the unit was observed
     name: NDArray  # empty where a unit has none
     is_pool: NDArray[np.bool_]
-    pile: Ints  # the most spikes at one moment, if that is more than a neuron can fire; else 1
+    pile: Ints  # the most spikes at one moment, if those are three or more; else 1
 
     def take(self, index: Any) -> "UnitTable":
         return UnitTable(*(array[index] for array in self))

@@ -55,7 +55,7 @@ def known_pairs():
         print(
             "  excitatory reports in piles, and piled ones:", recorded.piled_reports(folder, bin_ms)
         )
-        rng = np.random.default_rng(5150)
+        rng = np.random.default_rng(8086)
         n_found = n_whole = 0
         for _ in range(20):
             units = [x * s for _ in range(5) for x in truths.synapse(rng, 1200, 0.9)]

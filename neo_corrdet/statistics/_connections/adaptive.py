@@ -161,7 +161,7 @@ def _classify_submatrix(
         templates = model.templates.values[with_synapse.template[kept]]
         effects, signs, baseline = effect.measure(some, templates, signs, lags)
         units = Units(
-            targets.n_spikes[j], task.piles[0][i] * task.piles[1][j], task.are_neighbours[i, j]
+            targets.n_spikes[j], (task.piles[0][i], task.piles[1][j]), task.are_neighbours[i, j]
         )
         artefacts = artefacts_of_effects(some, baseline, effects, signs, units, lags)
         packed = some.astype(np.min_scalar_type(some.max(initial=0)))

@@ -206,7 +206,7 @@ class Units(NamedTuple):
     """What the rules know of each pair's two units."""
 
     target_spikes: Ints
-    piles: Ints  # The product of their largest piles.
+    piles: tuple[Ints, Ints]  # The reference's largest, and the target's.
     are_neighbours: NDArray[np.bool_]  # Only then can a sorter have confused them.
 
 
@@ -225,7 +225,7 @@ def artefacts_of_effects(
     found = {
         Artefact.DOUBLE_COUNT: near & fitted.starts_too_early(),
         Artefact.DEAD_TIME: near & (fitted.is_flank_of_a_gap() | fitted.is_part_of_a_gap()),
-        Artefact.PILE: fitted.is_peak & rests_on_piles(excess, units.piles),
+        Artefact.PILE: fitted.is_peak & rests_on_piles(excess, *units.piles),
         Artefact.MIRRORED: near & fitted.is_mirrored(),
         Artefact.SPLIT: near & fitted.is_split(units.target_spikes),
         Artefact.UNCLEAR: fitted.is_weak() | fitted.stays_up(),

@@ -19,6 +19,7 @@ _PEAK_WIDTH = 0.4  # A sharp synapse has this standard deviation, in ms.
 _CORE = 2  # An effect is first taken to cover this many merged bins to each side of its peak.
 _FOOT = 0.1  # An effect ends at this share of its peak, unless that is still above the noise.
 STEEP = 3.0  # Chance gives a step of this many standard deviations in one bin of 700.
+_ONSET = 1.0  # Just before a steep step, one of this many standard deviations belongs to it.
 _SHADOW = 2.0  # A bin this many standard deviations below the baseline is no foot of an effect.
 _ONE_SIDED = 2.0  # A synapse's peak is at least this many times any up to lag zero.
 # A departure counts half for the baseline when it is this large, in both senses.
@@ -99,8 +100,10 @@ def measure(
     noise = np.sqrt(np.median(merged, axis=1, keepdims=True) + 1)
     foot = np.minimum(_FOOT * np.take_along_axis(smooth, top, axis=1), noise)
     # Hills and echoes bend the baseline, but leave the steps: one starts a peak, the next ends it.
-    rises = (steps(merged, lags) > STEEP) & (signs[:, None] > 0)
-    has_begun = (rough >= foot) | (np.roll(rises, 1, axis=1) & (rough > -_SHADOW * noise))
+    upwards = steps(merged, lags) * (signs[:, None] > 0)
+    rises = upwards > STEEP
+    is_on_the_rise = np.roll(upwards, 1, axis=1) > np.where(rises, _ONSET, STEEP)
+    has_begun = (rough >= foot) | (is_on_the_rise & (rough > -_SHADOW * noise))
     has_ended = (smooth < foot) | rises
     is_low = np.where(from_top < 0, ~has_begun, has_ended) & (from_top != 0)
     stretch = np.cumsum(is_low, axis=1)  # the same number from one low bin up to the next

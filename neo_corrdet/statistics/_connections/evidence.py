@@ -121,13 +121,16 @@ def _hypotheses(
     level = stabilized.level[:, 0]
     tested = templates.tested
     nuisances = templates.nuisances
+    n_templates = len(templates.values)
 
-    def scores(values: NDArray) -> NDArray:
+    def scores(values: NDArray, processes: NDArray) -> NDArray:
         return product(model.backgrounds.weighted(values, processes), templates.values.T)
 
     def beside(template: NDArray) -> tuple[Fits, NDArray]:
         """Return the fits once this template is fitted too, and how much of it each replaces."""
-        shared = scores(templates.values[template])
+        # Many pairs have the same template and process, and each of those is multiplied once.
+        kinds, kind = np.unique(processes * n_templates + template, return_inverse=True)
+        shared = scores(templates.values[kinds % n_templates], kinds // n_templates)[kind]
         replaced = shared / _at(alone.information, template)[:, None]
         information = np.maximum(
             alone.information - replaced * shared, _LEAST_LEFT * alone.information
@@ -138,7 +141,7 @@ def _hypotheses(
     def drawn(height: NDArray, template: NDArray) -> NDArray:
         return height[:, None] * templates.values[template]
 
-    alone = Fits(scores(stabilized.values), model.backgrounds.information[processes])
+    alone = Fits(scores(stabilized.values, processes), model.backgrounds.information[processes])
     log_factors = _log_factors(alone, level, model)
     synapse = log_factors[:, tested].argmax(axis=1)
     nuisance = nuisances.start + log_factors[:, nuisances].argmax(axis=1)

@@ -17,7 +17,14 @@ from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import listing
 from .pairs import Pairs, spike_pairs
-from .transmission import measure_excess, per_spike, require_autos, window_bins, with_one_taper
+from .transmission import (
+    Excess,
+    measure_excess,
+    per_spike,
+    require_autos,
+    window_bins,
+    with_one_taper,
+)
 
 
 class Connection(NamedTuple):
@@ -71,6 +78,17 @@ class Finding(NamedTuple):
     last: float
 
 
+def measured(findings: Sequence[Finding], pairs: Pairs) -> tuple[Ints, Ints, Excess]:
+    """Return each effect's first and last bin, and the pairs of spikes that it adds."""
+    metadata = pairs.metadata
+    rows = np.array([x.row for x in findings])
+    windows = [metadata.bins_between(x.first / 1e3, x.last / 1e3) for x in findings]
+    first, last = np.array([(window.start, window.stop - 1) for window in windows]).T
+    counts = np.array([x.counts for x in findings])
+    references = pairs.autos[0][rows], metadata.references.spikes[rows]
+    return first, last, measure_excess(metadata, counts, *references, first, last)
+
+
 class Connections(list[Connection]):
     """The list of :class:`Connection` that a search returns, with the smallest p-value first.
 
@@ -119,13 +137,7 @@ class Connections(list[Connection]):
         if not _findings:
             return
         rows, columns = np.array([(x.row, x.column) for x in _findings]).T
-        windows = [metadata.bins_between(x.first / 1e3, x.last / 1e3) for x in _findings]
-        first, last = np.array([(window.start, window.stop - 1) for window in windows]).T
-        counts = np.array([x.counts for x in _findings])
-        autos = _pairs.autos[0][rows]
-        excess = measure_excess(
-            metadata, counts, autos, metadata.references.spikes[rows], first, last
-        )
+        first, last, excess = measured(_findings, _pairs)
         n_spikes = np.maximum(metadata.spikes_with_target()[rows, columns], 1)
 
         references, targets = metadata.references.id.tolist(), metadata.targets.id.tolist()

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine import Floats, Run
+from ..._engine import Floats, Ints, Run
 from ..._inputs import quantity
 from ..._result.histograms import Histograms
 from .._shapes.lags import CentralLags
 from .._shapes.sorting import Artefact
-from .adaptive import classify_pairs
+from .adaptive import Candidates, classify_pairs
 from .artefacts import REASONS
 from .convolution import find_by_convolution, hollow_baseline
 from .effect import smooth_baseline
-from .findings import Connections, Finding
+from .findings import Connections, Finding, measured
 from .pairs import Pairs
 
 _DEFAULT_ALPHA = 0.001
@@ -71,6 +71,11 @@ def search_adaptively(
         passes = p_values <= largest
         by_chance = largest * pairs.n_tested
 
+    # A notch in the flank of synchrony fits a trough, though it stays above the level around it.
+    if len(reported := np.flatnonzero(passes & is_clean)):
+        _, _, excess = measured(_findings(found, p_values, reported), pairs)
+        found.artefact[reported[found.sign[reported] * excess.pairs < 0]] = Artefact.UNCLEAR
+
     # A connection that stands clear of double counts or a dead time has been tested after all.
     indices = found.row[passes], found.column[passes]
     artefacts = found.artefact[passes]
@@ -80,7 +85,12 @@ def search_adaptively(
     probabilities[reasons > 0] = 0
     for row, column in np.argwhere(reasons).tolist():
         set_aside[ids[0][row], ids[1][column]] = REASONS[Artefact(reasons[row, column])]
-    findings = [
+    findings = _findings(found, p_values, np.flatnonzero(passes & (found.artefact == 0)))
+    return Connections(findings, pairs, by_chance, probabilities, set_aside)
+
+
+def _findings(found: Candidates, p_values: Floats, which: Ints) -> list[Finding]:
+    return [
         Finding(
             row=found.row[k],
             column=found.column[k],
@@ -91,9 +101,8 @@ def search_adaptively(
             first=found.first[k],
             last=found.last[k],
         )
-        for k in np.flatnonzero(passes & is_clean)
+        for k in which
     ]
-    return Connections(findings, pairs, by_chance, probabilities, set_aside)
 
 
 def adaptive_baselines(pairs: Pairs, lags: CentralLags, run: Run) -> Floats:

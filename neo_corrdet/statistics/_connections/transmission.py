@@ -2,12 +2,13 @@
 
 A pair's correlogram is the synapse's time course convolved with the reference's autocorrelogram,
 plus a baseline. So the reference's bursts echo the peak into its flanks. Dividing the two spectra
-removes the echoes. Since every step is linear, the result is a weighted sum of the counts.
+removes the echoes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,15 @@ import quantities as pq
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..._engine import Floats, Ints, lag_bins
+from ..._engine import Floats, Ints, Run, lag_bins
+from ..._engine.run import in_row_blocks
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms
 from ..._warn import listing, warn
 from .._shapes.lags import ENOUGH_EXPOSURE, SHORTEST_LATENCY, relative_exposure
 from .pairs import Pairs, spike_pairs
+from .robust_level import sum_excess
 
 _FLANK = 10.0  # The baseline is the mean of this many ms on each side of the window.
 _LONGEST_ECHO = 50.0  # Longer lags, in ms, are not used, unless the flanks need them.
@@ -42,8 +45,9 @@ def transmission(
 
     Each correlogram is first deconvolved with its reference's autocorrelogram, so that the echoes
     of the reference's bursts count neither as effect nor as baseline. The counts in `window` are
-    then summed, less the mean of the 10 ms on each side, without the lags within 0.8 ms of zero.
-    Inhibition is negative. Choose the window without looking at these data, or the value is biased.
+    then summed, less the level of the 10 ms on each side. That leaves out the lags within 0.8 ms of
+    zero, and any clear peak or trough, such as a synapse in the other direction. Inhibition is
+    negative. Choose the window without looking at these data, or the value is biased.
 
     Parameters
     ----------
@@ -65,7 +69,7 @@ def transmission(
 
     References
     ----------
-    Spivak et al. (2022), on deconvolving correlograms to measure spike transmission.
+    Spivak, Levi, Sloin, Someck & Stark (2022). Communications Biology 5, 520.
 
     Examples
     --------
@@ -80,8 +84,12 @@ def transmission(
     rows = np.arange(len(histograms.counts))
     bins = window_bins(histograms, *_read_window(window))
     autos = require_autos(histograms, rows)
-    weights = _weights(histograms, autos, histograms.references.spikes, bins.start, bins[-1])
-    excess = np.einsum("ijk,ik->ij", histograms.counts, weights)
+    excess = np.empty(histograms.counts.shape[:2])
+    for own, design in _designs(
+        histograms, autos, histograms.references.spikes, bins.start, bins[-1]
+    ):
+        measure = functools.partial(_measure_rows, design)
+        in_row_blocks(measure, (histograms.counts, excess, own), (), Run())
     excess[histograms.same_unit] = np.nan
     return per_spike(excess, histograms.spikes_with_target(), histograms.references.id[:, None])
 
@@ -157,11 +165,16 @@ def measure_excess(
 
     `autos` and `n_spikes` are those of each row's reference. `metadata` only describes the lags.
     """
-    weights = _weights(metadata, autos, n_spikes, first, last)
-    # The counts' noise has the reference's spectrum too, which undoes half of the deconvolution.
-    of_noise = _weights(metadata, autos, n_spikes, first, last, power=0.5)
-    variance = np.einsum("ik,ik,ik->i", counts, of_noise, of_noise)
-    return Excess(np.einsum("ik,ik->i", counts, weights), np.sqrt(variance))
+    excess, variance = np.empty((2, len(counts)))
+    for rows, design in _designs(metadata, autos, n_spikes, first, last):
+        own = counts[rows, design.used]
+        pairs, weights = design.measure(own[:, None], slice(None))
+        excess[rows] = pairs[:, 0]
+        # The counts' noise has the reference's spectrum too, which undoes half of the
+        # deconvolution.
+        weights = fft.irfft(fft.rfft(weights) / np.sqrt(design.spectra), own.shape[1])
+        variance[rows] = (own * (weights * design.edge_correction) ** 2).sum(axis=1)
+    return Excess(excess, np.sqrt(variance))
 
 
 def _n_usable(metadata: Histograms) -> int:
@@ -170,43 +183,65 @@ def _n_usable(metadata: Histograms) -> int:
     return int(lag_bins(metadata.n_side)[is_usable].max(initial=0))
 
 
-def _weights(
-    metadata: Histograms, autos: NDArray, n_spikes: Ints, first: Any, last: Any, power: float = 1
-) -> Floats:
-    """Return, for each row, the weights whose product with the counts is the excess.
+class _Design(NamedTuple):
+    """How to measure the pairs of some references. Arrays of two axes have a row for each."""
 
-    The spectrum of the counts is divided by this `power` of the reference's.
-    """
+    used: slice  # of the lags
+    edge_correction: Floats
+    widths: Floats
+    spectra: Floats
+    is_inside: NDArray[np.bool_]
+    is_flank: NDArray[np.bool_]
+    bins_per_ms: int
+
+    def measure(self, counts: NDArray, rows: Ints | slice) -> tuple[Floats, Floats]:
+        """Return the excess of (references, targets, used lags), and the last targets' weights."""
+        n_lags = counts.shape[2]
+        filters = np.tile(fft.irfft(1 / self.spectra[rows], n_lags), 2)
+        flat = fft.irfft(fft.rfft(self.widths) / self.spectra[rows], n_lags)
+        excess, weights = np.empty(counts.shape[:2]), np.zeros(flat.shape)
+        regions = self.is_inside[rows], self.is_flank[rows]
+        sum_excess(
+            counts * self.edge_correction,
+            filters,
+            flat,
+            *regions,
+            self.bins_per_ms,
+            excess,
+            weights,
+        )
+        return excess, weights
+
+
+def _measure_rows(design: _Design, counts: NDArray, excess: Floats, rows: Ints) -> None:
+    excess[:] = design.measure(counts[:, :, design.used], rows)[0]
+
+
+def _designs(
+    metadata: Histograms, autos: NDArray, n_spikes: Ints, first: Any, last: Any
+) -> Iterator[tuple[Ints, _Design]]:
+    """Yield the rows that use the same lags, with their design."""
     bin_ms = 1000 * metadata.bin_seconds
     n_flank = max(round(_FLANK / bin_ms), 1)
     first, last = np.broadcast_arrays(first, last, n_spikes)[:2]
     n_wanted = np.maximum(np.maximum(-first, last) + n_flank, round(_LONGEST_ECHO / bin_ms))
     n_sides = np.minimum(n_wanted, _n_usable(metadata))
-    weights = np.zeros(autos.shape)
     for n_side in np.unique(n_sides).tolist():
-        rows = n_sides == n_side
+        rows = np.flatnonzero(n_sides == n_side)
         used = slice(metadata.n_side - n_side, metadata.n_side + n_side + 1)
         lags = lag_bins(n_side)
         widths = metadata.relative_widths[used]
-        has_duration = 0 < metadata.duration < np.inf
-        edge_correction = metadata.duration / metadata.exposure[used] if has_duration else 1.0
+        correction = np.ones(len(lags))
+        if 0 < metadata.duration < np.inf:
+            correction = metadata.duration / metadata.exposure[used]
 
         distance = np.maximum(first[rows, None] - lags, lags - last[rows, None])
-        is_flank = (distance > 0) & (distance <= n_flank)
+        is_flank = (distance > 0) & (distance <= n_flank) & (widths > 0)
         is_flank &= np.abs(lags) * bin_ms >= SHORTEST_LATENCY - quantity.STEP_TOLERANCE
-        own = _less_baseline(distance <= 0, is_flank, widths)
 
         # The autocorrelogram per spike, less its mean, and with each spike itself at lag 0.
-        echoes = autos[rows, used] * edge_correction / np.maximum(n_spikes[rows, None], 1)
+        echoes = autos[rows, used] * correction / np.maximum(n_spikes[rows, None], 1)
         echoes -= echoes.sum(axis=1, keepdims=True) * widths / widths.sum()
-        spectrum = 1 + fft.rfft(fft.ifftshift(echoes, axes=1)).real
-        own = fft.irfft(fft.rfft(own) / np.maximum(spectrum, _LEAST_POWER) ** power, len(lags))
-        weights[rows, used] = _less_baseline(own, is_flank, widths) * edge_correction
-    return weights
-
-
-def _less_baseline(weights: NDArray, is_flank: NDArray, widths: Floats) -> Floats:
-    """Lower the flanks' weights until a flat correlogram sums to zero, in bins of any widths."""
-    flank_width = is_flank @ widths
-    level = (weights @ widths) / np.where(flank_width > 0, flank_width, np.nan)
-    return weights - is_flank * level[:, None]
+        spectra = np.maximum(1 + fft.rfft(fft.ifftshift(echoes, axes=1)).real, _LEAST_POWER)
+        per_ms = max(round(1 / bin_ms), 1)
+        yield rows, _Design(used, correction, widths, spectra, distance <= 0, is_flank, per_ms)

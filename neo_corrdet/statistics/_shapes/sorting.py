@@ -45,6 +45,7 @@ _SHARED = 0.03  # Two neurons hardly share more of their spikes within a millise
 _SHARP = 1.5  # Double counts exceed the flanks by this multiple of them,
 _FEWEST_SHARED = 15  # They also exceed that by this many pairs.
 _SHOULDER = 0.1  # The largest flank-to-peak ratio of a double count. Real synchrony is wider.
+_TRIPLET = 3  # Chance gives a fast unit such a pile, so it counts only beside a larger one.
 _ROUNDING = 1e-6  # ms
 
 
@@ -71,12 +72,10 @@ def sorting_artefacts(
     return np.select(list(found.values()), list(found)).astype(np.int8)
 
 
-def rests_on_piles(excess: Floats, piles: Ints) -> NDArray[np.bool_]:
-    """Return whether one moment can make most of these excess pairs of spikes.
-
-    `piles` is the product of both units' largest piles, whose spikes may all pair with each other.
-    """
-    return (piles > 1) & (excess > 0) & (excess < 2 * piles)
+def rests_on_piles(excess: Floats, references: Ints, targets: Ints) -> NDArray[np.bool_]:
+    """Return whether the units' largest piles can make most of these excess pairs of spikes."""
+    has_pile = np.maximum(references, targets) > _TRIPLET
+    return has_pile & (excess > 0) & (excess < 2 * references * targets)
 
 
 def artefact_names(
@@ -92,8 +91,8 @@ def artefact_names(
     distance = np.abs(lags_ms)
     is_elsewhere = np.where(excess > 0, distance > 1 + _ROUNDING, distance > WAVEFORM + _ROUNDING)
     found[is_elsewhere & (found != Artefact.DUPLICATE)] = Artefact.NONE
-    piles = histograms.references.pile[rows] * histograms.targets.pile[columns]
-    found[(found == Artefact.NONE) & rests_on_piles(excess, piles)] = Artefact.PILE
+    piles = histograms.references.pile[rows], histograms.targets.pile[columns]
+    found[(found == Artefact.NONE) & rests_on_piles(excess, *piles)] = Artefact.PILE
     return _NAMES[found]
 
 

@@ -9,8 +9,10 @@ from neo_corrdet.statistics import (
     jitter_test,
     screen_connections,
     shuffle_test,
+    transmission,
 )
 from tests.helpers import ms, s
+from tests.statistics.errors import truths
 
 
 def nearest_lags(references, targets):
@@ -122,3 +124,29 @@ def test_a_gap_does_not_mark_a_peak_that_lies_elsewhere(share, name):
     b = np.append(b, a[rng.random(len(a)) < share] + 0.003)
     table = jitter_test([a * s, b * s], **BINS, jitter_window=10 * ms).to_dataframe()
     assert table.artefact[0] == name
+
+
+def test_transmission_beside_a_synapse_in_the_other_direction():
+    rng = np.random.default_rng(0)
+    a, b = rng.uniform(0, 3000, (2, 30_000))
+    units = np.append(a, b[::5] + 0.002) * s, np.append(b, a[::10] + 0.002) * s
+    found = transmission(correlograms(units, **BINS), [1, 4] * ms)
+    assert found[0, 1] == pytest.approx(3000 / 36_000, rel=0.08)
+
+
+def test_a_triplet_multiplies_a_pile_but_is_none_itself():
+    rng = np.random.default_rng(2)
+    a, b = rng.uniform(0, 500, (2, 1000))
+    triplet, pile = 100 + rng.uniform(0, 0.0002, 3), 100.003 + rng.uniform(0, 0.0002, 12)
+    units = [np.append(a, triplet) * s, np.append(b, pile) * s]
+    assert "pile" in find_connections(correlograms(units, **BINS)).set_aside[0, 1]
+    units[1] = np.concatenate([b[:300], pile[:3] + 50, a[:15] + 0.003]) * s
+    assert find_connections(correlograms(units, **BINS)).matrix[0, 1] == 1
+
+
+def test_a_peak_keeps_its_first_bin_among_the_echoes_of_bursts():
+    rng = np.random.default_rng(5150)
+    for _ in range(6):
+        units = [x * s for _ in range(5) for x in truths.synapse(rng, 1200, 0.9)]
+        found = find_connections(correlograms(units, **BINS))
+        assert [x.first_lag_ms for x in found if x.target == x.reference + 1] == [1] * 5
