@@ -3,7 +3,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import quantities as pq
-from scipy.stats import false_discovery_control
 
 from neo_corrdet import correlograms, statistics
 
@@ -32,7 +31,7 @@ for name, estimate in {"A": a, "B": b}.items():
     table[[name, f"{name} from", f"{name} to"]] = np.transpose(
         [estimate.value, *estimate.interval()]
     )
-table = table.assign(p=(b - a).p_value, q=false_discovery_control((b - a).p_value))
+table = table.assign(p=(b - a).p_value, q=(b - a).to_dataframe().q_value)
 print(table.sort_values("reference").to_string(index=False, float_format="{:.3g}".format))
 
 plt.rcParams["font.size"] = 8

@@ -22,7 +22,7 @@ else:  # the two populations of a layer share spikes, and the layers are indepen
     layers = [synthetic.mip(5 * pq.Hz, 0.02, 50 * pq.s, **options, seed=i) for i in range(4)]
     pools = {name: layers[i // 2][i % 2 :: 2] for i, name in enumerate(NAMES)}
 
-ccg = correlograms(pools, bin_size=1 * pq.ms, max_lag=25 * pq.ms, average=True)
+ccg = correlograms(pools, bin_size=1.1 * pq.ms, max_lag=27.5 * pq.ms, average=True)
 covariance = ccg.normalize("covariance")
 for name in NAMES:
     print(f"{name} with itself: {covariance.pair(name, name).magnitude[25, 0]:.2f} Hz² at lag 0")

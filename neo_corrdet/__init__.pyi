@@ -8,7 +8,8 @@ from ._counting.correlograms import correlograms as correlograms
 from ._counting.correlograms import correlograms_by_epoch as correlograms_by_epoch
 from ._counting.lazy import lazy_correlograms as lazy_correlograms
 from ._inputs.from_events import spiketrains_from_events as spiketrains_from_events
-from ._inputs.phy import read_phy as read_phy
+from ._inputs.phy.read import read_phy as read_phy
+from ._inputs.sliding import sliding_epochs as sliding_epochs
 from ._nest.compare.verdict import NestComparison as NestComparison
 from ._nest.compare.verdict import compare_with_nest as compare_with_nest
 from ._nest.detectors.matrix import CorrelomatrixDetector as CorrelomatrixDetector
@@ -19,6 +20,7 @@ from ._nest.detectors.spin import CorrelospinmatrixDetector as Correlospinmatrix
 from ._nest.detectors.spin import correlospinmatrix_detector as correlospinmatrix_detector
 from ._nest.files.read import read_nest as read_nest
 from ._result.correlograms import Correlograms as Correlograms
+from ._result.pair_matrix import PairMatrix as PairMatrix
 from ._version import __version__ as __version__
 from ._warn import ClockWarning as ClockWarning
 from ._warn import CorrdetWarning as CorrdetWarning

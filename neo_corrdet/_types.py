@@ -12,8 +12,9 @@ from neo.core.baseneo import BaseNeo
 if TYPE_CHECKING:
     from pandas import DataFrame as DataFrame
     from xarray import DataArray as DataArray
+    from xarray import Dataset as Dataset
 else:  # Both are slow to import, and typing.get_type_hints needs some value.
-    DataArray = DataFrame = Any
+    DataArray = DataFrame = Dataset = Any
 
 
 class Indexable(Protocol):

@@ -95,6 +95,7 @@ def test_page(page, tmp_path, request):
     write_microcircuit(tmp_path / "microcircuit")
     if page.name == "inputs.md":
         write_recordings(tmp_path)
+        shutil.copytree(tmp_path / "phy_output", tmp_path / "second_probe")
     if page.name == "tutorial.md":
         run(ROOT / "docs" / "tutorial_data.py", tmp_path, request)
     check_page(page, tmp_path, request)
@@ -107,6 +108,7 @@ def test_page_on_real_files(name, data, tmp_path, request):
     clusters = np.unique(np.load(tmp_path / "phy_output" / "spike_clusters.npy"))
     groups = "".join(f"{x}\tgood\n" for x in clusters)
     (tmp_path / "phy_output" / "cluster_group.tsv").write_text(f"cluster_id\tgroup\n{groups}")
+    shutil.copytree(tmp_path / "phy_output", tmp_path / "second_probe")
     shutil.copytree(data / "nest3-microcircuit", tmp_path / "microcircuit")
     shutil.copy(data / "nwb-units" / "A8604-211122.nwb", tmp_path / "session.nwb")
     shutil.copy(data / "sonata" / "spikes.h5", tmp_path)
@@ -228,7 +230,39 @@ def agrees_with_nest(output):
     assert (differences < 0.02 * peaks).all()
 
 
+def links_near_cells(output):
+    """Cells further apart than twice a wave's radius of 110 µm share no wave."""
+    _, n_edges, linked, all_pairs = numbers(output)
+    assert 50 < n_edges < 150
+    assert linked < 220 < all_pairs
+
+
+def finds_the_twelve_followers(output):
+    assert numbers(output) == pytest.approx([12, 4], abs=0.5)
+
+
+def finds_the_rhythm(output):
+    assert output.splitlines()[1].split()[:3] == ["A", "B", "40.0"]
+
+
+def finds_the_moment(output):
+    assert 1.4 < numbers(output).item() < 1.6
+
+
+def tells_the_three_synapses_apart(output):
+    """After 5 ms, 85 % of the change remains."""
+    ratios = {name: float(x) for name, x in re.findall(r"(\w+): (\S+)", output)}
+    assert ratios == pytest.approx(
+        {"depressing": 0.32, "static": 1, "facilitating": 1.85}, rel=0.15
+    )
+
+
 FINDINGS = {
+    "coherence": finds_the_rhythm,
+    "plasticity": tells_the_three_synapses_apart,
+    "retina": links_near_cells,
+    "time_course": finds_the_moment,
+    "two_probes": finds_the_twelve_followers,
     "changing_synapses": finds_the_three_changes,
     "network_covariances": agrees_with_nest,
     "conditions": tells_tuning_from_shared_spikes,
@@ -334,4 +368,18 @@ def test_the_trial_example_on_riehles_data(data, tmp_path, request):
     result = run(ROOT / "examples/trials.py", tmp_path, request, path)
     row = re.search(r"^ *2 +3 +(\S+) +\1 +0.0 ", result.stdout, re.MULTILINE)
     assert float(row[1]) < 0.001
+    assert result.stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "expected"),
+    [
+        ("time_course", "riehle1997/winny131_23.gdf", r"clearest at 1\.9\d s"),
+        ("coherence", "nest3-microcircuit", "L23E +L4E +40"),
+        ("retina", "connections/retina.npz", "73 nodes"),
+    ],
+)
+def test_examples_on_real_files(name, path, expected, data, tmp_path, request):
+    result = run(ROOT / "examples" / f"{name}.py", tmp_path, request, data / path)
+    assert re.search(expected, result.stdout)
     assert result.stderr == ""

@@ -54,6 +54,7 @@ def test_signatures_name_what_they_take_and_give():
         if annotation in ("Any", "Any | None", typing.Any)
         and name not in ANYTHING
         and function.__qualname__ not in BY_NAME
+        and not function.__qualname__.startswith("_NotInherited")  # numpy's protocols
     ]
     assert vague == []
 

@@ -184,7 +184,8 @@ def autocorrelograms(
     Returns
     -------
     neo.AnalogSignal
-        A row per lag and a channel per unit.
+        A row per lag and a channel per unit. Its ``times`` are the bins' left edges; add half of
+        `bin_size` for their centres.
     """
     run = Run(n_jobs, executor, progress)
     check_kind(normalization, "normalization")

@@ -79,10 +79,26 @@ def _read(epochs: Any, name: str) -> Epochs:
         own: list[str] = []
         for epoch in loaded:
             own += epoch.labels.tolist() or [""] * epoch.size
-        return Epochs(bounds, [label or i for i, label in enumerate(own)])
+        return Epochs(bounds, [label or i for i, label in enumerate(own)], table=_table_of(loaded))
     bounds = _bounds(epochs, name)
     table = epochs if is_table(epochs) or _is_interval_set(epochs) else None
     return Epochs(bounds, list(range(len(bounds))), _is_interval_set(epochs), table)
+
+
+def _table_of(epochs: list[neo.Epoch]) -> Any:
+    """Return the array annotations that all have as a table, or None."""
+    names = [
+        x
+        for x in (epochs[0].array_annotations if epochs else ())
+        if all(x in e.array_annotations for e in epochs)
+    ]
+    if not names:
+        return None
+    import pandas
+
+    return pandas.DataFrame(
+        {x: np.concatenate([e.array_annotations[x] for e in epochs]) for x in names}
+    )
 
 
 def _bounds_of_epoch(epoch: neo.Epoch, name: str) -> Floats:

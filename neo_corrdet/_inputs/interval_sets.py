@@ -34,10 +34,9 @@ def union(*sets: ArrayLike, gap: float = 0.0) -> Floats:
     return np.column_stack([starts[np.append(True, apart)], reached[np.append(apart, True)]])
 
 
-def intersection(first: Floats, second: Floats) -> Floats:
-    """Return the time outside both sets' gaps."""
-    either = union(gaps(first), gaps(second))
-    return either.ravel()[1:-1].reshape(-1, 2)
+def intersection(*sets: Floats) -> Floats:
+    """Return the time outside all sets' gaps."""
+    return union(np.concatenate([gaps(x) for x in sets])).ravel()[1:-1].reshape(-1, 2)
 
 
 def gaps(intervals: Floats) -> Floats:

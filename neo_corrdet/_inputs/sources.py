@@ -21,6 +21,8 @@ def read_spikes(source: Any, argument: str, *, lists_are_pools: bool = False) ->
 
     `argument` is its name in messages. A list within a list is a pool only for a detector.
     """
+    if isinstance(source, Spikes):
+        return source
     if is_train(source):
         return Spikes(find_units([[read_train(source, argument)]], argument))
     kinds = class_names(source)
@@ -38,6 +40,12 @@ def read_spikes(source: Any, argument: str, *, lists_are_pools: bool = False) ->
         without_ids = [unit._replace(id=None) for unit in channels.units]
         return channels.with_units(without_ids)
     if items and all(isinstance(item, neo.Segment) for item in items):
+        if len({segment.annotations.get("sorter_folder") for segment in items} - {None}) > 1:
+            raise ValueError(
+                f"{argument} lists several sorters' folders, whose clusters are numbered apart. If "
+                'they are probes, read them together: read_phy({"a": folder, "b": other}). If they '
+                "are trials with the same clusters, put the Segments in a neo.Block."
+            )
         return _from_trials([segment.spiketrains for segment in items], argument)
     if items and all(isinstance(item, neo.Group) for item in items):
         return _from_groups(items, argument)

@@ -198,13 +198,15 @@ class Spikes:
 
     @functools.cached_property
     def ids(self) -> NDArray:
-        """The units' ids, as numbers if all are, and else as strings."""
+        """The units' ids, as numbers or as strings if all are, and else as they were given."""
         ids = [i if key is None else key for i, key in enumerate(self.own_ids)]
         if all(isinstance(x, numbers.Real) for x in ids):
             array = np.array(ids)
             if array.dtype != object:
                 return array
-        return np.array(list(map(str, ids)))
+        if all(isinstance(x, str) for x in ids):
+            return np.array(ids, str)
+        return np.fromiter(map(_plain, ids), object, len(ids))
 
     @functools.cached_property
     def names(self) -> NDArray:
@@ -219,13 +221,18 @@ class Spikes:
 
     def with_times(self, seconds: Floats) -> "Spikes":
         """Return the same trains with other times, which are given one train after another."""
-        parts = iter(np.split(seconds, np.cumsum(self.sizes)))
+        ends = np.cumsum(self.sizes).tolist()
+        bounds = zip(self.trains, [0, *ends], ends, strict=False)
+        return self.with_trains(
+            [x._replace(times=seconds[a:b], seconds_per_unit=1.0) for x, a, b in bounds]
+        )
 
-        def moved(unit: Unit) -> Unit:
-            trains = [x._replace(times=next(parts), seconds_per_unit=1.0) for x in unit.trains]
-            return unit._replace(trains=trains)
-
-        return self.with_units(list(map(moved, self.units)))
+    def with_trains(self, trains: list[Train]) -> "Spikes":
+        """Return the same units, with another train in place of each."""
+        new = iter(trains)
+        return self.with_units(
+            [x._replace(trains=[next(new) for _ in x.trains]) for x in self.units]
+        )
 
     def changed(self, **changes: Any) -> "Spikes":
         """Return plain Spikes with some other fields, whatever subclass this is."""
@@ -233,3 +240,10 @@ class Spikes:
 
     def with_units(self, units: Sequence[Unit]) -> "Spikes":
         return self.changed(units=units)
+
+
+def _plain(key: Any) -> Any:
+    """Return a key with Python's numbers and strings in place of numpy's."""
+    if isinstance(key, tuple):
+        return tuple(map(_plain, key))
+    return key.item() if isinstance(key, np.generic) else key

@@ -368,7 +368,11 @@ def _positions(index: Any, n: int, role: str) -> NDArray:
 def _find_all(side: UnitTable, wanted: Any) -> slice | list[int]:
     if wanted is None:
         return slice(None)
-    if isinstance(wanted, str) or not np.iterable(wanted):
+    if (
+        isinstance(wanted, str)
+        or not np.iterable(wanted)
+        or (isinstance(wanted, tuple) and wanted in side.id.tolist())
+    ):
         wanted = [wanted]
     return [side.find(x) for x in wanted]
 

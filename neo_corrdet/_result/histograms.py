@@ -34,7 +34,15 @@ class UnitTable(NamedTuple):
 
     def find(self, wanted: Any) -> int:
         """Return the position of the unit with this id, or with this name if that is unique."""
-        by_id = np.flatnonzero(self.id == (str(wanted) if self.id.dtype.kind == "U" else wanted))
+        if self.id.dtype == object or isinstance(wanted, tuple):
+            is_wanted = [x == wanted for x in self.id.tolist()]
+            by_id = np.flatnonzero(
+                is_wanted if any(is_wanted) else [str(x) == str(wanted) for x in self.id]
+            )
+        else:
+            by_id = np.flatnonzero(
+                self.id == (str(wanted) if self.id.dtype.kind == "U" else wanted)
+            )
         by_name = np.empty(0, int)
         if isinstance(wanted, str) and wanted:
             by_name = np.flatnonzero(self.name == wanted)

@@ -32,6 +32,37 @@ class PlotData(NamedTuple):
     histograms: Histograms | None  # if the values follow from them, so that counts can be converted
 
     @property
+    def lags(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def is_outer(self) -> NDArray[np.bool_]:
+        """A mask of the outer half of the lags."""
+        return np.abs(self.lags) > np.abs(self.lags).max() / 2 * (1 + quantity.STEP_TOLERANCE)
+
+    def outer_level(self) -> Floats:
+        """Return each pair's mean over those. It stands in for a chance level that is not known."""
+        lags = self.is_outer if self.is_outer.any() else slice(None)
+        return self.values.magnitude[:, :, lags].mean(axis=2, keepdims=True)
+
+    def between(self, ends: Any, name: str, *, both_sides: bool = False) -> NDArray[np.bool_]:
+        """Return a mask of the bins with centres from a first to a last lag, or within ± one."""
+        if isinstance(ends, pq.Quantity) and ends.ndim == 0 and not both_sides:
+            ends = -ends, ends
+        if np.array(ends, object).shape != (2,):
+            raise TypeError(f"{name} must be two lags, as in [1, 10] * pq.ms, not {ends!r}.")
+        first, last = (quantity.scalar(x, "s", name) for x in ends)
+        lags = np.abs(self.lags) if both_sides else self.lags
+        rounding = quantity.STEP_TOLERANCE * (self.edges[1] - self.edges[0])
+        is_inside = (lags >= first - rounding) & (lags <= last + rounding)
+        if not is_inside.any():
+            raise ValueError(
+                f"{name} holds no bin's centre. Give its first and its last lag, within the "
+                f"{quantity.ms(self.lags[-1])} that were counted."
+            )
+        return is_inside
+
+    @property
     def row_is_later(self) -> bool:
         """Whether the lag has the sign of NEST's matrices."""
         return self.layout in _NESTS_LAYOUTS
@@ -47,9 +78,10 @@ class PlotData(NamedTuple):
 _NESTS_LAYOUTS = ("one-sided", "row-later")
 
 
-def read_plot_data(ccg: Any) -> PlotData:
-    if isinstance(ccg, Correlograms):
-        return plot_data_of(unpack(ccg))
+def read_plot_data(ccg: Any, *, as_pairs: bool = False) -> PlotData:
+    """With `as_pairs`, our own signals must be intact, and get the layout of `Correlograms`."""
+    if isinstance(ccg, Correlograms) or (as_pairs and signals.is_ours(ccg)):
+        return plot_data_of(unpack(ccg, autos=True))
     if not isinstance(ccg, neo.AnalogSignal):
         raise TypeError(f"ccg must be a Correlograms or an AnalogSignal, not {type(ccg).__name__}.")
     if signals.is_ours(ccg) and ccg.annotations.get("layout") not in _NESTS_LAYOUTS:

@@ -219,7 +219,7 @@ def _per_channel(signal: neo.AnalogSignal, key: str) -> NDArray:
 
 def _side(signal: neo.AnalogSignal, role: str, channels: slice) -> UnitTable:
     keys = [x for x in (*signal.annotations, *signal.array_annotations) if x.startswith(role)]
-    wanted = {f"{role}_{field}" for field in UnitTable._fields}.intersection(keys)
+    wanted = {f"{role}_{field}" for field in (*UnitTable._fields, "id_json")}.intersection(keys)
     return storage.read_side(role, {x: _per_channel(signal, x)[channels].copy() for x in wanted})
 
 

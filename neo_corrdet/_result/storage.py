@@ -42,18 +42,27 @@ class _NewerError(ValueError):
 
 def side_arrays(role: str, side: UnitTable) -> dict[str, NDArray]:
     """Return a unit table's arrays by their names in files. Optional ones may be left out."""
-    return {
+    arrays = {
         f"{role}_{field}": array
         for field, array in side._asdict().items()
         if field not in _OPTIONAL or (array != _OPTIONAL[field]).any()
     }
+    if side.id.dtype == object:  # Files and signals hold no objects.
+        arrays[f"{role}_id"] = np.array([str(x) for x in side.id])
+        arrays[f"{role}_id_json"] = np.array([json.dumps(x, default=str) for x in side.id])
+    return arrays
 
 
 def read_side(role: str, arrays: Mapping[str, NDArray]) -> UnitTable:
     blanks = {f"{role}_{x}": np.full(len(arrays[f"{role}_id"]), _OPTIONAL[x]) for x in _OPTIONAL}
-    return UnitTable._make(
-        (blanks | dict(arrays))[f"{role}_{field}"] for field in UnitTable._fields
-    )
+    side = UnitTable._make((blanks | dict(arrays))[f"{role}_{x}"] for x in UnitTable._fields)
+    if (texts := arrays.get(f"{role}_id_json")) is None:
+        return side
+    return side._replace(id=np.fromiter((_as_key(json.loads(x)) for x in texts), object))
+
+
+def _as_key(value: Any) -> Any:
+    return tuple(map(_as_key, value)) if isinstance(value, list) else value
 
 
 def member_arrays(histograms: Histograms) -> dict[str, NDArray]:

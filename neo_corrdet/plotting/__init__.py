@@ -10,9 +10,11 @@ except ImportError as error:
 
 from ._activity import plot_activity
 from ._estimate import plot_estimate
-from ._images import plot_matrix, plot_time_course
+from ._images import plot_matrix
 from ._pairs import plot_correlogram, plot_test
 from ._panels import plot_connections, plot_grid
+from ._spectra import plot_spectra
+from ._time_course import plot_time_course
 from ._transfer import plot_transfer
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "plot_estimate",
     "plot_grid",
     "plot_matrix",
+    "plot_spectra",
     "plot_test",
     "plot_time_course",
     "plot_transfer",

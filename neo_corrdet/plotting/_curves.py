@@ -61,6 +61,8 @@ def set_lag_label(
     general = f"lag (ms)\n{lag_definition(data, 'the reference', 'the target')}"
     if is_same_unit and not data.row_is_later:
         label = f"lag (ms)\n{reference} with itself"
+    elif reference == target and data.histograms and data.histograms.members is not None:
+        label = f"lag (ms)\npairs within {reference}"
     else:
         definition = lag_definition(data, reference or "the reference", target or "the target")
         label = f"lag (ms)\n{definition}"

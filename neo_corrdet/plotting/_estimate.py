@@ -14,12 +14,11 @@ from .._result.plot_data import PlotData, read_plot_data
 from .._types import UnitId
 from .._warn import listing
 from ..statistics import Estimate
-from ..statistics._errors.estimate import source_of
+from ..statistics._errors.estimate import statistic_of
 from ._curves import mark_lag_zero, set_lag_label, value_label
-from ._style import as_text, ink, keep_text_inside, new_axes, thin, unless_set, without_offset
-
-_MOST_PAIRS = 10  # matplotlib has this many colours.
-_OPACITY = 0.25  # Of a band, so that three can overlap.
+from ._lines import MOST_LINES, check_pair, draw_lines, pair_name
+from ._spectra import draw_spectra
+from ._style import as_text, ink, keep_text_inside, new_axes, thin, without_offset
 
 
 def plot_estimate(
@@ -37,8 +36,8 @@ def plot_estimate(
     Parameters
     ----------
     estimate
-        From :func:`~neo_corrdet.statistics.jackknife` of a function that returns a ``Correlograms``
-        or a signal, or the difference of two such estimates.
+        From :func:`~neo_corrdet.statistics.jackknife` of a function that returns a
+        ``Correlograms``, a signal or spectra, or the difference of two such estimates.
     pairs
         The ids or names of each line's reference and target. By default all pairs, up to ten; if
         the references are the targets, each pair is drawn in one direction.
@@ -53,33 +52,30 @@ def plot_estimate(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(estimate, Estimate) or source_of(estimate) is None:
+    statistic = statistic_of(estimate) if isinstance(estimate, Estimate) else None
+    if statistic and statistic.source is None and statistic.axes and statistic.axes.last:
+        band, ax = estimate.interval(alpha), ax or new_axes()
+        return draw_spectra(estimate.value, band, None, statistic.axes, pairs, ax, style)
+    if statistic is None or statistic.source is None:
         raise TypeError(
-            "estimate must be what jackknife() returns for a function that gives a Correlograms or "
-            "a signal. For other values, pass estimate.interval() to matplotlib's fill_between."
+            "estimate must be what jackknife() returns for a function that gives a Correlograms, a "
+            "signal or spectra. For other values, pass estimate.interval() to fill_between."
         )
-    data = read_plot_data(source_of(estimate))
+    data = read_plot_data(statistic.source)
     indices = _all_indices(data) if pairs is None else [_index(data, pair) for pair in pairs]
-    is_signal = not isinstance(source_of(estimate), Correlograms)
-    values, lower, upper = (
+    is_signal = not isinstance(statistic.source, Correlograms)
+    values, *limits = (
         (np.asarray(x).T if is_signal else np.asarray(x)).reshape(data.values.shape)
         for x in (estimate.value, *estimate.interval(alpha))
     )
-    lags = 1e3 * (data.edges[1:] + data.edges[:-1]) / 2
-
     ax = ax or new_axes()
-    label = style.pop("label", None)
+    names = {x: pair_name(data.references[x], data.targets[x]) for x in indices}
+    draw_lines(ax, 1e3 * data.lags, values, limits, names, style)
     for index in indices:
         reference, target = as_text(data.references[index]), as_text(data.targets[index])
-        name = f"{reference} → {target}"
-        if label is not None:
-            name = label if len(indices) == 1 else f"{name} ({label})"
-        (line,) = ax.plot(lags, values[index], label=name, **style)
-        band = ax.fill_between(lags, lower[index], upper[index], linewidth=0)
-        band.set(color=line.get_color(), alpha=_OPACITY)
         set_lag_label(ax, data, reference, target, is_same_unit=data.same_unit[index])
 
-    is_difference = estimate.value is not source_of(estimate) and estimate.correlograms is None
+    is_difference = estimate.value is not statistic.source and estimate.correlograms is None
     level = {"covariance": 0, "relative": 1}.get(str(data.kind))
     level = 0 if is_difference or data.is_corrected else level
     if level is not None:
@@ -87,11 +83,6 @@ def plot_estimate(
     mark_lag_zero(ax)
     ax.set_xlim(1e3 * data.edges[0], 1e3 * data.edges[-1])
     ax.set_ylabel(("difference in " if is_difference else "") + value_label(data))
-    ax.legend(
-        fontsize=unless_set("legend.fontsize", "small"),
-        frameon=unless_set("legend.frameon", False),
-        handlelength=unless_set("legend.handlelength", 1.2),
-    )
     without_offset(ax.yaxis, ax.get_ylim())
     keep_text_inside(ax)
     return ax
@@ -100,7 +91,7 @@ def plot_estimate(
 def _all_indices(data: PlotData) -> list[tuple[int, ...]]:
     is_mirrored = np.array_equal(data.references, data.targets.T) and not data.row_is_later
     indices = [x for x in np.ndindex(data.same_unit.shape) if not is_mirrored or x[0] <= x[1]]
-    if len(indices) > _MOST_PAIRS:
+    if len(indices) > MOST_LINES:
         raise ValueError(
             f"The estimate has {len(indices)} pairs, too many for one axes. Choose some, as in "
             f"pairs=[{(data.references.item(0), data.targets.item(-1))}]."
@@ -109,11 +100,7 @@ def _all_indices(data: PlotData) -> list[tuple[int, ...]]:
 
 
 def _index(data: PlotData, pair: Any) -> tuple[int, ...]:
-    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
-        raise TypeError(
-            f"pairs must be a list of (reference, target), but it holds {pair!r}. For one pair, "
-            "write pairs=[(reference, target)]."
-        )
+    check_pair(pair)
     reference, target = pair
     if data.histograms is not None and data.layout != "auto":
         return data.histograms.references.find(reference), data.histograms.targets.find(target)
@@ -127,4 +114,4 @@ def _index(data: PlotData, pair: Any) -> tuple[int, ...]:
 
 
 def _is_named(ids: NDArray, wanted: Any) -> NDArray[np.bool_]:
-    return ids.astype(str) == str(wanted)
+    return np.vectorize(str)(ids) == str(wanted)

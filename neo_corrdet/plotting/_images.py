@@ -1,8 +1,8 @@
-"""Correlograms as images: all pairs at some lags, and one pair through time."""
+"""Correlograms as images: all pairs at once."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -10,17 +10,17 @@ import neo
 import numpy as np
 import quantities as pq
 from matplotlib.axes import Axes
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._engine import Floats, lag_bins
-from .._inputs import quantity
+from .._engine import Floats
 from .._result.correlograms import Correlograms, unpack
-from .._result.histograms import Histograms
 from .._result.normalize import null_expectation, raise_stored_warnings
-from .._result.plot_data import read_plot_data
+from .._result.pair_matrix import axes_of
+from .._result.plot_data import PlotData, read_plot_data
+from .._result.signals import is_ours
 from .._types import UnitId
-from ..statistics import Connection
-from ._curves import mark_lag_zero, read_curves, set_lag_label, value_label
+from ..statistics import Connection, Estimate
+from ..statistics._errors.estimate import statistic_of
 from ._style import (
     NO_CONNECTION,
     Style,
@@ -34,11 +34,13 @@ from ._style import (
 )
 
 _PERCENTILE = 99.5  # the colours end there, so that a few extreme pairs do not make the rest pale
+_LONGEST_DELAY = 0.01  # seconds; most synapses act within this
+_ROUNDING = 1e-12  # seconds
 _LEAST_SCORE_LIMIT = 4  # standard deviations; with less, mere noise would get the full colours
 
 
 def plot_matrix(
-    ccg: Correlograms | neo.AnalogSignal | Sequence[Connection] | ArrayLike,
+    ccg: Correlograms | neo.AnalogSignal | Sequence[Connection] | Estimate | ArrayLike,
     *,
     window: pq.Quantity | tuple[pq.Quantity, pq.Quantity] | None = None,
     ids: Sequence[UnitId] | None = None,
@@ -48,7 +50,8 @@ def plot_matrix(
     """Draw all pairs as one image.
 
     For correlograms, a pixel is (counts - chance) / sqrt(chance), both summed over the `window`.
-    For a corrected result, chance is its predictor. Silent units are grey, and so is a unit with
+    For a corrected result, chance is its predictor, and by default a pixel shows the one bin that
+    deviates most at the positive lags up to 10 ms. Silent units are grey, and so is a unit with
     itself unless it is a pool.
 
     Chance is the level of independent trains at constant rates, so it ignores slow covariation.
@@ -59,7 +62,7 @@ def plot_matrix(
     Parameters
     ----------
     ccg
-        Correlograms; or a square array of coefficients, such as
+        Correlograms; or a matrix of coefficients or its ``Estimate``, such as
         :func:`~neo_corrdet.statistics.count_correlation` gives. The colours then follow what is off
         the diagonal. Or what :func:`~neo_corrdet.statistics.find_connections` found, with
         excitation in red and inhibition in blue.
@@ -81,33 +84,35 @@ def plot_matrix(
         if window is not None:
             raise ValueError("Connections have no lags to choose from. Leave out window.")
         return _draw_connections(ccg, ids, ax or new_axes(), style)
+    if isinstance(ccg, Estimate):
+        ccg = statistic_of(ccg).source if ccg.correlograms is not None else ccg.value
     title = ""
     diverges = True
     if isinstance(ccg, Correlograms | neo.AnalogSignal):
         if ids is not None:
             raise ValueError("Correlograms have their own ids. Pass ids only with an array.")
-        histograms = unpack(ccg).unweighted()
-        values, title = _scores(histograms, window)
-        rows = histograms.references.id.tolist()
-        columns = histograms.targets.id.tolist()
-        level = "chance" if histograms.predictor is None else "predictor"
+        if isinstance(ccg, Correlograms) or is_ours(ccg):
+            ccg = Correlograms(unpack(ccg).unweighted()._replace(normalization="counts"))
+        data = read_plot_data(ccg)
+        values, title = _scores(data, window)
+        rows, columns = data.references[:, 0].tolist(), data.targets[0].tolist()
+        level = "predictor" if data.is_corrected else "chance"
         label = f"(counts − {level}) / √{level}"
-        if histograms.predictor is None:
-            label += "\nchance ignores slow covariation"
+        if not data.is_corrected:
+            label += "\nchance " + (
+                "ignores slow covariation" if data.histograms else "is the outer lags' mean"
+            )
         high = max(_colour_limit(values), _LEAST_SCORE_LIMIT)
         low = -high
     else:
         if window is not None:
             raise ValueError("An array has no lags to choose from. Leave out window.")
-        values = _square(ccg)
-        rows = columns = list(range(len(values)) if ids is None else ids)
-        if len(rows) != len(values):
-            raise ValueError(f"ids has {len(rows)} entries for {len(values)} rows. Give one each.")
-        pairs = values[np.isfinite(values) & ~np.eye(len(values), dtype=bool)]
+        values, rows, columns, is_distinct = _labelled(ccg, ids)
+        pairs = values[np.isfinite(values) & is_distinct]
         high = _colour_limit(pairs) or 1
         diverges = high <= 1 or pairs.min() < 0  # else they are no coefficients after all
         low = -high if diverges else pairs.min()
-        label = "coefficient" if diverges else "value"
+        label = getattr(axes_of(ccg), "kind", "") or ("coefficient" if diverges else "value")
 
     ax = ax or new_axes()
     draw_image(ax, values, style, label, limits=(low, high), diverges=diverges, extend="both")
@@ -123,7 +128,7 @@ def _draw_connections(
 ) -> Axes:
     """Draw the connections' signs, with a row and a column per unit."""
     connected = {unit for x in connections for unit in x[:2]}
-    units = sorted(connected, key=lambda x: (isinstance(x, str), x)) if ids is None else list(ids)
+    units = sorted(connected, key=_in_order) if ids is None else list(ids)
     positions = {unit: position for position, unit in enumerate(units)}
     if ids is not None and connected and connected.isdisjoint(positions):
         raise ValueError(
@@ -146,106 +151,68 @@ def _draw_connections(
     return ax
 
 
+def _in_order(key: Any) -> tuple:
+    """Sort numbers before texts, and those before tuples."""
+    if isinstance(key, tuple):
+        return 2, tuple(map(_in_order, key))
+    return (0, key) if isinstance(key, int | float) else (1, str(key))
+
+
 def _colour_limit(values: Floats) -> float:
     finite = values[np.isfinite(values)]
     return np.percentile(abs(finite), _PERCENTILE) if finite.size else 0
 
 
-def _scores(histograms: Histograms, window: Any) -> tuple[Floats, str]:
+def _scores(data: PlotData, window: Any) -> tuple[Floats, str]:
     """Return each pair's z-score over `window`, and a plot title."""
-    if window is None:
-        window = histograms.n_side * histograms.bin_size / 5
-    if isinstance(window, pq.Quantity) and window.ndim == 0:
-        window = -window, window
-    first, last = (quantity.scalar(x, "s", "window") for x in window)
-    bins = histograms.bins_between(first, last)
-    lags = lag_bins(histograms.n_side)
-    chosen = (lags >= bins.start) & (lags < bins.stop)
-    if not chosen.any():
-        raise ValueError("window holds no bin's centre. Give its first and its last lag.")
-    if histograms.predictor is None:
-        raise_stored_warnings(histograms)
-    observed = histograms.counts[:, :, chosen].sum(axis=2)
-    expected = null_expectation(histograms, chosen).sum(axis=2)
-    usable = (expected > 0) & (~histograms.same_unit | histograms.references.is_pool[:, None])
-    low, high = lags[chosen][[0, -1]] * histograms.bin_seconds * 1e3
-    title = f"lags {low:g} to {high:g} ms"
+    histograms = data.histograms
+    # Over a wide window, what is left after jitter sums to nothing.
+    takes_strongest = window is None and data.is_corrected and data.lags[-1] > _ROUNDING
+    if takes_strongest:
+        first = data.lags[data.lags > _ROUNDING][0]
+        window = [first, max(first, _LONGEST_DELAY)] * pq.s
+    elif window is None:
+        window = np.abs(data.lags).max() / 5 * pq.s
+    chosen = data.between(window, "window")
+    if histograms is None:
+        observed = data.values.magnitude[:, :, chosen]
+        expected = np.broadcast_to(data.outer_level(), observed.shape)
+        is_shown = data.references != data.targets
+    else:
+        if histograms.predictor is None:
+            raise_stored_warnings(histograms)
+        observed, expected = histograms.counts[:, :, chosen], null_expectation(histograms, chosen)
+        is_shown = ~histograms.same_unit | histograms.references.is_pool[:, None]
+    if not takes_strongest:
+        observed, expected = (x.sum(axis=2, keepdims=True) for x in (observed, expected))
+    least = 1 if takes_strongest else 0  # A lone pair in an empty bin is no peak.
+    variance = np.where(expected > 0, np.maximum(expected, least), np.nan)
+    scores = (observed - expected) / np.sqrt(variance)
+    strongest = np.nan_to_num(np.abs(scores), nan=-1).argmax(axis=2, keepdims=True)
+    low, high = (data.lags[chosen][[0, -1]] * 1e3).round(9) + 0.0
+    title = f"{'strongest of the ' if takes_strongest else ''}lags {low:g} to {high:g} ms"
     if low != -high:
         title += "; the reference is at 0"
-    return (observed - expected) / np.sqrt(np.where(usable, expected, np.nan)), title
+    return np.where(is_shown, np.take_along_axis(scores, strongest, axis=2)[:, :, 0], np.nan), title
 
 
-def _square(array: Any) -> Floats:
-    values = np.asarray(array)
-    if values.ndim != 2 or len(values) != values.shape[1] or values.dtype.kind not in "fiub":
+def _labelled(array: Any, ids: Sequence[UnitId] | None) -> tuple[Floats, list, list, NDArray]:
+    """Return the values, the rows' and the columns' names, and which pairs are of two units."""
+    values, axes = np.asarray(array), axes_of(array)
+    is_matrix = values.ndim == 2 and values.dtype.kind in "fiub"
+    if is_matrix and ids is None and axes is not None and axes.targets is not None:
+        is_distinct = (axes.references.serial[:, None] != axes.targets.serial) | axes.is_average
+        rows, columns = axes.references.id.tolist(), axes.targets.id.tolist()
+        return values.astype(float), rows, columns, is_distinct
+    if not is_matrix or len(values) != values.shape[1]:
         raise TypeError(
             f"ccg must be correlograms, connections or a square array of numbers, but it is a "
             f"{type(array).__name__} of shape {values.shape}."
         )
-    return values.astype(float)
-
-
-def plot_time_course(
-    results: Mapping[Any, Correlograms],
-    reference: UnitId,
-    target: UnitId,
-    *,
-    ax: Axes | None = None,
-    **style: Any,
-) -> Axes:
-    """Draw one pair's correlograms as an image, with a row per label.
-
-    Parameters
-    ----------
-    results
-        From :func:`~neo_corrdet.correlograms_by_epoch`. They may be corrected and normalised, all
-        in the same way. The colours then diverge from the level of independent trains, if that is
-        one number.
-    reference, target
-        The units' ids or names.
-    ax
-        Where to draw; by default, in a new figure.
-    style
-        For matplotlib's ``imshow``. `label` names the colour bar.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    if not isinstance(results, Mapping) or not results:
-        raise TypeError("results must be a dict of Correlograms, as from correlograms_by_epoch().")
-    wholes = [Correlograms(unpack(x, "Each result")) for x in results.values()]
-    pairs = [read_plot_data(whole.select([reference], [target])) for whole in wholes]
-    first = pairs[0]
-    label = value_label(first)
-    for key, pair in zip(results, pairs, strict=True):
-        same_bins = pair.edges.shape == first.edges.shape and np.allclose(pair.edges, first.edges)
-        if not same_bins or value_label(pair) != label:
-            raise ValueError(
-                f"The result for {key!r} has other bins than the first, or is corrected or "
-                "normalised in another way. Treat all alike."
-            )
-    rows = np.array([pair.values.magnitude.ravel() for pair in pairs])
-    centre = 0 if first.is_corrected else {"covariance": 0, "relative": 1}.get(str(first.kind))
-    limits: tuple = None, None
-    if centre is not None:
-        reach = abs(rows[np.isfinite(rows)] - centre).max(initial=0) or 1
-        limits = centre - reach, centre + reach
-    heights = len(rows) - 0.5, -0.5
-    if (style.get("origin") or mpl.rcParams["image.origin"]) == "lower":
-        heights = heights[::-1]
-    (curve,) = read_curves(first)
-    style.setdefault("extent", curve.span + heights)
-
-    ax = ax or new_axes()
-    bar = draw_image(ax, rows, style, label, limits=limits, diverges=centre is not None)
-    if centre == 1 and min(bar.get_ylim()) < 0:
-        bar.set_ylim(bottom=0)  # a density is not negative
-    mark_lag_zero(ax)
-    name_ticks(ax.yaxis, list(results))
-    set_lag_label(ax, first, curve.reference, curve.target, is_same_unit=first.same_unit.item())
-    ax.set_ylabel("epoch")
-    return ax
+    names = list(range(len(values)) if ids is None else ids)
+    if len(names) != len(values):
+        raise ValueError(f"ids has {len(names)} entries for {len(values)} rows. Give one each.")
+    return values.astype(float), names, names, ~np.eye(len(values), dtype=bool)
 
 
 def draw_image(
@@ -257,8 +224,9 @@ def draw_image(
     limits: tuple,
     diverges: bool,
     extend: str = "neither",
+    mesh: tuple[Floats, Floats] | None = None,
 ) -> Axes:
-    """Draw an image with a colour bar, and return the bar's axes."""
+    """Draw an image with a colour bar, and return the bar's axes. `mesh` has uneven edges."""
     name = unless_set("image.cmap", "RdBu_r" if diverges else "viridis")
     defaults = {
         "cmap": mpl.colormaps.get_cmap(name).with_extremes(bad="0.7"),
@@ -267,7 +235,11 @@ def draw_image(
     }
     if style.keys().isdisjoint({"norm", "clim"}):
         defaults["vmin"], defaults["vmax"] = limits
-    image = ax.imshow(values, **defaults | style)
+    if mesh is None:
+        image: Any = ax.imshow(values, **defaults | style)
+    else:
+        del defaults["aspect"], defaults["interpolation"]
+        image = ax.pcolormesh(*mesh, values, **defaults | style)
     bar = ax.figure.colorbar(image, ax=ax, extend=extend, label=style.get("label", label)).ax
     if "norm" not in style:
         without_offset(bar.yaxis, image.get_clim())

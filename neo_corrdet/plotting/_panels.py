@@ -30,6 +30,7 @@ from ._curves import (
     read_curves,
     value_label,
 )
+from ._lines import is_pair
 from ._style import NO_CONNECTION, Style, bar_style, p_text, say_instead, set_title, unless_set
 
 _MOST_PANELS = 1024  # 32 by 32, which fill a screen
@@ -227,7 +228,7 @@ def plot_connections(
     """
     ccg = Correlograms(unpack(ccg))
     n_pairs = quantity.count(n_pairs, "n_pairs")
-    strongest = _pairs_to_draw(connections)[:n_pairs]
+    strongest = _pairs_to_draw(connections, ccg)[:n_pairs]
     reach = None if max_lag is None else 1e3 * quantity.positive(max_lag, "s", "max_lag")
     is_own = ax is None
     if ax is None:
@@ -276,15 +277,16 @@ def _is_connection(item: Any) -> bool:
     return hasattr(item, "p_value")  # A row of a table with the same fields will do.
 
 
-def _pairs_to_draw(connections: Iterable[Any]) -> list[Any]:
+def _pairs_to_draw(connections: Iterable[Any], ccg: Correlograms) -> list[Any]:
     """Return connections by their p-values, or else pairs of ids in the order given."""
     items = list(connections)
     if isinstance(connections, Mapping):
-        items = [key for key in items if isinstance(key, tuple)]  # The other keys are single units.
+        units = {*ccg.reference_ids.tolist(), *ccg.target_ids.tolist()}
+        items = [key for key in items if isinstance(key, tuple) and key not in units]
     if all(map(_is_connection, items)):
         return sorted(items, key=lambda x: x.p_value)
     for item in items:
-        if not _is_connection(item) and np.array(item, object).shape != (2,):
+        if not _is_connection(item) and not is_pair(item):
             raise TypeError(
                 f"connections must hold connections or pairs of ids, but it holds {item!r}. Pass "
                 "what find_connections() returns, its set_aside, or [(reference, target), ...]."

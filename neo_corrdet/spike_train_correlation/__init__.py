@@ -21,10 +21,13 @@ from elephant.conversion import BinnedSpikeTrain
 from elephant.utils import check_neo_consistency
 from numpy.typing import NDArray
 
+from .._counting.tally import unit_table_of
 from .._engine import Run
 from .._inputs import quantity
 from .._inputs.trains import is_train, read_train
 from .._recording.reading import read_recording
+from .._recording.recording import for_both
+from .._result.pair_matrix import PairAxes, PairMatrix, with_axes
 from .._types import Intervals, SpikeSource
 from ._binned import BadArgumentError, binned_cch
 from ._tiling import tiling_coefficients, tiling_of_a_pair
@@ -271,7 +274,7 @@ def spike_time_tiling_coefficients(
     n_jobs: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> NDArray[np.float64]:
+) -> PairMatrix:
     """Return :func:`spike_time_tiling_coefficient` for all pairs, as (references, targets).
 
     Spikes and time are summed over trials and epochs, and no tile reaches beyond its own.
@@ -299,7 +302,7 @@ def spike_time_tiling_coefficients(
 
     Returns
     -------
-    numpy.ndarray
+    PairMatrix
         The coefficients, with the units in the order that ``correlograms`` gives them.
     """
     run = Run(n_jobs, executor, progress)
@@ -314,7 +317,10 @@ def spike_time_tiling_coefficients(
         sampling_rate=sampling_rate,
         has_lags=False,
     )
-    return tiling_coefficients(recording, run)
+    sides = for_both(unit_table_of, recording.references, recording.targets)
+    return with_axes(
+        tiling_coefficients(recording, run), PairAxes(*sides, kind="tiling coefficient")
+    )
 
 
 def _without_overflow(function: Callable) -> Callable:

@@ -18,11 +18,13 @@ from . import (
     drop_ins,
     errors,
     everyday,
+    frequency_and_time,
     growth,
     reading,
     scale,
     spans,
     speed,
+    tables,
 )
 
 SECTIONS = {
@@ -58,6 +60,13 @@ SECTIONS = {
     "equal_conditions": errors.equal_conditions,
     "transmission_bias": errors.transmission_bias,
     "jackknife_cost": errors.jackknife_cost,
+    "surrogate_levels": tables.surrogate_levels,
+    "surrogate_cost": tables.surrogate_cost,
+    "tables": tables.tables,
+    "spectra_accuracy": frequency_and_time.spectra_accuracy,
+    "spectra_speed": frequency_and_time.spectra_speed,
+    "time_course": frequency_and_time.time_course,
+    "plasticity": frequency_and_time.plasticity,
     "real_recordings": connections.real_recordings,
     "known_pairs": connections.known_pairs,
     "reverse_synapses": connections.reverse_synapses,

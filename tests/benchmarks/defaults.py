@@ -161,7 +161,7 @@ def hard_coverage():
     }
     for name, (function, draw, options, truth) in kinds.items():
         hits = []
-        for _ in range(3):
+        for _ in range(10):
             lower, upper = map(
                 distinct, statistics.jackknife(function, draw(), **options).interval()
             )

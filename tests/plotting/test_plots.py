@@ -99,6 +99,8 @@ def test_only_a_unit_with_itself_is_called_so():
     assert "itself" in plotting.plot_correlogram(correlograms([a], [a], **bins)).get_xlabel()
     ax = plotting.plot_correlogram(correlograms([a], [a.copy()], **bins))
     assert ax.get_xlabel().endswith("time of 0 − time of 0")
+    average = correlograms({"all": [a, train([1.5], 2)]}, **bins, average=True)
+    assert plotting.plot_correlogram(average).get_xlabel().endswith("pairs within all")
     axes = plotting.plot_grid(autocorrelograms([a] * 8, **bins))
     assert [x.get_title() for x in axes.flat if x.get_visible()] == list("01234567")
 

@@ -4,10 +4,16 @@ import neo
 import numpy as np
 import pytest
 
-from neo_corrdet import CorrdetWarning, correlograms, correlomatrix_detector
-from neo_corrdet.statistics import count_correlation, integrated_correlation, peaks, shift_predictor
+from neo_corrdet import CorrdetWarning, autocorrelograms, correlograms, correlomatrix_detector
+from neo_corrdet.statistics import (
+    common_noise,
+    count_correlation,
+    integrated_correlation,
+    peaks,
+    shift_predictor,
+)
 from neo_corrdet.synthetic import mip
-from tests.helpers import Hz, block, brute_force, ms, poisson, s, train
+from tests.helpers import Hz, assert_close, block, brute_force, ms, poisson, s, train
 
 BINS = {"bin_size": 2 * ms, "max_lag": 20 * ms}
 
@@ -163,3 +169,79 @@ def test_the_table_of_peaks_goes_by_id():
     assert table.lag_ms["a", "b"] == -3
     assert table.height["b", "a"] == len(times)
     assert table.area["a", "a"] == 0
+
+
+def with_counts(counts):
+    """A pair's correlogram with these counts in bins of 1 ms."""
+    lags = np.repeat(np.arange(len(counts)) - len(counts) // 2, counts) / 1000
+    starts = 1.0 + np.arange(len(lags))
+    ccg = correlograms(
+        [starts * s], [(starts + lags) * s], bin_size=1 * ms, max_lag=len(counts) // 2 * ms
+    )
+    assert ccg.counts.ravel().tolist() == list(counts)
+    return ccg
+
+
+def test_a_peak_within_a_window_has_a_centroid_and_a_z_score():
+    counts = np.array([9, 12, 8, 11, 40, 10, 13, 26, 30, 14, 2, 10, 11])
+    ccg = with_counts(counts)
+    assert peaks(ccg, 10).lag.item() == -2
+    found = peaks(ccg, 10, window=[0, 4] * ms, flanks=[5, 6] * ms)
+    assert [x.item() for x in found] == [2, 30, 3 + 16 + 20 + 4]
+    assert found.centroid.item() == pytest.approx((1 * 6 + 2 * 10) / 16)
+    flanks = counts[[0, 1, -2, -1]]
+    assert found.z_score.item() == pytest.approx((30 - flanks.mean()) / flanks.std())
+    outside = np.delete(counts, range(6, 11))
+    found = peaks(ccg, 10, window=[0, 4] * ms)
+    assert found.z_score.item() == pytest.approx((30 - outside.mean()) / outside.std())
+    trough = peaks(ccg, 10, sign=-1).to_dataframe().iloc[0]
+    outer = counts[[0, 1, 2, -3, -2, -1]]
+    assert trough[["lag_ms", "height", "area", "centroid_ms"]].tolist() == [4, 2, -8, 4]
+    assert trough.z_score == pytest.approx((2 - outer.mean()) / outer.std())
+
+
+def test_the_peaks_of_autocorrelograms():
+    first = np.random.default_rng(0).uniform(0, 100, 500)
+    units = {"a": np.append(first, first + 0.004) * s, "b": np.append(first, first + 0.007) * s}
+    autos = autocorrelograms(units, bin_size=1 * ms, max_lag=20 * ms)
+    table = peaks(autos, window=[1, 20] * ms).to_dataframe()
+    assert table[["reference", "target", "lag_ms"]].values.tolist() == [
+        ["a", "a", 4],
+        ["b", "b", 7],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": [3, 1] * ms}, "window holds no bin"),
+        ({"window": [1, 3]}, "window"),
+        ({"flanks": [30, 50] * ms}, "flanks holds no bin"),
+        ({"flanks": 3 * ms}, "flanks must be two lags"),
+        ({"sign": 0}, "sign must be"),
+    ],
+)
+def test_peaks_refuses_bad_arguments(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        peaks(with_counts([1] * 9), **options)
+
+
+def test_common_noise_finds_the_moments_at_which_most_units_fire():
+    rng = np.random.default_rng(0)
+    moments = np.array([10.0005, 10.0605, 50.0005])
+    units = [np.append(rng.uniform(0, 100, 500), moments if i < 7 else []) for i in range(10)]
+    trains = [train(x, 100, s) for x in units]
+    expected = [[9.95, 10.112], [49.95, 50.052]]
+    assert_close(common_noise(trains).rescale(s), expected)
+    in_trials = block(
+        [[x.time_slice(a * s, b * s) for x in trains] for a, b in [(5, 30), (40, 99)]]
+    )
+    assert_close(common_noise(in_trials).rescale(s), expected)
+    none = common_noise(trains, fraction=0.9)
+    assert none.shape == (0, 2)
+    assert correlograms(trains, bin_size=1 * ms, max_lag=0 * ms, exclude=none).duration == 100 * s
+
+
+def test_common_noise_takes_no_chance_coincidences():
+    units = np.random.default_rng(0).uniform(0, 100, (4, 5000)) * s
+    assert len(common_noise(list(units))) <= 2  # Three of four meet some 150 times.

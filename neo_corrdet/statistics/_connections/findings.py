@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
 import quantities as pq
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from ..._engine import Ints
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
-from ..._result.histograms import UnitTable, in_bin_sizes
+from ..._result.histograms import Histograms, UnitTable, in_bin_sizes
 from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import listing
@@ -92,7 +93,8 @@ def measured(findings: Sequence[Finding], pairs: Pairs) -> tuple[Ints, Ints, Exc
 class Connections(list[Connection]):
     """The list of :class:`Connection` that a search returns, with the smallest p-value first.
 
-    The constructor is private. Changing the list changes no attribute.
+    The constructor is private. A slice is a ``Connections`` too. Neither that nor changing the list
+    changes an attribute.
 
     Attributes
     ----------
@@ -134,6 +136,7 @@ class Connections(list[Connection]):
         self._kernel = _kernel  # The convolution method's; empty for the adaptive one.
         metadata = _pairs.metadata
         self._bin_ms = 1000 * metadata.bin_seconds
+        self._unit_ids = {*metadata.references.id.tolist(), *metadata.targets.id.tolist()}
         if not _findings:
             return
         rows, columns = np.array([(x.row, x.column) for x in _findings]).T
@@ -160,6 +163,19 @@ class Connections(list[Connection]):
                 )
             )
 
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Connection: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Connections: ...
+
+    def __getitem__(self, index: SupportsIndex | slice) -> Connection | Connections:
+        if not isinstance(index, slice):
+            return super().__getitem__(index)
+        some = copy.copy(self)
+        some[:] = super().__getitem__(index)
+        return some
+
     def transmission_in(self, ccg: Correlograms) -> NDArray[np.float64]:
         """Return each connection's transmission in other correlograms, over its own lags.
 
@@ -179,19 +195,9 @@ class Connections(list[Connection]):
         histograms = with_one_taper(spike_pairs(ccg, "transmission_in"))
         if not self:
             return np.empty(0)
-        rows = _positions(histograms.references, [x.reference for x in self], "references")
-        columns = _positions(histograms.targets, [x.target for x in self], "targets")
-        if unknown := [x[:2] for x in self if np.isnan(x.first_lag_ms)]:
-            raise ValueError(
-                f"The lags of {listing(unknown)} are unknown, since no search found them. Give "
-                "them a first_lag_ms and a last_lag_ms, or use transmission() with a window."
-            )
-        # The outer edges of the bins that were summed mean the same for any other bins.
-        lags = [(x.first_lag_ms, x.last_lag_ms) for x in self]
-        edges = (np.array(lags) + np.array([-0.5, 0.5]) * self._bin_ms) / 1e3
-        first, last = np.array(
-            [(x[0], x[-1]) for x in (window_bins(histograms, *x) for x in edges)]
-        ).T
+        rows = positions_of(histograms.references, [x.reference for x in self], "references")
+        columns = positions_of(histograms.targets, [x.target for x in self], "targets")
+        first, last = windows_of(self, histograms, self._bin_ms)
         references = histograms.references.take(rows)
         counts, autos = histograms.counts[rows, columns], require_autos(histograms, rows)
         excess = measure_excess(histograms, counts, autos, references.spikes, first, last)
@@ -222,19 +228,40 @@ class Connections(list[Connection]):
     def __repr__(self) -> str:
         table = self._table(self[:N_ROWS])
         del table["first_lag_ms"], table["last_lag_ms"]  # The rest fits on a line.
-        n_pairs = sum(isinstance(key, tuple) for key in self.set_aside)
+        n_pairs = sum(key not in self._unit_ids for key in self.set_aside)
         return (
             f"<Connections: {len(self)} found, {self.expected_by_chance:.2g} expected by chance; "
             f"{len(self.set_aside) - n_pairs} units and {n_pairs} pairs in set_aside>"
         ) + as_text(table, range(min(len(self), N_ROWS)), len(self))
 
 
-def _positions(side: UnitTable, ids: list[Any], role: str) -> Ints:
+def positions_of(side: UnitTable, ids: list[Any], role: str) -> Ints:
     try:
         indices = {key: side.find(key) for key in set(ids)}
     except KeyError as error:
         raise ValueError(
-            f"ccg does not have the connections' {role}. {error.args[0]} Count the same units, "
+            f"The connections' {role} are missing. {error.args[0]} Pass the same units, "
             "with the same ids."
         ) from None
     return np.array([indices[key] for key in ids])
+
+
+def windows_of(connections: Sequence[Connection], histograms: Histograms, bin_ms: float) -> Ints:
+    """Return the first and the last bin of each effect, which was found in bins of `bin_ms`."""
+    if unknown := [x[:2] for x in connections if np.isnan(x.first_lag_ms)]:
+        raise ValueError(
+            f"The lags of {listing(unknown)} are unknown, since no search found them. Give them a "
+            "first_lag_ms and a last_lag_ms, or use transmission() with a window."
+        )
+    # The outer edges of the bins that were summed mean the same for any other bins.
+    lags = [(x.first_lag_ms, x.last_lag_ms) for x in connections]
+    edges = (np.array(lags) + np.array([-0.5, 0.5]) * bin_ms) / 1e3
+    return np.array([(x[0], x[-1]) for x in (window_bins(histograms, *x) for x in edges)]).T
+
+
+def bin_ms_of(connections: Sequence[Connection]) -> float:
+    """Return the search's bin size. For a plain list, it is the widest that has all their lags."""
+    if isinstance(connections, Connections):
+        return connections._bin_ms
+    lags = np.nan_to_num([(x.first_lag_ms, x.last_lag_ms) for x in connections])
+    return float(np.gcd.reduce(np.rint(np.append(lags, 1) * 1000).astype(int))) / 1000

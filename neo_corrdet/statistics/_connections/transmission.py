@@ -21,14 +21,15 @@ from ..._engine.run import in_row_blocks
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms
+from ..._result.pair_matrix import PairAxes, PairMatrix, with_axes
 from ..._warn import listing, warn
 from .._shapes.lags import ENOUGH_EXPOSURE, SHORTEST_LATENCY, relative_exposure
 from .pairs import Pairs, spike_pairs
 from .robust_level import sum_excess
 
-_FLANK = 10.0  # The baseline is the mean of this many ms on each side of the window.
-_LONGEST_ECHO = 50.0  # Longer lags, in ms, are not used, unless the flanks need them.
-_LEAST_POWER = 0.1  # Of a Poisson train's. Dividing by less would only magnify noise.
+FLANK = 10.0  # The baseline is the mean of this many ms on each side of the window.
+LONGEST_ECHO = 50.0  # Longer lags, in ms, are not used, unless the flanks need them.
+LEAST_POWER = 0.1  # Of a Poisson train's. Dividing by less would only magnify noise.
 
 
 class Excess(NamedTuple):
@@ -38,9 +39,7 @@ class Excess(NamedTuple):
     error: Floats  # The standard error, if the target fires as a Poisson process.
 
 
-def transmission(
-    ccg: Correlograms, window: pq.Quantity | Sequence[pq.Quantity]
-) -> NDArray[np.float64]:
+def transmission(ccg: Correlograms, window: pq.Quantity | Sequence[pq.Quantity]) -> PairMatrix:
     """Return the spike transmission probability: extra target spikes per spike of the reference.
 
     Each correlogram is first deconvolved with its reference's autocorrelogram, so that the echoes
@@ -59,7 +58,7 @@ def transmission(
 
     Returns
     -------
-    numpy.ndarray
+    PairMatrix
         The probabilities, of shape (references, targets); NaN for a unit with itself.
 
     See Also
@@ -91,7 +90,11 @@ def transmission(
         measure = functools.partial(_measure_rows, design)
         in_row_blocks(measure, (histograms.counts, excess, own), (), Run())
     excess[histograms.same_unit] = np.nan
-    return per_spike(excess, histograms.spikes_with_target(), histograms.references.id[:, None])
+    values = per_spike(excess, histograms.spikes_with_target(), histograms.references.id[:, None])
+    axes = PairAxes(
+        histograms.references, histograms.targets, is_symmetric=False, kind="transmission"
+    )
+    return with_axes(values, axes)
 
 
 def with_one_taper(histograms: Histograms) -> Histograms:
@@ -150,7 +153,7 @@ def require_autos(histograms: Histograms, rows: Ints) -> NDArray:
 def per_spike(excess: Floats, n_spikes: NDArray, ids: NDArray) -> Floats:
     """Divide by the references' spikes. The three arrays broadcast against each other."""
     if not n_spikes.all():
-        silent = np.unique(np.broadcast_to(ids, n_spikes.shape)[n_spikes == 0]).tolist()
+        silent = list(dict.fromkeys(np.broadcast_to(ids, n_spikes.shape)[n_spikes == 0].tolist()))
         warn(
             f"Units {listing(silent)} have no spike, or none in the time that they share with some "
             "target, so their transmission is NaN there."
@@ -222,9 +225,9 @@ def _designs(
 ) -> Iterator[tuple[Ints, _Design]]:
     """Yield the rows that use the same lags, with their design."""
     bin_ms = 1000 * metadata.bin_seconds
-    n_flank = max(round(_FLANK / bin_ms), 1)
+    n_flank = max(round(FLANK / bin_ms), 1)
     first, last = np.broadcast_arrays(first, last, n_spikes)[:2]
-    n_wanted = np.maximum(np.maximum(-first, last) + n_flank, round(_LONGEST_ECHO / bin_ms))
+    n_wanted = np.maximum(np.maximum(-first, last) + n_flank, round(LONGEST_ECHO / bin_ms))
     n_sides = np.minimum(n_wanted, _n_usable(metadata))
     for n_side in np.unique(n_sides).tolist():
         rows = np.flatnonzero(n_sides == n_side)
@@ -242,6 +245,6 @@ def _designs(
         # The autocorrelogram per spike, less its mean, and with each spike itself at lag 0.
         echoes = autos[rows, used] * correction / np.maximum(n_spikes[rows, None], 1)
         echoes -= echoes.sum(axis=1, keepdims=True) * widths / widths.sum()
-        spectra = np.maximum(1 + fft.rfft(fft.ifftshift(echoes, axes=1)).real, _LEAST_POWER)
+        spectra = np.maximum(1 + fft.rfft(fft.ifftshift(echoes, axes=1)).real, LEAST_POWER)
         per_ms = max(round(1 / bin_ms), 1)
         yield rows, _Design(used, correction, widths, spectra, distance <= 0, is_flank, per_ms)

@@ -5,21 +5,26 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..._engine import Floats
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
+from ..._types import DataFrame
+from .._shapes.false_discovery import adjusted
 from .statistic import Statistic
+
+_BOTH = "The estimate and what is subtracted"
 
 
 class Estimate:
     """A value with its standard error, from :func:`jackknife`. The constructor is private.
 
     ``a - b`` is the difference of two estimates **from separate times**, such as two conditions.
-    Their variances add, and the degrees of freedom are Welch's. For two statistics of the same
-    data, subtract them inside one function, and jackknife that.
+    Their variances add, and the degrees of freedom are Welch's. Pairs are matched by id. For two
+    statistics of the same data, subtract them inside one function, and jackknife that. A number or
+    an array, such as a theory's value, can be subtracted too.
 
     Attributes
     ----------
@@ -74,24 +79,60 @@ class Estimate:
         It is NaN where the error is 0, as for a coefficient of a unit with itself.
         """
         t = self._statistic.numbers / np.where(self._error > 0, self._error, np.nan)
-        return 2 * special.stdtr(self.degrees_of_freedom, -np.abs(t))
+        return self._statistic.with_ids(2 * special.stdtr(self.degrees_of_freedom, -np.abs(t)))
 
-    def __sub__(self, other: Estimate) -> Estimate:
-        if not isinstance(other, Estimate):
-            return NotImplemented
+    def to_dataframe(self, alpha: float = 0.05) -> DataFrame:
+        """Return a pandas table with a row per value, or per pair of distinct units and lag.
+
+        Parameters
+        ----------
+        alpha
+            The chance that an interval misses the truth.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ids or positions, then ``value``, ``error``, ``lower``, ``upper``, ``p_value``, and
+            the ``q_value``: the least false discovery rate at which a row is reported.
+        """
+        import pandas
+
+        lower, upper = self.interval(alpha)
+        table = self._statistic.table(
+            value=self._statistic.numbers,
+            error=self._error,
+            lower=lower,
+            upper=upper,
+            p_value=self.p_value,
+        )
+        return pandas.DataFrame(table | {"q_value": adjusted(table["p_value"])})
+
+    def __sub__(self, other: Estimate | ArrayLike) -> Estimate:
         own = self._statistic
-        subtracted = other._statistic.numbers_like(own, "The two estimates")
-        other_error = other._statistic._replace(numbers=other._error).numbers_like(own, "They")
+        if not isinstance(other, Estimate):
+            constant = Statistic.of(other)
+            if constant.axes is not None:
+                subtracted = constant.numbers_like(own, _BOTH)
+            else:
+                scale = constant.scale_to(own, _BOTH) if constant.numbers.any() else 1
+                subtracted = np.broadcast_to(constant.numbers * scale, own.numbers.shape)
+            return self._less(subtracted, self._error, self.degrees_of_freedom)
+
+        theirs = other._statistic
+        subtracted = theirs.numbers_like(own, _BOTH)
+        other_error = theirs._replace(numbers=other._error).numbers_like(own, _BOTH)
         error = np.asarray(np.hypot(self._error, other_error))
         with np.errstate(invalid="ignore"):  # Where both errors are 0, either count will do.
             share = np.nan_to_num((self._error / error) ** 2, nan=1.0)
-        welch = 1 / (
-            share**2 / self.degrees_of_freedom + (1 - share) ** 2 / other.degrees_of_freedom
-        )
+        n_free = theirs.in_order_of(own, other.degrees_of_freedom, _BOTH)
+        welch = 1 / (share**2 / self.degrees_of_freedom + (1 - share) ** 2 / n_free)
+        return self._less(subtracted, error, welch)
+
+    def _less(self, subtracted: NDArray, error: Floats, degrees_of_freedom: Any) -> Estimate:
+        own = self._statistic
         numbers = np.asarray(np.subtract(own.numbers, subtracted, dtype=float))
-        difference = Estimate(
-            own._replace(value=own.with_unit(numbers), numbers=numbers), error, welch
-        )
+        statistic = own._replace(value=own.with_unit(numbers), numbers=numbers)
+        difference = Estimate(statistic, error, degrees_of_freedom)
         difference.correlograms = None
         return difference
 
@@ -110,6 +151,6 @@ class Estimate:
         return f"<Estimate of shape {self._error.shape}>\nvalue {value}{name}\nerror {error}{name}"
 
 
-def source_of(estimate: Estimate) -> Any:
-    """Return the correlograms or the signal that knows an estimate's pairs and lags, or None."""
-    return estimate._statistic.source
+def statistic_of(estimate: Estimate) -> Statistic:
+    """Return what is known of an estimate's pairs, and of its lags or frequencies."""
+    return estimate._statistic

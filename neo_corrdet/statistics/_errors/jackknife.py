@@ -103,8 +103,7 @@ def jackknife(
             return _without_error(whole, n_blocks)
         with muted():  # All warnings have been given for the whole data.
             shares, centre = _make_blocks(resampling, n_blocks, call, whole)
-            is_total = whole.is_total
-            kinds = [False, True] if is_total is None else [is_total]
+            kinds = [False, True] if whole.is_total is None else [whole.is_total]
             numbers = centre.numbers_like(whole, _BOTH)
             spreads = [Spread(numbers, of_totals=kind, run=run) for kind in kinds]
             for block, share in enumerate(shares):
@@ -166,10 +165,8 @@ def _estimate(whole: Statistic, centre: Statistic, spreads: list[Spread], run: R
         )
     elif np.fmax.reduce(error, axis=None, initial=-1) == 0:
         return _without_error(whole, most)
-    histograms = whole.histograms
-    in_pieces = histograms if centre is whole else centre.histograms
-    if histograms is not None and in_pieces is not None:
-        allow_for_bins(whole.by_pair_and_lag(error, histograms), histograms, in_pieces, run)
+    if whole.histograms is not None and centre.histograms is not None:
+        allow_for_bins(whole.by_pair(error), whole.histograms, centre.histograms, run)
     return Estimate(whole, error, most - 1 if (n_blocks == most).all() else n_blocks - 1)
 
 

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
 
+from ..._counting.tally import unit_table_of
 from ..._engine import Events, Floats, Ints, Run
 from ..._engine.binned import products_at_lag_zero
 from ..._engine.limits import require_memory
-from ..._inputs import quantity
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
 from ..._recording.submatrices import FEW_GROUPS, Submatrices
-from ..._recording.time.observation import FEWER_UNITS
 from ..._recording.time.pieces import Cut, cut_of, groups_of
+from ..._result.pair_matrix import PairAxes, PairMatrix, with_axes
 from ..._types import Intervals, SpikeSource
 from ..._warn import listing, pair_listing, warn
 from .mean_correlation import ROUNDING, Condition, mean_coefficients
+from .of_neurons import as_neurons, mean_over_pairs
 from .pairwise_complete import pairwise_complete
+from .whole_bins import WholeBins, binned_spikes, may_lack_of, whole_bins
 
-_USUAL_SAMPLE = 1e-4  # seconds, where the clock is not known
-_MAY_LACK = 0.001, 0.01  # A bin may lack one sample, but only within these shares of its length.
 _ENOUGH_USED = 0.9  # If a smaller share of the time fills whole bins, the user is told.
 
 
@@ -36,7 +36,8 @@ def count_correlation(
     exclude: Intervals | None = None,
     sampling_rate: pq.Quantity | None = None,
     average: bool = False,
-) -> NDArray[np.float64]:
+    n_jobs: int | None = None,
+) -> PairMatrix:
     """Return the Pearson matrix of the units' spike counts in bins, or their noise correlation.
 
     r_ij = Cov(n_i, n_j) / sqrt(Var(n_i) Var(n_j)), over the whole bins in the time that the two
@@ -64,10 +65,12 @@ def count_correlation(
         Intervals that were not observed, such as artefacts, in the forms of `epochs`.
     sampling_rate
         The rate of a clock, to whose nearest sample each time is moved first.
+    n_jobs
+        The threads; by default, one for each core.
 
     Returns
     -------
-    numpy.ndarray
+    PairMatrix
         The coefficients, of shape (units, units).
 
     See Also
@@ -78,6 +81,7 @@ def count_correlation(
     ----------
     Bair, Zohary & Newsome (2001). Journal of Neuroscience 21, 1676–1697.
     """
+    run = Run(n_jobs)
     recording = read_recording(
         spiketrains,
         None,
@@ -99,23 +103,25 @@ def count_correlation(
         recording.trials.warn_of_unused_labels()
     else:
         recording.trials.exchangeable(recording.intervals)
-    if _whole_bins(recording).n.sum() < 2:
+    if whole_bins(recording).n.sum() < 2:
         raise ValueError(
             f"The trains must last for at least two bins of {recording.axis.bin_size}."
         )
     _warn_of_unused_time(recording)
     cut = cut_of(recording)
     ids = recording.references.ids
+    units = unit_table_of(recording.references)
+    axes = PairAxes(units, units, is_average=average, kind="count correlation")
     if average:
-        means = _average(recording) if cut is None else _average_of_neurons(recording, cut)
+        means = _average(recording) if cut is None else _average_of_neurons(recording, cut, run)
         if np.isnan(means).any():
             pools = listing(ids[np.isnan(means.diagonal())].tolist())
             lack = f"The pools {pools} have" if pools else "Some pairs of pools have"
             warn(f"{lack} no two neurons whose counts vary in a shared time, and so give NaN.")
-        return means
-    coefficients = _coefficients(recording) if cut is None else _in_shared_time(recording, cut)
-    _warn_of_nan(np.isnan(coefficients), ids, "bin" if labels is None else "trial of a label")
-    return coefficients
+        return with_axes(means, axes)
+    values = _coefficients(recording, run) if cut is None else _in_shared_time(recording, cut, run)
+    _warn_of_nan(np.isnan(values), ids, "bin" if labels is None else "trial of a label")
+    return with_axes(values, axes)
 
 
 def _warn_of_nan(is_nan: NDArray[np.bool_], ids: NDArray, where: str) -> None:
@@ -130,124 +136,87 @@ def _warn_of_nan(is_nan: NDArray[np.bool_], ids: NDArray, where: str) -> None:
         )
 
 
-def _coefficients(recording: Recording) -> Floats:
+def _coefficients(recording: Recording, run: Run) -> Floats:
     """Return the matrix of units that were all observed throughout."""
     if recording.trials.labels is None:
-        covariance = _covariance(recording)
+        covariance = _covariance(recording, run)
     else:
-        covariance = _noise_covariance(recording, recording.trials.comparable(recording.intervals))
+        conditions = recording.trials.comparable(recording.intervals)
+        covariance = _noise_covariance(recording, conditions, run)
     variance = covariance.diagonal()
     spread = np.sqrt(np.where(variance > 0, variance, np.nan))
     return np.clip(covariance / np.outer(spread, spread), -1, 1)
 
 
-def _in_shared_time(recording: Recording, cut: Cut) -> Floats:
+def _in_shared_time(recording: Recording, cut: Cut, run: Run) -> Floats:
     if recording.trials.labels is None and len(groups_of(cut.is_observed)[0]) > FEW_GROUPS:
-        bins = _whole_bins(recording)
+        bins = whole_bins(recording)
         own = bins.take(cut.interval)
         places = np.clip((cut.bounds.T - own.start) / recording.axis.bin_seconds, 0, own.n)
         places += (np.cumsum(bins.n) - bins.n)[cut.interval]
-        may_lack = _may_lack(recording)
+        may_lack = may_lack_of(recording)
         touched = np.array(
             [np.floor(places[0] + may_lack), np.ceil(places[1] - may_lack)], np.int64
         )
-        binned = _binned(recording, bins)
-        return pairwise_complete(binned, int(bins.n.sum()), touched, cut.is_observed)
+        binned = binned_spikes(recording, bins)
+        return pairwise_complete(binned, int(bins.n.sum()), touched, cut.is_observed, run)
 
     coefficients = np.full(recording.same_unit.shape, np.nan)
     for part in Submatrices(recording, cut, square=True):
         units = np.union1d(part.rows, part.columns)
         wanted = np.ix_(units.searchsorted(part.rows), units.searchsorted(part.columns))
-        if _whole_bins(part.recording).n.sum() > 1:
-            coefficients[part.cells] = _coefficients(part.recording)[wanted]
+        if whole_bins(part.recording).n.sum() > 1:
+            coefficients[part.cells] = _coefficients(part.recording, run)[wanted]
     return coefficients
-
-
-class WholeBins(NamedTuple):
-    """The spike count bins that fit into each analysis interval."""
-
-    start: Floats  # seconds
-    first: Ints  # the first bin's place in its trial
-    n: Ints
-
-    def places(self, bins: Ints) -> Ints:
-        """Return the places in their trials of these bins, which are numbered through all."""
-        stops = np.cumsum(self.n)
-        return bins + (self.first - stops + self.n)[stops.searchsorted(bins, "right")]
-
-    def n_alike(self, places: Ints) -> Ints:
-        """Return how many bins have each of these places."""
-        begun, ended = (
-            np.sort(x).searchsorted(places, "right") for x in (self.first, self.first + self.n)
-        )
-        return begun - ended
-
-    def take(self, which: Ints) -> WholeBins:
-        return WholeBins._make(array[which] for array in self)
 
 
 def _average(recording: Recording) -> Floats:
     pools = recording.references
     assert pools.membership is not None
-    bins = _whole_bins(recording)
+    bins = whole_bins(recording)
     conditions = []
     if recording.trials.labels is None:
-        binned, n_bins = _binned(recording, bins), int(bins.n.sum())
+        binned, n_bins = binned_spikes(recording, bins), int(bins.n.sum())
         conditions.append(Condition(binned, n_bins, np.zeros(binned.size, np.int64), n_bins))
     else:
         for group in recording.trials.comparable(recording.intervals):
             own = bins.take(group)
             if own.n.any():
-                binned = _binned(recording.in_intervals(group), own)
+                binned = binned_spikes(recording.in_intervals(group), own)
                 places = own.places(binned.times)
                 conditions.append(Condition(binned, int(own.n.sum()), places, own.n_alike(places)))
     return mean_coefficients(conditions, pools.membership, len(pools.ids))
 
 
-def _average_of_neurons(recording: Recording, cut: Cut) -> Floats:
+def _average_of_neurons(recording: Recording, cut: Cut, run: Run) -> Floats:
     """Return the means from the matrix of all neurons, which each pair's own time needs."""
-    pools = recording.references
-    members = pools.membership
-    assert members is not None
-    n = len(members.unit)
-    require_memory((n, n), 64, FEWER_UNITS, "pairs of neurons")
-    neurons = pools.of_units(members.unit)._replace(events=pools.by_label(np.arange(n), n))
-    singles = recording._replace(references=neurons, targets=neurons)
-    coefficients = _in_shared_time(singles, cut._replace(is_observed=cut.is_observed[members.row]))
-    is_used = ~np.isnan(coefficients) & (members.neuron[:, None] != members.neuron)
-    is_member = (np.arange(len(pools.ids))[:, None] == members.unit).astype(float)
-    n_pairs = is_member @ is_used @ is_member.T
-    return (
-        is_member
-        @ np.where(is_used, coefficients, 0)
-        @ is_member.T
-        / np.where(n_pairs, n_pairs, np.nan)
-    )
+    neurons, own_cut = as_neurons(recording, cut, 64)
+    return mean_over_pairs(_in_shared_time(neurons, own_cut, run), recording)
 
 
-def _covariance(recording: Recording) -> Floats:
+def _covariance(recording: Recording, run: Run) -> Floats:
     """Return the products of the centred counts, summed over all bins."""
-    bins = _whole_bins(recording)
-    binned = _binned(recording, bins)
+    bins = whole_bins(recording)
+    binned = binned_spikes(recording, bins)
     n_bins = int(bins.n.sum())
     totals = binned.sizes.astype(float)
-    return products_at_lag_zero(binned, n_bins, Run()) - np.outer(totals, totals) / n_bins
+    return products_at_lag_zero(binned, n_bins, run) - np.outer(totals, totals) / n_bins
 
 
-def _noise_covariance(recording: Recording, groups: list[Ints]) -> Floats:
+def _noise_covariance(recording: Recording, groups: list[Ints], run: Run) -> Floats:
     """Return the summed products of the z-scores.
 
     A unit that does not vary in a group has zeros there.
     """
-    bins = _whole_bins(recording)
+    bins = whole_bins(recording)
     total = np.zeros(recording.same_unit.shape)
     for group in groups:
         own_bins = bins.take(group)
         n_bins = int(own_bins.n.sum())
         if not n_bins:
             continue
-        binned = _binned(recording.in_intervals(group), own_bins)
-        products = products_at_lag_zero(binned, n_bins, Run())
+        binned = binned_spikes(recording.in_intervals(group), own_bins)
+        products = products_at_lag_zero(binned, n_bins, run)
         left = products - _products_of_means(binned, own_bins)
         varies = left.diagonal() > ROUNDING * products.diagonal()
         spread = np.sqrt(np.where(varies, left.diagonal() / n_bins, np.inf))
@@ -265,41 +234,11 @@ def _products_of_means(binned: Events, bins: WholeBins) -> Floats:
     return sums / np.maximum(n_trials, 1) @ sums.T
 
 
-def _may_lack(recording: Recording) -> float:
-    axis = recording.axis
-    sample = axis.grid.step if axis.grid.is_a_clock else _USUAL_SAMPLE
-    return np.clip(sample / axis.bin_seconds, *_MAY_LACK) + quantity.STEP_TOLERANCE
-
-
-def _whole_bins(recording: Recording) -> WholeBins:
-    """Return the bins that fit into each analysis interval. With labels, they follow the onset."""
-    intervals = recording.intervals
-    intervals.require_finite()
-    width = recording.axis.bin_seconds
-    origins = intervals.start if recording.trials.labels is None else recording.onsets
-    may_lack = _may_lack(recording)
-    first = np.ceil((intervals.start - origins) / width - may_lack)
-    stop = np.floor((intervals.stop - origins) / width + may_lack)
-    n_bins = np.maximum(stop - first, 0).astype(np.int64)
-    return WholeBins(origins + first * width, first.astype(np.int64), n_bins)
-
-
 def _warn_of_unused_time(recording: Recording) -> None:
-    used = _whole_bins(recording).n.sum() * recording.axis.bin_seconds
+    used = whole_bins(recording).n.sum() * recording.axis.bin_seconds
     whole = recording.intervals.duration.sum()
     if used < _ENOUGH_USED * whole:
         warn(
             f"Only {used:g} s of {whole:g} s fill whole bins of {recording.axis.bin_size}, and the "
             "rest is not used. Choose a bin_size that divides the trials' length."
         )
-
-
-def _binned(recording: Recording, bins: WholeBins) -> Events:
-    """Return each unit's spikes as bin numbers, which run through all analysis intervals."""
-    width = recording.axis.bins.width
-    starts = recording.axis.grid.tick_from(bins.start)
-    n_before = np.cumsum(bins.n) - bins.n
-    raster = recording.references.between(starts, starts + bins.n * width)
-    raster = raster.aligned(starts - n_before * width)
-    np.floor_divide(raster.events.times, width, out=raster.events.times)
-    return raster.events.joined(len(raster.ids))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import quantities as pq
-from numpy.typing import NDArray
 
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms, refuse_average, unpack
@@ -13,10 +12,11 @@ from ..._result.normalize import (
     null_expectation,
     raise_stored_warnings,
 )
+from ..._result.pair_matrix import PairAxes, PairMatrix, with_axes
 from ..._warn import ClockWarning, listing, warn
 
 
-def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np.float64]:
+def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> PairMatrix:
     """Return r_CCG, the correlation that the correlograms hold within ±`window`.
 
     Let A_ij be the pairs above chance in the bins whose centres are within ±window, with each
@@ -37,7 +37,7 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
 
     Returns
     -------
-    numpy.ndarray
+    PairMatrix
         The coefficients, of shape (references, targets).
 
     References
@@ -84,4 +84,6 @@ def integrated_correlation(ccg: Correlograms, window: pq.Quantity) -> NDArray[np
         if (is_apart := own_areas == 0).any():
             warn(f"The pairs {named_pairs(inner, is_apart)} share no time in which both fire: NaN.")
             own_areas[is_apart] = np.nan
-    return area / np.sqrt(own_areas)
+    return with_axes(
+        area / np.sqrt(own_areas), PairAxes(inner.references, inner.targets, kind="r_CCG")
+    )

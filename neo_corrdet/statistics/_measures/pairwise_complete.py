@@ -9,7 +9,7 @@ from .mean_correlation import ROUNDING
 
 
 def pairwise_complete(
-    binned: Events, n_bins: int, touched: Ints, is_observed: NDArray[np.bool_]
+    binned: Events, n_bins: int, touched: Ints, is_observed: NDArray[np.bool_], run: Run
 ) -> Floats:
     """Return the coefficients. `touched` has the first bin of each piece of time, and its stop."""
     borders = np.unique(np.append(touched, [0, n_bins]))
@@ -36,7 +36,7 @@ def pairwise_complete(
     n = np.maximum(whole * np.diff(borders) @ whole.T, 1)
     sums = runs.sizes.reshape(whole.shape) @ whole.T
     squares = (so_far[runs.end] - so_far[runs.begin]).reshape(whole.shape) @ whole.T
-    covariance = products_at_lag_zero(runs.joined(n_units), n_bins, Run()) - sums * sums.T / n
+    covariance = products_at_lag_zero(runs.joined(n_units), n_bins, run) - sums * sums.T / n
     variance = squares - sums**2 / n
     variance[variance <= ROUNDING * squares] = np.nan
     return np.clip(covariance / np.sqrt(variance * variance.T), -1, 1)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
+import neo
 import numpy as np
 import quantities as pq
 from numpy.typing import ArrayLike, NDArray
 
+from ..._engine import Floats
+from ..._inputs import quantity
 from ..._result.baseline import read_baseline
-from ..._result.correlograms import Correlograms, unpack
-from ..._result.histograms import in_bin_sizes
-from ..._result.normalize import (
-    normalized,
-    null_expectation,
-    warn_of_gaps,
-)
-from ..._result.plot_data import plot_data_of
+from ..._result.correlograms import Correlograms
+from ..._result.normalize import null_expectation, warn_of_gaps
+from ..._result.plot_data import PlotData, plot_data_of, read_plot_data
 from ..._types import DataFrame
 
 
@@ -29,6 +28,8 @@ class _PeakArrays(NamedTuple):
 class Peaks(_PeakArrays):
     """Each pair's highest peak, from :func:`peaks`, as arrays of (references, targets).
 
+    It unpacks into the first three. Autocorrelograms have one column.
+
     Attributes
     ----------
     lag : pq.Quantity
@@ -36,10 +37,18 @@ class Peaks(_PeakArrays):
     height : pq.Quantity
         That bin's value, in the correlograms' normalisation.
     area : NDArray[np.float64]
-        The pairs above the baseline, in the unbroken run of bins above it around the peak.
+        The pairs above the baseline, in the unbroken run of bins above it around the peak. A
+        trough's area is negative, and so is its z-score.
+    centroid : pq.Quantity
+        The mean lag of what stands above half the peak's height. It moves smoothly, as `lag` does
+        not.
+    z_score : NDArray[np.float64]
+        The peak's excess less the flanks' mean, over the flanks' standard deviation.
     """
 
-    _ids: tuple[NDArray, NDArray] | None = None  # No field, so that three values unpack.
+    centroid: pq.Quantity
+    z_score: NDArray[np.float64]
+    _ids: tuple[NDArray, NDArray] | None = None
 
     def to_dataframe(self) -> DataFrame:
         """Return a table with a row for each ordered pair, autocorrelograms included.
@@ -48,58 +57,104 @@ class Peaks(_PeakArrays):
         -------
         pandas.DataFrame
             The columns are the ids ``reference`` and ``target``, then ``lag_ms``, ``height`` in the
-            unit of the attribute, and ``area``.
+            unit of the attribute, ``area``, ``centroid_ms`` and ``z_score``.
         """
-        if self._ids is None:
-            raise ValueError("These Peaks do not know their units' ids. Get them from peaks(ccg).")
-        reference_ids, target_ids = self._ids
-        rows, columns = np.indices(self.area.shape).reshape(2, -1)
-        table = {
-            "reference": reference_ids[rows],
-            "target": target_ids[columns],
-            "lag_ms": self.lag.rescale("ms").magnitude.ravel(),
-            "height": self.height.magnitude.ravel(),
-            "area": self.area.ravel(),
-        }
         import pandas
 
-        return pandas.DataFrame(table)
+        if self._ids is None:
+            raise ValueError("These Peaks do not know their units' ids. Get them from peaks(ccg).")
+        columns = {
+            "reference": self._ids[0],
+            "target": self._ids[1],
+            "lag_ms": self.lag.rescale("ms"),
+            "height": self.height,
+            "area": self.area,
+            "centroid_ms": self.centroid.rescale("ms"),
+            "z_score": self.z_score,
+        }
+        return pandas.DataFrame({name: np.asarray(x).ravel() for name, x in columns.items()})
 
 
-def peaks(ccg: Correlograms, baseline: ArrayLike | Correlograms | None = None) -> Peaks:
+def peaks(
+    ccg: Correlograms | neo.AnalogSignal,
+    baseline: ArrayLike | Correlograms | None = None,
+    *,
+    window: pq.Quantity | Sequence[pq.Quantity] | None = None,
+    flanks: pq.Quantity | Sequence[pq.Quantity] | None = None,
+    sign: Literal[1, -1] = 1,
+) -> Peaks:
     """Find each pair's highest peak. This describes it; :func:`jitter_test` tests it.
 
     Parameters
     ----------
     ccg
-        Correlograms, in any normalisation.
+        Correlograms or autocorrelograms in any normalisation, or a signal of the elephant drop-in.
     baseline
         Counts, or a result such as a :func:`shift_predictor`, which is matched by id and scaled to
         the exposure. By default it is a corrected result's own predictor, or else what independent,
-        stationary trains would give, r_reference · r_target · bin_size · O(lag).
+        stationary trains would give. For the drop-in's signals, it is the mean of the outer half.
+    window
+        The first and the last lag at which to look, as in ``[1, 10] * pq.ms``. By default, all.
+    flanks
+        The nearest and the farthest lag, on both sides, from which the z-score takes its mean and
+        its spread. By default all lags outside `window`, or without one the outer half.
+    sign
+        -1 finds the deepest trough.
 
     Returns
     -------
     Peaks
-        Each pair's lag, height and area.
+        Each pair's lag, height, area, centroid and z-score.
     """
-    histograms = unpack(ccg)
-    counts = histograms.unweighted()._replace(normalization="counts")
+    if sign not in (1, -1):
+        raise ValueError(f"sign must be 1 for peaks or -1 for troughs, not {sign!r}.")
+    data = read_plot_data(ccg, as_pairs=True)
+    is_inside = np.ones(len(data.lags), bool) if window is None else data.between(window, "window")
+    is_flank = data.is_outer if window is None else ~is_inside
+    if flanks is not None:
+        is_flank = data.between(flanks, "flanks", both_sides=True)
+    excess = sign * _excess(data, baseline)
+    inside = excess[:, :, is_inside]
+    lags = data.lags[is_inside]
+
+    top = np.where(np.isnan(inside), -np.inf, inside).argmax(axis=2, keepdims=True)
+    highest = np.take_along_axis(inside, top, axis=2)
+    is_above = inside > 0
+    runs = np.cumsum(~is_above, axis=2, dtype=np.int32)  # constant along each run above it
+    is_in_peak = is_above & (runs == np.take_along_axis(runs, top, axis=2))
+    area = np.sum(inside, axis=2, where=is_in_peak)
+    exists = np.where(area > 0, 1, np.nan)
+    cap = np.where(is_in_peak, np.maximum(inside - highest / 2, 0), 0)
+    height = np.take_along_axis(data.values.magnitude[:, :, is_inside], top, axis=2)[:, :, 0]
+
+    def in_units(seconds: Floats) -> pq.Quantity:
+        unit = pq.ms if data.histograms is None else data.histograms.bin_size.units
+        return (seconds / quantity.scalar(unit, "s", "bin_size")).round(9) * unit
+
+    found = Peaks(
+        in_units(lags[top[:, :, 0]] * exists), height * exists * data.values.units, sign * area
+    )
+    found.centroid = in_units(cap @ lags / (cap.sum(axis=2) * exists))
+    found.z_score = sign * exists * _z_scores(highest[:, :, 0], excess[:, :, is_flank])
+    found._ids = data.references, data.targets
+    return found
+
+
+def _excess(data: PlotData, baseline: Any) -> Floats:
+    if data.histograms is None:
+        level = data.outer_level() if baseline is None else read_baseline(baseline, data)
+        return data.values.magnitude - level
+    counts = data.histograms.unweighted()._replace(normalization="counts")
     if baseline is None:
         warn_of_gaps(counts, "density")
-        excess = counts.counts - null_expectation(counts)
-    else:
-        excess = counts.corrected - read_baseline(baseline, plot_data_of(counts))
-    top = np.nan_to_num(excess, nan=-np.inf).argmax(axis=2, keepdims=True)
-    is_above = excess > 0
-    runs = np.cumsum(~is_above, axis=2)  # constant along each run above the baseline
-    is_in_peak = is_above & (runs == np.take_along_axis(runs, top, axis=2))
-    area = np.sum(excess, axis=2, where=is_in_peak)
+        return counts.counts - null_expectation(counts)
+    if np.ndim(baseline) == 0 and not isinstance(baseline, Correlograms):
+        baseline = np.full(counts.counts.shape[2], baseline)
+    return counts.corrected - read_baseline(baseline, plot_data_of(counts))
 
-    values = normalized(histograms)
-    at_top = np.take_along_axis(values.magnitude, top, axis=2)
-    height = np.where(area > 0, at_top[:, :, 0], np.nan)
-    lag = np.where(area > 0, top[:, :, 0] - histograms.n_side, np.nan)
-    found = Peaks(in_bin_sizes(lag, histograms.bin_size), height * values.units, area)
-    found._ids = histograms.references.id, histograms.targets.id
-    return found
+
+def _z_scores(highest: Floats, flanks: Floats) -> Floats:
+    if flanks.shape[2] < 2:
+        return np.full(highest.shape, np.nan)
+    spread = flanks.std(axis=2)
+    return (highest - flanks.mean(axis=2)) / np.where(spread > 0, spread, np.nan)

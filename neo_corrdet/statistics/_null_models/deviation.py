@@ -25,6 +25,12 @@ ALTERNATIVES = {
 }
 
 
+def read_alternative(alternative: str) -> Tails:
+    if alternative not in ALTERNATIVES:
+        raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
+    return ALTERNATIVES[alternative]
+
+
 @helper
 def distance(count: Any, expected: Any, tails: Tails) -> float:
     """Return a count's distance from its expectation.

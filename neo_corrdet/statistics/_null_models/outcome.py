@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from ..._engine import Floats, Ints
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms, unpack
+from ..._result.pair_matrix import PairAxes
 from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import warn
+from .._shapes.false_discovery import adjusted
 from .._shapes.sorting import artefact_names
 from .assembly import Null
 from .deviation import ALTERNATIVES, most_deviant_bins
@@ -144,7 +146,7 @@ class JitterTest:
         import pandas
 
         rows, columns = _distinct_pairs(self.correlograms)
-        q_values = _q_values(self.p_global[rows, columns])
+        q_values = adjusted(self.p_global[rows, columns])
         if too_few := self._too_few_surrogates(rows, columns, q_values):
             warn(too_few)
         return pandas.DataFrame(self._table(rows, columns, q_values))
@@ -169,7 +171,7 @@ class JitterTest:
         rows, columns = _distinct_pairs(self.correlograms)
         p = self.p_global[rows, columns]
         shown = np.argsort(p, kind="stable")[:N_ROWS]
-        q_values = _q_values(p)
+        q_values = adjusted(p)
         table = self._table(rows[shown], columns[shown], q_values[shown])
         n_small = np.count_nonzero(p <= _USUAL_LEVEL)
         text = (
@@ -183,7 +185,7 @@ class JitterTest:
         """Return a message if pairs fail the usual false discovery rate for want of surrogates."""
         null = self._null
         is_least = self.p_global[rows, columns] == null.least_p_value
-        could_pass = _q_values(null.extrapolated_p_global()[rows, columns]) <= _USUAL_LEVEL
+        could_pass = adjusted(null.extrapolated_p_global()[rows, columns]) <= _USUAL_LEVEL
         n_held_back = np.count_nonzero(is_least & could_pass & (q_values > _USUAL_LEVEL))
         if not n_held_back:
             return None
@@ -195,24 +197,10 @@ class JitterTest:
         )
 
 
-def _q_values(p: Floats) -> Floats:
-    from scipy.stats import false_discovery_control  # it is slow to import
-
-    q = p.copy()
-    is_tested = ~np.isnan(p)
-    if is_tested.sum() > 1:
-        q[is_tested] = false_discovery_control(p[is_tested])
-    return q
-
-
-def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, Ints]:
+def _distinct_pairs(ccg: Correlograms) -> tuple[Ints, ...]:
     """Return the rows and the columns of the pairs of two units, each where it stands first."""
     histograms = unpack(ccg)
-    rows, columns = np.nonzero(~histograms.same_unit)
-    serials = histograms.references.serial[rows], histograms.targets.serial[columns]
-    keys = np.minimum(*serials) * (np.max(serials, initial=0) + 1) + np.maximum(*serials)
-    firsts = np.sort(np.unique(keys, return_index=True)[1])
-    return rows[firsts], columns[firsts]
+    return PairAxes(histograms.references, histograms.targets).distinct_pairs()
 
 
 def null_of(test: JitterTest) -> str:

@@ -24,7 +24,7 @@ from ..._warn import warn
 from .._shapes.dispersion import warn_if_overdispersed
 from .assembly import AssembledNull, Null, assembled_histograms, each, with_same_draws
 from .bartlett import widen_variance
-from .deviation import ALTERNATIVES, Tails
+from .deviation import read_alternative
 from .flanks import remove_flanks
 from .jitter import Jitter, cut_for_jitter, window_steps
 from .moments import Moments
@@ -121,7 +121,7 @@ def jitter_test(
     True
     """
     run = Run(n_jobs, executor, progress)
-    tails = _tails(alternative)
+    tails = read_alternative(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     recording = read_recording(
         spiketrains,
@@ -240,7 +240,7 @@ def shuffle_test(
     shift_predictor : One such order, to subtract.
     """
     run = Run(n_jobs, executor, progress)
-    tails = _tails(alternative)
+    tails = read_alternative(alternative)
     n = None if n_surrogates is None else quantity.count(n_surrogates, "n_surrogates")
     recording = read_recording(
         trials,
@@ -310,9 +310,3 @@ def _outcome(ccg: Histograms, null: Null, alternative: str, run_length: int | No
 
 def _bytes_per_bin(n_surrogates: int | None) -> int:
     return _SADDLEPOINT_BYTES if n_surrogates is None else bytes_per_bin(n_surrogates)
-
-
-def _tails(alternative: str) -> Tails:
-    if alternative not in ALTERNATIVES:
-        raise ValueError(f"alternative must be one of {tuple(ALTERNATIVES)}, not {alternative!r}.")
-    return ALTERNATIVES[alternative]

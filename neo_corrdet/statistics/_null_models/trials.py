@@ -139,24 +139,23 @@ def _by_duration(
     `aligned` has each analysis interval's start and stop, from its trial's onset.
     """
 
-    def seconds(own: Ints) -> float:
-        return np.diff(aligned[own]).sum()
+    seconds = np.diff(aligned).ravel()
 
     def split(trials: list[Ints]) -> Iterator[_Exchangeable]:
-        shared = functools.reduce(interval_sets.intersection, (aligned[own] for own in trials))
+        shared = interval_sets.intersection(*(aligned[own] for own in trials))
         shared = shared[np.diff(shared).ravel() > ROUNDING]
         used = np.diff(shared).sum() * len(trials)
         half = len(trials) // 2
-        if used < _ENOUGH_SHARED * seconds(np.hstack(trials)) and half >= _FEWEST:
+        if used < _ENOUGH_SHARED * seconds[np.concatenate(trials)].sum() and half >= _FEWEST:
             yield from split(trials[:half])
             yield from split(trials[half:])
         else:
             middles = shared.mean(axis=1)
-            holding = [own[np.searchsorted(aligned[own, 1], middles)] for own in trials]
+            holding = [own[aligned[own, 1].searchsorted(middles)] for own in trials]
             yield _Exchangeable(np.array(holding), shared)
 
     trials = np.split(group, np.flatnonzero(np.diff(intervals.trial[group])) + 1)
-    return split(sorted(trials, key=lambda own: round(seconds(own), 6)))  # to a microsecond
+    return split(sorted(trials, key=lambda own: round(seconds[own].sum(), 6)))  # to a microsecond
 
 
 def aligned_raster(

@@ -94,3 +94,19 @@ def with_hidden_parents(rng, strength, duration=900):
         passed = own[pre][rng.random(len(own[pre])) < weights[pre, post]]
         times[post].append(passed + rng.uniform(0.001, 0.004) + rng.gamma(2, 0.0003, len(passed)))
     return [within(np.concatenate(x), duration) for x in times], weights[:60] > 0
+
+
+EDGES = [0, 10, 30, 100, np.inf] * ms
+PLASTICITY = {
+    "static": [0.2, 0.2, 0.2, 0.2],
+    "depressing": [0.1, 0.15, 0.25, 0.3],
+    "facilitating": [0.3, 0.25, 0.15, 0.1],
+}
+
+
+def plastic_target(rng, reference, chances, duration):
+    """A target of 10 Hz, and spikes passed on with the chance of their interval's class."""
+    classes = np.digitize(1000 * np.diff(reference, prepend=-1) + 1e-6, EDGES.magnitude[1:-1])
+    passed = reference[rng.random(len(reference)) < np.take(chances, classes)]
+    own = rng.uniform(0, duration, rng.poisson(10 * duration))
+    return np.append(own, passed + 0.001 + 0.003 * rng.beta(2, 4, len(passed)))

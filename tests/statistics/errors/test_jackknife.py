@@ -211,7 +211,7 @@ def test_a_difference_needs_the_same_things():
 
     for other, what in [
         (named("ab"), "shapes"),
-        (named("acb"), "ids"),
+        (named("abd"), "ids"),
         (named("abc", bin_size=20 * ms, max_lag=60 * ms), "bin size"),
         (jackknife(lambda x: rate(x).values, UNITS), "Hz"),
     ]:

@@ -1,0 +1,1 @@
+"""The folder that Kilosort or phy leaves."""

@@ -1,0 +1,126 @@
+"""What `spectra` returns."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+import quantities as pq
+from numpy.typing import NDArray
+
+from ..._engine import Floats
+from ..._inputs import quantity
+from ..._optional import optional
+from ..._result.histograms import UnitTable, read_only
+from ..._result.pair_matrix import PairAxes, PairMatrix, with_axes
+from ..._types import Dataset
+
+_ALIKE = 1.15  # Pairs whose degrees of freedom differ by less than this factor get one threshold.
+
+
+class Spectra:
+    """Power and cross-spectra, from :func:`spectra`. The constructor is private.
+
+    They are two-sided, so a Poisson train's power is its rate. For an average, `power` is the mean
+    over a pool's neurons, and `cross` that over pairs of distinct neurons.
+
+    Attributes
+    ----------
+    frequencies
+        From 0 to ``max_frequency``, in Hz.
+    ids
+        The units' ids.
+    power
+        In Hz, of shape (units, frequencies).
+    cross
+        Complex, in Hz, of shape (references, targets, frequencies).
+    coherence
+        In that shape, the squared magnitude of `cross` over both powers; from 0 to 1.
+    """
+
+    frequencies: pq.Quantity
+    ids: NDArray
+    power: pq.Quantity
+    cross: pq.Quantity
+    coherence: PairMatrix
+
+    def __init__(
+        self,
+        _axes: PairAxes,
+        _power: Floats,
+        _cross: NDArray,
+        _coherence: Floats,
+        _n_averaged: Floats,
+    ) -> None:
+        if not isinstance(_axes, PairAxes) or _axes.last is None:
+            raise TypeError("The constructor of Spectra is private. Get one from spectra().")
+        units: UnitTable = _axes.references
+        self._axes = _axes
+        self._n_averaged = _n_averaged
+        self.frequencies = _axes.last[1] * pq.Hz
+        self.ids = read_only(units.id)
+        self.power = with_axes(
+            pq.Quantity(_power, pq.Hz), _axes._replace(targets=None, kind="power")
+        )
+        self.cross = pq.Quantity(_cross, pq.Hz)
+        self.coherence = with_axes(_coherence, _axes._replace(kind="coherence"))
+
+    @functools.cached_property
+    def phase(self) -> PairMatrix:
+        """The angle of `cross` in radians, which is negative if the target is later."""
+        return with_axes(np.angle(self.cross.magnitude), self._axes._replace(kind="phase"))
+
+    def coherence_threshold(self, alpha: float = 0.05) -> float | NDArray[np.float64]:
+        """Return the coherence that independent units exceed with a chance of `alpha`.
+
+        That holds for each frequency on its own. At 0 Hz, where the spectrum is real, the chance is
+        nearly twice as large.
+
+        Parameters
+        ----------
+        alpha
+            The level.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One number; or, if the pairs differ in their time or responses, an array of shape
+            (references, targets, 1), which compares with `coherence`.
+        """
+        level = quantity.fraction(alpha, "alpha", open_ends=True)
+        n = self._n_averaged
+        distinct = n[self._axes.distinct_pairs()]
+        distinct = distinct[np.isfinite(distinct)]
+        if len(distinct) and distinct.max() > _ALIKE * distinct.min():
+            return 1 - level ** (1 / np.maximum(n[:, :, None] - 1, 1e-9))
+        usual = distinct.mean() if len(distinct) else n.flat[0]
+        return float(1 - level ** (1 / max(usual - 1, 1e-9)))
+
+    def to_xarray(self) -> Dataset:
+        """Return an ``xarray.Dataset`` of `power`, `cross`, `coherence` and `phase`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its dimensions are ``reference``, ``target`` and ``frequency``.
+        """
+        pairs = "reference", "target", "frequency"
+        hertz = {"units": "Hz"}
+        return optional("xarray", "to_xarray").Dataset(
+            {
+                "power": (pairs[::2], self.power.magnitude, hertz),
+                "cross": (pairs, self.cross.magnitude, hertz),
+                "coherence": (pairs, np.asarray(self.coherence)),
+                "phase": (pairs, np.asarray(self.phase), {"units": "rad"}),
+            },
+            {
+                "reference": self.ids,
+                "target": self.ids,
+                "frequency": ("frequency", self.frequencies.magnitude, hertz),
+            },
+        )
+
+    def __repr__(self) -> str:
+        n_units, n_frequencies = self.power.shape
+        highest = self.frequencies[-1].item()
+        return f"<Spectra: {n_units} units × {n_frequencies} frequencies, up to {highest:g} Hz>"
