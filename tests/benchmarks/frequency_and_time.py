@@ -1,5 +1,6 @@
 """Spectra, time courses and short-term plasticity: their accuracy and their speed."""
 
+import functools
 import os
 from pathlib import Path
 
@@ -85,25 +86,25 @@ def spectra_speed():
         f"100 units: {ours * 1e3:.0f} ms, {memory / 1e6:.0f} MB for a result of {result / 1e6:.0f}"
     )
 
-    def binned(x):
-        return np.bincount((x.magnitude * 1000).astype(int), minlength=600_000).astype(np.float32)
+    def binned(x, rate):
+        return np.bincount((x.magnitude * rate).astype(int), minlength=600 * rate).astype("f4")
 
-    def welch():
-        rates = np.array([binned(x) for x in units])
-        pieces = np.lib.stride_tricks.sliding_window_view(rates, 500, axis=1)[:, ::250]
-        pieces = (pieces - pieces.mean(axis=2, keepdims=True)) * np.hanning(500).astype(np.float32)
-        waves = np.ascontiguousarray(
-            fft.rfft(pieces, workers=THREADS)[:, :, :51].transpose(2, 0, 1)
-        )
+    def welch(rate):
+        n = rate // 2
+        rates = np.array([binned(x, rate) for x in units])
+        pieces = np.lib.stride_tricks.sliding_window_view(rates, n, axis=1)[:, :: n // 2]
+        pieces = (pieces - pieces.mean(axis=2, keepdims=True)) * np.hanning(n).astype("f4")
+        waves = fft.rfft(pieces, workers=THREADS)[:, :, :51].transpose(2, 0, 1).copy()
         return waves.conj() @ waves.transpose(0, 2, 1)
 
-    first, second = binned(units[0]), binned(units[1])
-    pair, _ = best_time(lambda: signal.coherence(first, second, 1000, nperseg=500))
-    print(f"scipy in 1 ms bins: {pair * 1e3:.0f} ms a pair, {4950 * pair / ours:.0f}× ours")
-    vectorised, _ = best_time(welch)
-    print(
-        f"a vectorised Welch estimate in float32: {vectorised:.2f} s, {vectorised / ours:.1f}× ours"
-    )
+    for rate, name in (2000, "our bins of 0.5 ms"), (1000, "bins of 1 ms"):
+        first, second = (binned(x, rate) for x in units[:2])
+        pair, _ = best_time(functools.partial(signal.coherence, first, second, nperseg=rate // 2))
+        vectorised, _ = best_time(functools.partial(welch, rate))
+        print(
+            f"in {name}: scipy {pair * 1e3:.0f} ms a pair, {4950 * pair / ours:.0f}× ours; a "
+            f"vectorised Welch estimate in float32 {vectorised:.2f} s, {vectorised / ours:.1f}×"
+        )
 
     many = as_trains(samples(1000, 5, 100), 100)
     memory = peak_memory(lambda: statistics.spectra(many, **GRID))

@@ -56,9 +56,10 @@ def sorting_artefacts(
     distance = np.abs(lags.fine_lags)
     is_near = ~lags.is_too_short & (distance <= max(NEAR, lags.fine_ms) + _ROUNDING)
     lower_side, _ = _by_side(counts, is_near, lags)
-    expected = lower_side * lags.fine_exposure[lags.is_too_short].sum()
-    excess = counts[:, lags.is_too_short].sum(axis=1) - expected
-    is_sharp = excess > _SHARP * expected + _FEWEST_SHARED
+    expected = np.outer(lower_side, lags.fine_exposure[lags.is_too_short])
+    # A dead time beside the peak must not cancel it.
+    excess = np.maximum(counts[:, lags.is_too_short] - expected, 0).sum(axis=1)
+    is_sharp = excess > _SHARP * expected.sum(axis=1) + _FEWEST_SHARED
     share = np.where(is_sharp, excess, 0) / np.maximum(fewer_spikes, 1)
 
     is_gap = (distance > 0) & (distance <= 1 + _ROUNDING)  # Lag 0 may hold double counts too.

@@ -4,10 +4,9 @@ Means are removed exactly, and the window's own transform is never negative. So 
 spectra is positive semi-definite: no power is negative, and no coherence exceeds 1.
 """
 
-import functools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,38 +27,32 @@ class LagWindow:
     """Bohman's window, which reaches half a period of the frequencies' spacing."""
 
     def __init__(self, step: float, spacing: float, n_frequencies: int) -> None:
+        from scipy.signal import ZoomFFT  # It is slow to import.
+
         self.step = step
         self.frequencies: Floats = np.arange(n_frequencies, dtype=float) * spacing
         self.n_side = math.ceil(1 / (2 * spacing * step) - 1e-9) - 1  # It is zero from there on.
         self.bins = Bins(-self.n_side, 1, 2 * self.n_side + 1)
-        self._spacing = spacing
-
-    @functools.cached_property
-    def weights(self) -> Floats:
-        x = np.abs(lag_bins(self.n_side)) * 2 * self._spacing * self.step
-        return (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
-
-    @functools.cached_property
-    def _zoom(self) -> Any:
-        from scipy.signal import ZoomFFT  # It is slow to import.
-
-        n = len(self.frequencies)
-        return ZoomFFT(self.bins.n, [0, n * self._spacing], n, fs=1 / self.step)
+        x = np.abs(lag_bins(self.n_side)) * 2 * spacing * step
+        self.weights = (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
+        self._zoom = ZoomFFT(self.bins.n, [0, n_frequencies * spacing], n_frequencies, fs=1 / step)
+        self._from_centre = np.exp(2j * np.pi * self.frequencies * self.n_side * step)
 
     def transform(self, values: NDArray) -> NDArray:
         """Transform a last axis of lags."""
-        from_centre = np.exp(2j * np.pi * self.frequencies * self.n_side * self.step)
-        return self._zoom(values * self.weights) * from_centre
+        return self._zoom(values * self.weights) * self._from_centre
 
     def add_pairs(self, events: Events, factor: float, sums: NDArray, run: Run) -> Floats:
         """Add the transforms of all pairs' counts. Return their sums under the squared window."""
         n = events.n_channels
+        events = events._replace(weights=None)  # They may be the neurons' labels.
         squared = np.zeros((n, n))
-        self.transform(np.zeros(self.bins.n))  # The threads then find all of it ready.
 
-        def add(counts: Ints, own: NDArray, totals: Floats) -> None:
-            own += factor * self.transform(counts)
-            totals += np.einsum("ijk,k->ij", counts, self.weights**2)
+        def add(counts: Ints, rows: Ints) -> None:
+            """Take each row from the diagonal on. Its counts end with the last unit."""
+            for row, own in zip(rows, counts, strict=True):
+                sums[row, row:] += factor * self.transform(own[row - n :])
+                squared[row, row:] = np.einsum("jk,k", own[row - n :], self.weights**2)
 
         height = max(_BLOCK_CELLS // (n * self.bins.n), 1)
         with run.bar(n, "Spectra") as advance:
@@ -68,10 +61,10 @@ class LagWindow:
                 references = events if height >= n else events.channels(rows)
                 targets = events if height >= n else events.channels(rest)
                 counts = count_pairs(references, targets, self.bins, run.without_bar).counts
-                in_row_blocks(add, (counts, sums[rows, rest], squared[rows, rest]), (), run)
+                in_row_blocks(add, (counts, np.arange(n)[rows]), (), run)
                 advance(len(counts))
                 del counts  # before the next are made
-        return np.triu(squared) + np.triu(squared, 1).T
+        return squared + np.triu(squared, 1).T
 
 
 class Sums(NamedTuple):
@@ -100,43 +93,27 @@ def about_the_mean(recording: Recording, window: LagWindow, groups: list[Group],
     flat = window.transform(exposure).real
     ends = _near_the_ends(events, bins, window.n_side)
 
-    def inside(unit: int, weight_of: Floats | None = None) -> NDArray:
+    def inside(unit: int, weights: Floats) -> NDArray:
         """Transform the spikes whose partner at each lag would lie in their own interval."""
-        (before, early), (after, late) = ends[unit]
-        own = slice(events.begin[unit], events.end[unit])
-        weights = (
-            np.ones(own.stop - own.start)
-            if weight_of is None
-            else weight_of[events.weights_or_ones()[own].astype(int)]
-        )
-        lost = [
-            np.cumsum(np.bincount(x, weights[k], window.n_side))
-            for x, k in ((before, early), (after, late))
-        ]
-        return window.transform(weights.sum() - np.concatenate([lost[0][::-1], [0], lost[1]]))
+        early, late = (np.bincount(x, weights[k], window.n_side).cumsum() for x, k in ends[unit])
+        return window.transform(weights.sum() - np.concatenate([early[::-1], [0], late]))
 
     cross = np.zeros((events.n_channels, events.n_channels, len(flat)), complex)
-    window.add_pairs(events._replace(weights=None), 1, cross, run)
+    window.add_pairs(events, 1, cross, run)
     means = events.sizes[:, None] / n_bins
-    seen = np.array([inside(unit) for unit in range(events.n_channels)])
-    for row, own in enumerate(cross):
-        own += means[row] * (means * flat - seen.conj()) - seen[row] * means
+    seen = np.array([inside(unit, np.ones(n)) for unit, n in enumerate(events.sizes)])
+    for row in range(len(cross)):
+        cross[row] += means[row] * (means * flat - seen.conj()) - seen[row] * means
 
     powers = np.zeros((len(groups), len(flat)))
     for power, group in zip(powers, groups, strict=True):
-        entries = events.weights_or_ones()[
-            events.begin[group.unit] : events.end[group.unit]
-        ].astype(int)
-        rates = np.bincount(entries, minlength=group.first + len(group.is_member)) / n_bins
-        rates[group.first :] *= group.is_member
-        counts = count_within_labels(events, *group, window.bins)
-        power += (
-            window.transform(counts) - 2 * inside(group.unit, rates)
-        ).real + rates @ rates * flat
-    n_averaged = n_bins**2 / max(float(window.weights**2 @ exposure), 1)
-    return Sums(
-        _mirrored(cross), powers, n_bins * window.step, np.full(cross.shape[:2], n_averaged)
-    )
+        own = slice(events.begin[group.unit], events.end[group.unit])
+        entries = events.weights_or_ones()[own].astype(int) - group.first
+        rates = np.bincount(entries, minlength=len(group.is_member)) * group.is_member / n_bins
+        power += window.transform(count_within_labels(events, *group, window.bins)).real
+        power += rates @ rates * flat - 2 * inside(group.unit, rates[entries]).real
+    n_averaged = np.full(cross.shape[:2], n_bins**2 / max(float(window.weights**2 @ exposure), 1))
+    return Sums(_mirrored(cross), powers, n_bins * window.step, n_averaged)
 
 
 def _near_the_ends(events: Events, bins: WholeBins, n_side: int) -> list[list[tuple[Ints, Ints]]]:
@@ -164,20 +141,16 @@ def about_the_psth(
     noise, spikes, n_bins = np.zeros((n_units, n_units)), np.zeros(n_units), 0
     for column in columns:
         part = recording.in_intervals(column)
-        part = part._replace(
-            trials=part.trials._replace(labels=None)
-        )  # Its times count from onset.
+        # Its times already count from the onsets, so the bins need no labels to align them.
+        part = part._replace(trials=part.trials._replace(labels=None))
         bins = whole_bins(part)
         n_trials = len(column)
         for events, factor in _apart_and_overlaid(part, bins, window.n_side):
             factor *= n_trials / (n_trials - 1)
-            squared = window.add_pairs(
-                events._replace(weights=None), factor, cross, run.without_bar
-            )
+            squared = window.add_pairs(events, factor, cross, run.without_bar)
             for power, group in zip(powers, groups, strict=True):
-                power += (
-                    factor * window.transform(count_within_labels(events, *group, window.bins)).real
-                )
+                counts = count_within_labels(events, *group, window.bins)
+                power += factor * window.transform(counts).real
         # Chance coincidences set the noise, and a response makes more of them.
         noise += squared / (n_trials - 1)
         spikes += events.sizes

@@ -31,6 +31,14 @@ def test_the_w_maze_has_baselines_among_its_counts_and_artefacts_set_aside(data)
     assert "dead time" in found.set_aside[31, 27]  # nothing within 1.2 ms, then a peak
 
 
+@pytest.mark.filterwarnings("ignore:Some units have the same spikes")
+@pytest.mark.parametrize("bin_ms", [1, 0.5, 0.25])
+def test_a_duplicate_is_seen_between_its_dead_times(data, bin_ms):
+    units = [wmaze_times(data)[i] * s for i in (27, 33)]  # They share 1,968 of 2,544 spikes.
+    found = find_connections(correlograms(units, bin_size=bin_ms * ms, max_lag=50 * ms))
+    assert "duplicate" in found.set_aside[0, 1]
+
+
 def test_the_synapses_that_published_methods_agree_on_are_found_in_any_bins(data):
     is_agreed, is_unreported = recorded.published(data)
     assert is_agreed.sum() == 96
