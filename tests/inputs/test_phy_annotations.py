@@ -58,6 +58,19 @@ def test_sparse_templates(folder):
     assert column(read_phy(folder), "depth") == [40, 140]
 
 
+def test_a_spreadsheets_capitals_and_decimal_commas(folder):
+    (folder / "cluster_info.tsv").write_text("cluster_id;DEPTH;from\n0;1,250;1,2\n3;20,5;4,5\n")
+    segment = read_phy(folder)
+    assert (column(segment, "depth"), column(segment, "from")) == ([1.25, 20.5], ["1,2", "4,5"])
+
+
+@pytest.mark.parametrize("cells", [("1,250", "20"), ("20,5", "1.250"), ("n/a", "20")])
+def test_a_depth_that_is_no_plain_number_is_named(folder, cells):
+    (folder / "cluster_info.tsv").write_text("cluster_id;depth\n0;{}\n3;{}\n".format(*cells))
+    with pytest.warns(UserWarning, match=f"depth is kept as text, since cluster 0 has '{cells[0]}"):
+        assert column(read_phy(folder), "depth") == [*cells]
+
+
 def test_a_table_wins_over_the_templates(folder):
     (folder / "cluster_info.tsv").write_text("cluster_id\tch\tdepth\n0\t9\t1.5\n3\t8\t\n")
     segment = read_phy(folder)

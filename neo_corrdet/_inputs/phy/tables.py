@@ -18,9 +18,12 @@ if TYPE_CHECKING:
 # Where two tables give a value, the earlier wins. phy writes the last one only as a summary.
 _LABEL_FILES = "cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv"
 _SUMMARY = "cluster_info.tsv"
-_NAMES = {"group": "group", "kslabel": "KSLabel"}  # These are read in any letter case.
+_LABELS = "group", "KSLabel"
+_NUMBERS = "Amplitude", "ContamPct", "amp", "ch", "depth", "fr", "n_spikes", "sh"
+_NAMES = {x.lower(): x for x in (*_LABELS, *_NUMBERS)}  # phy's columns, read in any letter case
 _ID_COLUMNS = "cluster_id", "id"
 _ID = r"\d{1,15}(?:\.0{0,2})?"  # "1.000" may be a thousand.
+_DECIMAL_COMMA = r"-?\d+,(?!\d{3}$)\d+"  # So may "1,000".
 _BLANKS = r"\s+"
 
 Columns = dict[str, dict[int, Any]]  # by name and cluster
@@ -51,11 +54,7 @@ def read_columns(folder: Path, ids: list[int]) -> Columns:
 
 
 def _check(table: pd.DataFrame, path: Path, ids: list[int]) -> None:
-    if (
-        path.name in _LABEL_FILES
-        and len(table)
-        and table.columns.intersection([*_NAMES.values()]).empty
-    ):
+    if path.name in _LABEL_FILES and len(table) and table.columns.intersection([*_LABELS]).empty:
         raise ValueError(
             f"{path} has no column group or KSLabel beside its ids, but {list(table)}. Give the "
             "column of labels one of these names."
@@ -69,14 +68,36 @@ def _check(table: pd.DataFrame, path: Path, ids: list[int]) -> None:
 
 
 def _typed(name: str, cells: dict[int, str]) -> dict[int, Any]:
-    if name in _NAMES.values():
+    if name in _LABELS:
         return {cluster: text.lower() for cluster, text in cells.items()}
+    if name in _NUMBERS:
+        return _numbers(name, cells)
     if any(re.match(r"0\d|.*_", text) for text in cells.values()):  # Such as "007", or "1_2".
         return cells
+    return _as_numbers(cells) or cells
+
+
+def _numbers(name: str, cells: dict[int, str]) -> dict[int, Any]:
+    """Read a column that phy fills with numbers, which a spreadsheet may have given commas."""
+    texts = cells
+    has_point = any("." in text for text in cells.values())
+    if not has_point and any(re.fullmatch(_DECIMAL_COMMA, text) for text in cells.values()):
+        texts = {cluster: text.replace(",", ".") for cluster, text in cells.items()}
+    if numbers := _as_numbers(texts):
+        return numbers
+    cluster = next(x for x, text in texts.items() if not _as_numbers({x: text}))
+    warn(
+        f"The column {name} is kept as text, since cluster {cluster} has {cells[cluster]!r} there. "
+        "Write plain numbers with a decimal point; a comma may mark decimals or thousands."
+    )
+    return cells
+
+
+def _as_numbers(cells: dict[int, str]) -> dict[int, Any] | None:
     for kind in (int, float):
         with contextlib.suppress(ValueError):
             return {cluster: kind(text) for cluster, text in cells.items()}
-    return cells
+    return None
 
 
 def _read_cluster_table(path: Path) -> pd.DataFrame:
