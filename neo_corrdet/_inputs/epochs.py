@@ -118,6 +118,11 @@ def _bounds(epochs: Any, name: str) -> Floats:
         return np.column_stack([epochs.start, epochs.end])
     if is_table(epochs):
         return np.column_stack([_seconds(epochs, key, name) for key in ("start_time", "stop_time")])
+    if isinstance(epochs, dict):
+        raise TypeError(
+            f"{name} must be one set of intervals, but it is a dict. For a result per key, write "
+            f"{{key: function(..., {name}=x) for key, x in windows.items()}}."
+        )
     shape = f" of shape {epochs.shape}" if isinstance(epochs, np.ndarray) else ""
     raise TypeError(
         f"{name} must be a neo.Epoch or a list of them, an (n, 2) Quantity, an IntervalSet or a "

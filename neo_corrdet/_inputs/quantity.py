@@ -66,6 +66,8 @@ def magnitudes(value: Any, unit: str, name: str) -> NDArray[np.float64]:
     """Return a Quantity of any shape as float64 in `unit`, widened before it is rescaled."""
     kind, example = _KINDS[unit]
     if not isinstance(value, pq.Quantity):
+        if isinstance(value, list | tuple):
+            example = "[...] *" + example.split(",")[0].partition("*")[2]
         fix = how_to_add_a_unit(value, name, unit) or (
             f"Multiply it by the unit that it is in, as in {name}={example} "
             "(import quantities as pq)."

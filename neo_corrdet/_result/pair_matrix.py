@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._engine import Floats, Ints
 from .._types import DataFrame, UnitId
-from .histograms import UnitTable, read_only
+from .histograms import Histograms, UnitTable, read_only
 
 
 class PairAxes(NamedTuple):
     """What the axes of some values stand for."""
 
     references: UnitTable
-    targets: UnitTable | None  # None if there is a value per unit
+    targets: UnitTable | None  # None if there is a row per unit, or per connection
     is_symmetric: bool = True
     is_average: bool = False  # Then a pool with itself stands for pairs of distinct neurons.
     last: tuple[str, Floats] | None = None  # A further axis: its column's name, and its values.
     kind: str = ""  # What the values are, for a plot.
+    is_difference: bool = False  # of two estimates, or of one and a theory's value
+    may_be_total: bool = False  # Then the values may grow with the time.
+    are_connections: bool = False  # Then each row's id is (reference, target).
+    n_averaged: Floats | None = None  # Independent units have a mean coherence of 1 over this.
 
     def distinct_pairs(self) -> tuple[Ints, ...]:
         """Return the rows and the columns of the pairs of two units, each once."""
@@ -41,6 +45,9 @@ class PairAxes(NamedTuple):
         ids = {"unit": self.references.id[index[0]]}
         if self.targets is not None:
             ids = {"reference": ids["unit"], "target": self.targets.id[index[1]]}
+        elif self.are_connections:
+            sides = (np.fromiter((x[k] for x in ids["unit"]), object) for k in (0, 1))
+            ids = dict(zip(("reference", "target"), sides, strict=True))
         if self.last is not None:
             name, values = self.last
             ids = {key: np.repeat(x, len(values)) for key, x in ids.items()}
@@ -79,14 +86,30 @@ for _name in """T mT real imag all any argmax argmin argpartition argsort astype
     setattr(_NotInherited, _name, _of_plain_array(_name))
 
 
-class PairMatrix(_NotInherited):
+class _Labelled(_NotInherited):
+    """An array that knows its axes, so that its `Estimate` has ids."""
+
+    _axes: PairAxes
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def __reduce__(self) -> tuple:
+        return with_axes, (np.array(self), self._axes)
+
+    def __copy__(self) -> Self:
+        return with_axes(np.array(self), self._axes)
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self.__copy__()
+
+
+class PairMatrix(_Labelled):
     """An array with a row per reference and a column per target, which knows their ids.
 
     Whatever is derived from it, such as a slice, a transpose or a sum, is a plain array. So the ids
     are never stale. The constructor is private.
     """
-
-    _axes: PairAxes
 
     @property
     def reference_ids(self) -> NDArray:
@@ -131,24 +154,28 @@ class PairMatrix(_NotInherited):
         values = np.array2string(np.asarray(self), separator=", ", prefix="PairMatrix(")
         return f"PairMatrix({values})"
 
-    def __reduce__(self) -> tuple:
-        return with_axes, (np.array(self), self._axes)
-
-    def __copy__(self) -> PairMatrix:
-        return with_axes(np.array(self), self._axes)
-
-    def __deepcopy__(self, _: object) -> PairMatrix:
-        return self.__copy__()
-
 
 def with_axes(values: Any, axes: PairAxes | None) -> Any:
     """Return the values such that they know their axes. A Quantity stays one."""
     if axes is None:
         return values
-    labelled = values.view(PairMatrix if type(values) is np.ndarray else type(values))
+    own = _Labelled if axes.targets is None else PairMatrix
+    labelled = values.view(own if type(values) is np.ndarray else type(values))
     labelled._axes = axes
     return labelled
 
 
 def axes_of(values: Any) -> PairAxes | None:
     return getattr(values, "_axes", None) if isinstance(values, np.ndarray) else None
+
+
+def axes_of_histograms(histograms: Histograms) -> PairAxes:
+    targets = None if histograms.only_autos else histograms.targets
+    is_average = histograms.members is not None or histograms.same_unit.all()
+    return PairAxes(histograms.references, targets, is_average=bool(is_average))
+
+
+def axes_of_connections(references: UnitTable, targets: UnitTable) -> PairAxes:
+    """Return the axes of values with a row for each reference and the target beside it."""
+    ids = np.fromiter(zip(references.id.tolist(), targets.id.tolist(), strict=True), object)
+    return PairAxes(references._replace(id=ids), None, are_connections=True)

@@ -49,7 +49,7 @@ class PlotData(NamedTuple):
         """Return a mask of the bins with centres from a first to a last lag, or within ± one."""
         if isinstance(ends, pq.Quantity) and ends.ndim == 0 and not both_sides:
             ends = -ends, ends
-        if np.array(ends, object).shape != (2,):
+        if np.array(ends, object).shape != (2,) or not isinstance(ends[0], pq.Quantity):
             raise TypeError(f"{name} must be two lags, as in [1, 10] * pq.ms, not {ends!r}.")
         first, last = (quantity.scalar(x, "s", name) for x in ends)
         lags = np.abs(self.lags) if both_sides else self.lags

@@ -17,7 +17,7 @@ from ..statistics import Estimate
 from ..statistics._errors.estimate import statistic_of
 from ._curves import mark_lag_zero, set_lag_label, value_label
 from ._lines import MOST_LINES, check_pair, draw_lines, pair_name
-from ._spectra import draw_spectra
+from ._spectra import draw_spectra, is_spectrum
 from ._style import as_text, ink, keep_text_inside, new_axes, thin, without_offset
 
 
@@ -53,9 +53,9 @@ def plot_estimate(
     matplotlib.axes.Axes
     """
     statistic = statistic_of(estimate) if isinstance(estimate, Estimate) else None
-    if statistic and statistic.source is None and statistic.axes and statistic.axes.last:
+    if statistic and statistic.axes and is_spectrum(statistic.axes):
         band, ax = estimate.interval(alpha), ax or new_axes()
-        return draw_spectra(estimate.value, band, None, statistic.axes, pairs, ax, style)
+        return draw_spectra(estimate.value, band, alpha, statistic.axes, pairs, ax, style)
     if statistic is None or statistic.source is None:
         raise TypeError(
             "estimate must be what jackknife() returns for a function that gives a Correlograms, a "

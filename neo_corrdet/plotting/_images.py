@@ -112,7 +112,9 @@ def plot_matrix(
         high = _colour_limit(pairs) or 1
         diverges = high <= 1 or pairs.min() < 0  # else they are no coefficients after all
         low = -high if diverges else pairs.min()
-        label = getattr(axes_of(ccg), "kind", "") or ("coefficient" if diverges else "value")
+        label = "coefficient" if diverges else "value"
+        if axes := axes_of(ccg):
+            label = "difference in " * axes.is_difference + (axes.kind or "value")
 
     ax = ax or new_axes()
     draw_image(ax, values, style, label, limits=(low, high), diverges=diverges, extend="both")

@@ -12,6 +12,7 @@ from .._result.pair_matrix import PairAxes, axes_of
 from .._types import UnitId
 from ..statistics import Estimate, Spectra
 from ..statistics._errors.estimate import statistic_of
+from ..statistics._spectra.result import threshold_of
 from ._lines import chosen_pairs, draw_lines, pair_name
 from ._style import as_text, ink, keep_text_inside, new_axes, thin, without_offset
 
@@ -51,23 +52,30 @@ def plot_spectra(
     """
     if kind not in _LABELS:
         raise ValueError(f"kind must be one of {tuple(_LABELS)}, not {kind!r}.")
-    band = threshold = None
     if isinstance(spectra, Spectra):
-        values = getattr(spectra, kind)
+        values, band = getattr(spectra, kind), None
         axes = axes_of(values)
-        threshold = spectra.coherence_threshold() if kind == "coherence" else None
     elif isinstance(spectra, Estimate):
         values, axes, band = spectra.value, statistic_of(spectra).axes, spectra.interval()
-    if not isinstance(spectra, Spectra | Estimate) or axes is None or axes.kind not in _LABELS:
+    if not isinstance(spectra, Spectra | Estimate) or axes is None or not is_spectrum(axes):
         raise TypeError(
             "spectra must be what spectra() returns, or the jackknife of a function that returns "
             "that, or its whole coherence, power or phase."
         )
-    return draw_spectra(values, band, threshold, axes, pairs, ax or new_axes(), style)
+    if kind not in ("coherence", axes.kind):
+        raise ValueError(
+            f"This estimate is of the {axes.kind}. For the {kind} with its band, draw "
+            f"jackknife(lambda x: spectra(x, ...).{kind}, spiketrains)."
+        )
+    return draw_spectra(values, band, 0.05, axes, pairs, ax or new_axes(), style)
+
+
+def is_spectrum(axes: PairAxes) -> bool:
+    return axes.kind in _LABELS
 
 
 def draw_spectra(
-    values: Any, band: Any, threshold: Any, axes: PairAxes, pairs: Any, ax: Axes, style: dict
+    values: Any, band: Any, alpha: float, axes: PairAxes, pairs: Any, ax: Axes, style: dict
 ) -> Axes:
     assert axes.last is not None
     frequencies = axes.last[1]
@@ -75,6 +83,7 @@ def draw_spectra(
     indices = chosen_pairs(axes, pairs)
     names = [as_text(ids[x[0]]) if len(x) == 1 else pair_name(*ids[list(x)]) for x in indices]
     lines = draw_lines(ax, frequencies, values, band, dict(zip(indices, names, strict=True)), style)
+    threshold = threshold_of(axes, alpha)
     if np.ndim(threshold):
         for index, line in zip(indices, lines, strict=True):
             ax.axhline(threshold[index].item(), color=line.get_color(), ls="--", lw=thin())
@@ -84,8 +93,9 @@ def draw_spectra(
         ax.set_yticks(np.pi * np.array([-1, 0, 1]), ["−π", "0", "π"])
     elif np.nanmin(np.asarray(values), initial=0) >= 0:
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * ax.dataLim.y1))
-    ax.set(xlim=frequencies[[0, -1]], xlabel="frequency (Hz)", ylabel=_LABELS[axes.kind])
-    if axes.kind != "phase":
+    label = "difference in " * axes.is_difference + _LABELS[axes.kind]
+    ax.set(xlim=frequencies[[0, -1]], xlabel="frequency (Hz)", ylabel=label)
+    if axes.kind == "power":
         without_offset(ax.yaxis, ax.get_ylim())
     keep_text_inside(ax)
     return ax

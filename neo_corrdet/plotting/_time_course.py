@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
+import neo
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -54,8 +55,13 @@ def plot_time_course(
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(results, Mapping) or not results:
-        raise TypeError("results must be a dict of Correlograms, as from correlograms_by_epoch().")
+    kinds = Correlograms | neo.AnalogSignal, JitterTest
+    values = list(results.values()) if isinstance(results, Mapping) else []
+    if not values or not any(all(isinstance(x, kind) for x in values) for kind in kinds):
+        raise TypeError(
+            "results must be a dict of Correlograms, as from correlograms_by_epoch(), or a dict of "
+            "tests. For one number per key, use matplotlib's plot(list(results), numbers)."
+        )
     are_numbers = all(
         isinstance(x, numbers.Real) and np.isfinite(float(x)) and not isinstance(x, bool)
         for x in results

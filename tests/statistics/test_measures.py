@@ -9,6 +9,7 @@ from neo_corrdet.statistics import (
     common_noise,
     count_correlation,
     integrated_correlation,
+    jackknife,
     peaks,
     shift_predictor,
 )
@@ -191,13 +192,32 @@ def test_a_peak_within_a_window_has_a_centroid_and_a_z_score():
     assert found.centroid.item() == pytest.approx((1 * 6 + 2 * 10) / 16)
     flanks = counts[[0, 1, -2, -1]]
     assert found.z_score.item() == pytest.approx((30 - flanks.mean()) / flanks.std())
-    outside = np.delete(counts, range(6, 11))
+    assert np.isnan(peaks(ccg, 10, window=[0, 4] * ms).z_score)
+    counts = np.pad(counts, 6, constant_values=(9, 12))
+    ccg = with_counts(counts)
+    outside = np.delete(counts, range(12, 17))
     found = peaks(ccg, 10, window=[0, 4] * ms)
     assert found.z_score.item() == pytest.approx((30 - outside.mean()) / outside.std())
     trough = peaks(ccg, 10, sign=-1).to_dataframe().iloc[0]
-    outer = counts[[0, 1, 2, -3, -2, -1]]
+    outer = np.delete(counts, range(6, 19))
     assert trough[["lag_ms", "height", "area", "centroid_ms"]].tolist() == [4, 2, -8, 4]
     assert trough.z_score == pytest.approx((2 - outer.mean()) / outer.std())
+
+
+@pytest.mark.parametrize("name", ["centroid", "area", "height", "z_score"])
+def test_estimates_of_peaks_are_subtracted_by_id(name):
+    units = dict(
+        zip("abc", mip(20 * Hz, 0.3, 60 * s, n_spiketrains=3, jitter=5 * ms, seed=0), strict=True)
+    )
+
+    def measure(spikes):
+        return getattr(peaks(correlograms(spikes, **BINS)), name)
+
+    first, second = (jackknife(measure, x) for x in (units, dict(reversed(units.items()))))
+    table = (first - second).to_dataframe()
+    assert (table.reference + table.target).tolist() == ["ab", "ac", "ba", "bc", "ca", "cb"]
+    assert_close(table.value, 0, atol=1e-9)
+    assert_close(first.error, jackknife(lambda x: measure(x) * 1, units).error)
 
 
 def test_the_peaks_of_autocorrelograms():
@@ -215,7 +235,8 @@ def test_the_peaks_of_autocorrelograms():
     ("options", "message"),
     [
         ({"window": [3, 1] * ms}, "window holds no bin"),
-        ({"window": [1, 3]}, "window"),
+        ({"window": [1, 3]}, "window must be two lags"),
+        ({"flanks": [4, 50] * ms}, "leaves 2 bins"),
         ({"flanks": [30, 50] * ms}, "flanks holds no bin"),
         ({"flanks": 3 * ms}, "flanks must be two lags"),
         ({"sign": 0}, "sign must be"),

@@ -189,6 +189,23 @@ def test_the_jackknife_gives_bands_that_are_drawn():
     pyplot.close("all")
 
 
+def test_an_estimate_of_coherence_is_tested_against_chance_and_stays_in_range():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    units = poissons(30)
+    found, estimate = spectra(units, **GRID), jackknife(spectra, units, **GRID)
+    table = estimate.to_dataframe()
+    assert table.p_value.isna().equals(table.frequency_hz == 0)
+    assert 0.035 < (table.p_value.dropna() < 0.05).mean() < 0.065
+    assert table.lower.min() == 0 > (estimate - 0.1).to_dataframe().lower.min()
+    ax = plotting.plot_spectra(estimate, [(0, 1)])
+    assert ax.lines[1].get_ydata()[0] == found.coherence_threshold()
+    ax = plotting.plot_spectra(estimate - 0.1, [(0, 1)])
+    assert (len(ax.lines), ax.get_ylabel()) == (1, "difference in coherence")
+    with pytest.raises(ValueError, match="This estimate is of the coherence"):
+        plotting.plot_spectra(estimate, [(0, 1)], kind="phase")
+    pyplot.close("all")
+
+
 def test_to_xarray():
     pytest.importorskip("xarray")
     found = spectra(dict(zip("abc", poissons(), strict=True)), **GRID)

@@ -23,6 +23,7 @@ from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
 from ..._recording.submatrices import Submatrices
 from ..._recording.time.pieces import cut_of
+from ..._result.pair_matrix import axes_of_connections, with_axes
 from ..._types import Intervals, SpikeSource
 from .findings import Connection, bin_ms_of, positions_of, windows_of
 from .transmission import FLANK, LEAST_POWER, LONGEST_ECHO, measure_excess
@@ -69,7 +70,7 @@ def transmission_by_interval(
 
     See Also
     --------
-    jackknife : For error bars.
+    jackknife : For error bars, and a table with the ids and each class's lower edge.
     """
     edges = quantity.magnitudes(intervals, "s", "intervals")
     if edges.ndim != 1 or len(edges) < 2 or not (edges[0] >= 0 and (edges[1:] > edges[:-1]).all()):
@@ -112,7 +113,8 @@ def transmission_by_interval(
                 targets=part.recording.targets.of_units(part.columns.searchsorted(columns[own])),
             )
             values[own] = _of_one_reference(pairs, edges, windows[:, own], Run(n_jobs, None, False))
-    return values
+    axes = axes_of_connections(units.take(rows), units.take(columns))
+    return with_axes(values, axes._replace(last=("shortest_interval_ms", 1e3 * edges[:-1])))
 
 
 def _of_one_reference(recording: Recording, edges: Floats, windows: Ints, run: Run) -> Floats:

@@ -14,6 +14,7 @@ from ..._engine import Ints
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._result.histograms import Histograms, UnitTable, in_bin_sizes
+from ..._result.pair_matrix import axes_of_connections, with_axes
 from ..._result.text_table import N_ROWS, as_text
 from ..._types import DataFrame
 from ..._warn import listing
@@ -201,9 +202,9 @@ class Connections(list[Connection]):
         references = histograms.references.take(rows)
         counts, autos = histograms.counts[rows, columns], require_autos(histograms, rows)
         excess = measure_excess(histograms, counts, autos, references.spikes, first, last)
-        return per_spike(
-            excess.pairs, histograms.spikes_with_target()[rows, columns], references.id
-        )
+        n_spikes = histograms.spikes_with_target()[rows, columns]
+        axes = axes_of_connections(references, histograms.targets.take(columns))
+        return with_axes(per_spike(excess.pairs, n_spikes, references.id), axes)
 
     def to_dataframe(self) -> DataFrame:
         """Return a pandas table with a row per connection.

@@ -13,6 +13,7 @@ from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
 from ..._types import DataFrame
 from .._shapes.false_discovery import adjusted
+from .._spectra.result import coherence_p_values
 from .statistic import Statistic
 
 _BOTH = "The estimate and what is subtracted"
@@ -22,9 +23,10 @@ class Estimate:
     """A value with its standard error, from :func:`jackknife`. The constructor is private.
 
     ``a - b`` is the difference of two estimates **from separate times**, such as two conditions.
-    Their variances add, and the degrees of freedom are Welch's. Pairs are matched by id. For two
-    statistics of the same data, subtract them inside one function, and jackknife that. A number or
-    an array, such as a theory's value, can be subtracted too.
+    Their variances add, and the degrees of freedom are Welch's. Pairs are matched by id, unless
+    the function returned a plain array. For two statistics of the same data, subtract them inside
+    one function, and jackknife that. A number or an array, such as a theory's value, can be
+    subtracted too.
 
     Attributes
     ----------
@@ -70,15 +72,27 @@ class Estimate:
         margin = -special.stdtrit(self.degrees_of_freedom, level / 2) * self._error
         numbers = self._statistic.numbers
         lower, upper = np.asarray(numbers - margin), np.asarray(numbers + margin)
+        if self._n_averaged is not None:
+            lower, upper = lower.clip(0, 1), upper.clip(0, 1)
         return self._statistic.with_unit(lower), self._statistic.with_unit(upper)
+
+    @property
+    def _n_averaged(self) -> Floats | None:
+        """It is known only for a coherence."""
+        axes = self._statistic.axes
+        return None if axes is None else axes.n_averaged
 
     @property
     def p_value(self) -> NDArray[np.float64]:
         """The two-sided p-value against zero, not corrected for the number of values.
 
-        It is NaN where the error is 0, as for a coefficient of a unit with itself.
+        It is NaN where the error is 0, as for a coefficient of a unit with itself. Chance alone
+        gives some coherence, so that is tested as by ``coherence_threshold``, and is NaN at 0 Hz.
         """
-        t = self._statistic.numbers / np.where(self._error > 0, self._error, np.nan)
+        numbers = self._statistic.numbers
+        if self._n_averaged is not None:
+            return self._statistic.with_ids(coherence_p_values(numbers, self._n_averaged))
+        t = numbers / np.where(self._error > 0, self._error, np.nan)
         return self._statistic.with_ids(2 * special.stdtr(self.degrees_of_freedom, -np.abs(t)))
 
     def to_dataframe(self, alpha: float = 0.05) -> DataFrame:
@@ -130,6 +144,7 @@ class Estimate:
 
     def _less(self, subtracted: NDArray, error: Floats, degrees_of_freedom: Any) -> Estimate:
         own = self._statistic
+        own = own._replace(axes=own.axes and own.axes._replace(is_difference=True, n_averaged=None))
         numbers = np.asarray(np.subtract(own.numbers, subtracted, dtype=float))
         statistic = own._replace(value=own.with_unit(numbers), numbers=numbers)
         difference = Estimate(statistic, error, degrees_of_freedom)

@@ -13,7 +13,7 @@ from ..._engine import lag_bins
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms, unpack
 from ..._result.histograms import Histograms
-from ..._result.pair_matrix import PairAxes, axes_of, with_axes
+from ..._result.pair_matrix import PairAxes, axes_of, axes_of_histograms, with_axes
 from ..._result.signals import is_ours
 from ..._warn import listing
 from .._spectra.result import Spectra
@@ -50,7 +50,7 @@ class Statistic(NamedTuple):
         if isinstance(source, Correlograms) or is_ours(source):
             with contextlib.suppress(ValueError):  # The signal may have been sliced or scaled.
                 histograms = unpack(source, autos=True)
-        axes = axes_of(value) if histograms is None else _axes_of_histograms(histograms)
+        axes = axes_of(value) if histograms is None else _axes_with_lags(histograms)
         return cls(value, np.asarray(value), unit, source, histograms, axes)
 
     @property
@@ -58,7 +58,7 @@ class Statistic(NamedTuple):
         """Whether the numbers grow with the time, if that is known."""
         if self.histograms is not None:
             return self.histograms.normalization == "counts"
-        return None if self.axes is None else False
+        return None if self.axes is None or self.axes.may_be_total else False
 
     def by_pair(self, values: NDArray) -> NDArray:
         """Return a view of values that are shaped like the numbers, with the references first."""
@@ -146,12 +146,11 @@ class Statistic(NamedTuple):
             period = quantity.scalar(self.source.sampling_period, "s", "sampling_period")
             meaning["bin size"] = [quantity.ms(period)]
         elif self.axes is not None and self.axes.last is not None:
-            meaning["frequencies"] = self.axes.last[1].round(9).tolist()
+            name, values = self.axes.last
+            meaning[name] = values.round(9).tolist()
         return meaning
 
 
-def _axes_of_histograms(histograms: Histograms) -> PairAxes:
+def _axes_with_lags(histograms: Histograms) -> PairAxes:
     lags = (lag_bins(histograms.n_side) * histograms.bin_seconds * 1e3).round(9)
-    targets = None if histograms.only_autos else histograms.targets
-    is_average = histograms.members is not None or histograms.same_unit.all()
-    return PairAxes(histograms.references, targets, True, bool(is_average), ("lag_ms", lags))
+    return axes_of_histograms(histograms)._replace(last=("lag_ms", lags))

@@ -15,8 +15,11 @@ from ..._inputs import quantity
 from ..._result.baseline import read_baseline
 from ..._result.correlograms import Correlograms
 from ..._result.normalize import null_expectation, warn_of_gaps
+from ..._result.pair_matrix import axes_of_histograms, with_axes
 from ..._result.plot_data import PlotData, plot_data_of, read_plot_data
 from ..._types import DataFrame
+
+_FEWEST_FLANK_BINS = 10  # The spread of two bins gave a third of independent pairs a z-score of 7.
 
 
 class _PeakArrays(NamedTuple):
@@ -43,7 +46,8 @@ class Peaks(_PeakArrays):
         The mean lag of what stands above half the peak's height. It moves smoothly, as `lag` does
         not.
     z_score : NDArray[np.float64]
-        The peak's excess less the flanks' mean, over the flanks' standard deviation.
+        The peak's excess less the flanks' mean, over the flanks' standard deviation. It is NaN if
+        the default flanks have fewer than ten bins.
     """
 
     centroid: pq.Quantity
@@ -94,7 +98,8 @@ def peaks(
         the exposure. By default it is a corrected result's own predictor, or else what independent,
         stationary trains would give. For the drop-in's signals, it is the mean of the outer half.
     window
-        The first and the last lag at which to look, as in ``[1, 10] * pq.ms``. By default, all.
+        The first and the last lag at which to look, as in ``[1, 10] * pq.ms``, or one lag for ±
+        that. By default, all. The area and the centroid end there too.
     flanks
         The nearest and the farthest lag, on both sides, from which the z-score takes its mean and
         its spread. By default all lags outside `window`, or without one the outer half.
@@ -110,9 +115,7 @@ def peaks(
         raise ValueError(f"sign must be 1 for peaks or -1 for troughs, not {sign!r}.")
     data = read_plot_data(ccg, as_pairs=True)
     is_inside = np.ones(len(data.lags), bool) if window is None else data.between(window, "window")
-    is_flank = data.is_outer if window is None else ~is_inside
-    if flanks is not None:
-        is_flank = data.between(flanks, "flanks", both_sides=True)
+    is_flank = _flanks(data, flanks, data.is_outer if window is None else ~is_inside)
     excess = sign * _excess(data, baseline)
     inside = excess[:, :, is_inside]
     lags = data.lags[is_inside]
@@ -131,13 +134,33 @@ def peaks(
         unit = pq.ms if data.histograms is None else data.histograms.bin_size.units
         return (seconds / quantity.scalar(unit, "s", "bin_size")).round(9) * unit
 
-    found = Peaks(
-        in_units(lags[top[:, :, 0]] * exists), height * exists * data.values.units, sign * area
+    axes = data.histograms and axes_of_histograms(data.histograms)._replace(
+        is_symmetric=False, may_be_total=True
     )
-    found.centroid = in_units(cap @ lags / (cap.sum(axis=2) * exists))
-    found.z_score = sign * exists * _z_scores(highest[:, :, 0], excess[:, :, is_flank])
+    found = Peaks(
+        with_axes(in_units(lags[top[:, :, 0]] * exists), axes),
+        with_axes(height * exists * data.values.units, axes),
+        with_axes(sign * area, axes),
+    )
+    found.centroid = with_axes(in_units(cap @ lags / (cap.sum(axis=2) * exists)), axes)
+    z_scores = _z_scores(highest[:, :, 0], excess[:, :, is_flank])
+    found.z_score = with_axes(sign * exists * z_scores, axes)
     found._ids = data.references, data.targets
     return found
+
+
+def _flanks(data: PlotData, flanks: Any, default: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return a mask of the flanks' bins. There are never just a few, unless that was asked for."""
+    if flanks is None:
+        return default & (default.sum() >= _FEWEST_FLANK_BINS)
+    is_flank = data.between(flanks, "flanks", both_sides=True)
+    is_cut_off = quantity.magnitudes(flanks[1], "s", "flanks") > data.edges[-1]
+    if is_cut_off and is_flank.sum() < _FEWEST_FLANK_BINS:
+        raise ValueError(
+            f"flanks reaches past the {quantity.ms(data.lags[-1])} that were counted, which leaves "
+            f"{is_flank.sum()} bins, too few for a z-score. Use a longer max_lag, or nearer flanks."
+        )
+    return is_flank
 
 
 def _excess(data: PlotData, baseline: Any) -> Floats:

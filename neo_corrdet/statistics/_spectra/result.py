@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 import quantities as pq
@@ -56,14 +57,14 @@ class Spectra:
             raise TypeError("The constructor of Spectra is private. Get one from spectra().")
         units: UnitTable = _axes.references
         self._axes = _axes
-        self._n_averaged = _n_averaged
         self.frequencies = _axes.last[1] * pq.Hz
         self.ids = read_only(units.id)
         self.power = with_axes(
             pq.Quantity(_power, pq.Hz), _axes._replace(targets=None, kind="power")
         )
         self.cross = pq.Quantity(_cross, pq.Hz)
-        self.coherence = with_axes(_coherence, _axes._replace(kind="coherence"))
+        own = _axes._replace(kind="coherence", n_averaged=_n_averaged)
+        self.coherence = with_axes(_coherence, own)
 
     @functools.cached_property
     def phase(self) -> PairMatrix:
@@ -87,14 +88,7 @@ class Spectra:
             One number; or, if the pairs differ in their time or responses, an array of shape
             (references, targets, 1), which compares with `coherence`.
         """
-        level = quantity.fraction(alpha, "alpha", open_ends=True)
-        n = self._n_averaged
-        distinct = n[self._axes.distinct_pairs()]
-        distinct = distinct[np.isfinite(distinct)]
-        if len(distinct) and distinct.max() > _ALIKE * distinct.min():
-            return 1 - level ** (1 / np.maximum(n[:, :, None] - 1, 1e-9))
-        usual = distinct.mean() if len(distinct) else n.flat[0]
-        return float(1 - level ** (1 / max(usual - 1, 1e-9)))
+        return threshold_of(self.coherence._axes, quantity.fraction(alpha, "alpha", open_ends=True))
 
     def to_xarray(self) -> Dataset:
         """Return an ``xarray.Dataset`` of `power`, `cross`, `coherence` and `phase`.
@@ -124,3 +118,22 @@ class Spectra:
         n_units, n_frequencies = self.power.shape
         highest = self.frequencies[-1].item()
         return f"<Spectra: {n_units} units × {n_frequencies} frequencies, up to {highest:g} Hz>"
+
+
+def threshold_of(axes: PairAxes, alpha: float) -> Any:
+    """Return the coherence that chance exceeds this often; None for other values."""
+    if (n := axes.n_averaged) is None:
+        return None
+    distinct = n[axes.distinct_pairs()]
+    distinct = distinct[np.isfinite(distinct)]
+    if len(distinct) and distinct.max() > _ALIKE * distinct.min():
+        return 1 - alpha ** (1 / np.maximum(n[:, :, None] - 1, 1e-9))
+    usual = distinct.mean() if len(distinct) else n.flat[0]
+    return float(1 - alpha ** (1 / max(usual - 1, 1e-9)))
+
+
+def coherence_p_values(coherence: Floats, n_averaged: Floats) -> Floats:
+    """Return how often independent units are as coherent. The formula does not hold at 0 Hz."""
+    p_values = (1 - coherence) ** np.maximum(n_averaged[:, :, None] - 1, 0)
+    p_values[:, :, 0] = np.nan
+    return p_values

@@ -22,6 +22,7 @@ from ..._inputs.spikes import Spikes
 from ..._recording.clocks.sampling_interval import infer_sampling_interval, rate_of
 from ..._recording.reading import read_recording
 from ..._recording.recording import Recording
+from ..._recording.resampling import FEWEST_BLOCKS
 from ..._recording.submatrices import Submatrices
 from ..._recording.time.pieces import Cut, cut_of
 from ..._result.pair_matrix import PairAxes
@@ -181,11 +182,13 @@ def _check_length(recording: Recording, spacing: float, is_resampled: bool) -> N
     recording.intervals.require_finite()
     longest = recording.intervals.duration.max(initial=0)
     if longest * spacing < 1 - 1e-3:
-        other = "fewer n_blocks, if the jackknife cut it" if is_resampled else "longer trials"
+        other = "longer trials"
+        if is_resampled:
+            other = f"if the jackknife cut it, fewer n_blocks, down to {FEWEST_BLOCKS}"
         raise ValueError(
             f"A frequency_resolution of {spacing:g} Hz needs an unbroken stretch of "
-            f"{1 / spacing:g} s, but the longest lasts {longest:.3g} s. Use a coarser resolution, "
-            f"or {other}."
+            f"{1 / spacing:g} s, but the longest lasts {longest:.3g} s. Use a resolution of at "
+            f"least {math.ceil(1 / max(longest, 1e-6))} Hz, or {other}."
         )
 
 

@@ -1,5 +1,7 @@
 """Transmission by the interval before the reference's spike."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -64,6 +66,25 @@ def test_a_pair_is_measured_in_its_own_time():
     expected = transmission_by_interval(both, found, EDGES)
     assert_close(transmission_by_interval([reference, both[1]], list(found), EDGES), expected)
     assert transmission_by_interval(both, found[:0], EDGES).shape == (0, 4)
+
+
+@pytest.mark.parametrize("by_interval", [True, False])
+def test_estimates_of_connections_are_subtracted_by_id(by_interval):
+    units = bursting_pair(PLASTICITY["static"], 200)
+    units.append(plastic_target(np.random.default_rng(1), units[0].magnitude, [0.1] * 4, 200) * s)
+    found = find_connections(correlograms(units, **BINS), neighbours=False)[:2]
+
+    def measure(spikes, some):
+        if by_interval:
+            return transmission_by_interval(spikes, some, EDGES)
+        return some.transmission_in(correlograms(spikes, **BINS))
+
+    first, second = (jackknife(measure, units, x) for x in (found, found[::-1]))
+    table = pickle.loads(pickle.dumps(first - second)).to_dataframe()
+    assert table.drop_duplicates("target").values[:, :2].tolist() == [[*x[:2]] for x in found]
+    assert_close(table.value, 0, atol=1e-9)
+    with pytest.raises(ValueError, match="differ in their units' ids"):
+        jackknife(measure, units, found[:1]) - jackknife(measure, units, found[1:])
 
 
 @pytest.mark.parametrize(
