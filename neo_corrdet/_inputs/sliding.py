@@ -93,10 +93,12 @@ def sliding_epochs(
 
 def _plain_columns(epochs: Epochs) -> dict[str, Any]:
     """Return the table's columns that have one number or text for each trial."""
+    import pandas
+
     names = [] if epochs.table is None else columns_of(epochs.table, "trials")
     columns = {name: list(column(epochs.table, name, "trials", "")) for name in names}
     return {
-        str(name): np.array(values)
+        str(name): np.array(values, object if any(map(pandas.isna, values)) else None)
         for name, values in columns.items()
-        if name not in ("start_time", "stop_time") and all(map(np.isscalar, values))
+        if name not in ("start_time", "stop_time") and all(map(pandas.api.types.is_scalar, values))
     }

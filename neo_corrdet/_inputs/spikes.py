@@ -154,6 +154,7 @@ class Spikes:
     segments: list[Any] | None = None  # each trial's Segment, if the trials' order is our choice
     excluded: Floats = dataclasses.field(default_factory=interval_sets.union)  # by the file itself
     resampling: Any = None  # The state of the jackknife that these spikes are under, if any.
+    cuts: list | None = None  # A surrogate test collects each call's epochs and exclusions here.
 
     @functools.cached_property
     def trains(self) -> list[Train]:

@@ -62,6 +62,9 @@ def read_recording(
         labels = epochs.conditions
     exclude = read_exclusions(exclude, "exclude")
     sides, common = _read_sides(spiketrains, targets)
+    for side in sides:
+        if side.cuts is not None:
+            side.cuts.append((epochs, exclude))
     if sampling_rate is None and common.sampling_rate is not None:
         sampling_rate = pq.Quantity(common.sampling_rate, pq.Hz)
     axis = LagAxis.of(bin_size, max_lag, sampling_rate)

@@ -91,6 +91,11 @@ class _Labelled(_NotInherited):
 
     _axes: PairAxes
 
+    def __array_finalize__(self, original: object) -> None:
+        """A copy in another dtype, as from ``np.asanyarray``, has the same axes."""
+        if isinstance(original, _Labelled) and original.shape == self.shape:
+            self._axes = original._axes
+
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 

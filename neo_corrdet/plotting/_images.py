@@ -85,6 +85,11 @@ def plot_matrix(
             raise ValueError("Connections have no lags to choose from. Leave out window.")
         return _draw_connections(ccg, ids, ax or new_axes(), style)
     if isinstance(ccg, Estimate):
+        if ccg.correlograms is None and np.ndim(ccg.value) == 3:
+            raise TypeError(
+                "This estimate has a curve for each pair. Draw some with plot_estimate, or one lag "
+                "or frequency of all with plot_matrix(estimate.value[:, :, k], ids=...)."
+            )
         ccg = statistic_of(ccg).source if ccg.correlograms is not None else ccg.value
     title = ""
     diverges = True

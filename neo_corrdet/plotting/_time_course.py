@@ -60,7 +60,8 @@ def plot_time_course(
     if not values or not any(all(isinstance(x, kind) for x in values) for kind in kinds):
         raise TypeError(
             "results must be a dict of Correlograms, as from correlograms_by_epoch(), or a dict of "
-            "tests. For one number per key, use matplotlib's plot(list(results), numbers)."
+            "what jitter_test() or shuffle_test() returns. For one number per key, use "
+            "matplotlib's plot(list(results), numbers)."
         )
     are_numbers = all(
         isinstance(x, numbers.Real) and np.isfinite(float(x)) and not isinstance(x, bool)

@@ -1,5 +1,7 @@
 """What read_phy says of each cluster, and several probes."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -149,3 +151,15 @@ def test_a_list_of_two_sortings_is_not_taken_for_trials(tmp_path):
         correlograms(segments, bin_size=1 * ms, max_lag=5 * ms)
     halves = [read_phy(tmp_path / "a", t_start=x * s, t_stop=(x + 4) * s) for x in (0, 5)]
     assert correlograms(halves, bin_size=1 * ms, max_lag=5 * ms).duration == 8 * s
+
+
+def test_kilosorts_labels_serve_if_all_others_are_unsorted(folder):
+    (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n0\tunsorted\n3\tunsorted\n")
+    (folder / "cluster_KSLabel.tsv").write_text("cluster_id\tKSLabel\n0\tmua\n3\tgood\n")
+    assert column(read_phy(folder, groups="good"), "id") == [3]
+
+
+def test_truth_values_and_names_that_neo_uses(folder):
+    (folder / "cluster_more.tsv").write_text("cluster_id\tok\tname\n0\tTrue\ta\n3\tFALSE\tb\n")
+    segment = pickle.loads(pickle.dumps(read_phy(folder)))
+    assert (column(segment, "ok"), column(segment, "cluster_name")) == ([True, False], ["a", "b"])

@@ -74,3 +74,10 @@ def test_a_time_course_of_tests_shows_when_two_units_synchronise():
 def test_bad_arguments(trials, window, step, message):
     with pytest.raises((TypeError, ValueError, MemoryError), match=message):
         sliding_epochs(trials, window, step)
+
+
+def test_a_missing_cell_stays_missing():
+    table = pd.DataFrame({"start_time": [0, 2], "stop_time": [1, 3], "side": ["a", None]})
+    table["n"] = pd.array([1, None], "Int64")
+    columns = sliding_epochs(table, 1 * s, 1 * s)[0.5].array_annotations
+    assert [pd.isna(columns[x]).tolist() for x in ("side", "n")] == [[False, True]] * 2

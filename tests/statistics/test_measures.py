@@ -266,3 +266,11 @@ def test_common_noise_finds_the_moments_at_which_most_units_fire():
 def test_common_noise_takes_no_chance_coincidences():
     units = np.random.default_rng(0).uniform(0, 100, (4, 5000)) * s
     assert len(common_noise(list(units))) <= 2  # Three of four meet some 150 times.
+
+
+def test_common_noise_counts_the_neurons_that_are_observed():
+    rng = np.random.default_rng(0)
+    early = [train(np.append(rng.uniform(0, 10, 50), 5.0003), 10, s) for _ in range(20)]
+    late = [train(rng.uniform(10, 30, 100), 30, s, 10) for _ in range(30)]
+    for units in early + late, {"E": early[:10], "I": early[10:]}:
+        assert_close(common_noise(units), [[4.95, 5.052]])

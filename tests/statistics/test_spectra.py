@@ -1,5 +1,6 @@
 """Spectra against a brute-force estimate, theory, and elephant."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import neo
@@ -204,6 +205,32 @@ def test_an_estimate_of_coherence_is_tested_against_chance_and_stays_in_range():
     with pytest.raises(ValueError, match="This estimate is of the coherence"):
         plotting.plot_spectra(estimate, [(0, 1)], kind="phase")
     pyplot.close("all")
+
+
+def test_independent_neurons_of_one_pool_pass_the_threshold_at_its_level():
+    trains = poissons(900)
+    found = spectra({i: trains[i::150] for i in range(150)}, **GRID, average=True)
+    passes = (found.coherence > found.coherence_threshold()).diagonal()[1:]
+    assert 0.03 < passes.mean() < 0.07
+
+
+def test_a_pickle_keeps_the_ids():
+    found = pickle.loads(pickle.dumps(spectra(dict(zip("abc", poissons(), strict=True)), **GRID)))
+    reverse = dict(zip("cba", poissons()[::-1], strict=True))
+    power = jackknife(lambda x: spectra(x, **GRID).power, reverse)
+    assert_close((power - found.power).value, 0, atol=1e-9)
+
+
+def test_frequencies_above_half_the_clocks_rate_are_named():
+    trains = [np.unique(x.magnitude.round(3)) * s for x in poissons()]
+    with pytest.warns(CorrdetWarning, match="above 500 Hz are mirror images"):
+        spectra(trains, max_frequency=1000 * Hz, frequency_resolution=5 * Hz)
+
+
+def test_the_resolution_must_suit_the_trials_as_they_are_cut():
+    epochs = [*np.add.outer(np.arange(25) * 0.15, [0, 0.1]), [4, 6]] * s
+    with pytest.raises(ValueError, match=r"the longest lasts 0\.1 s"):
+        spectra(poissons(), **GRID, epochs=epochs, subtract_psth=True)
 
 
 def test_to_xarray():

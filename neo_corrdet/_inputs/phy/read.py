@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -22,6 +23,7 @@ from .tables import Columns, read_columns
 _CLUSTER_FILES = "spike_clusters.npy", "spike_templates.npy"  # phy's curation, or Kilosort's guess
 _UNSORTED = "unsorted"  # phy's group for a cluster without a label
 _RATE = re.compile(r"^[ \t]*sample_rate[ \t]*=([^#\n]*)", re.MULTILINE)
+_NEOS_NAMES = inspect.signature(neo.SpikeTrain.__new__).parameters  # They would break a pickle.
 _TOGETHER = 0.01  # Probes whose last spikes lie within this share of the time stopped together.
 
 
@@ -56,8 +58,9 @@ def read_phy(
     neo.Segment
         A train in seconds for each cluster that has spikes, in order of id. Its annotations are
         ``id``, ``group`` in lower case, and every column of the folder's tables, with NaN or an
-        empty text for a missing cell. If no table has ``ch`` and ``depth``, they come from the
-        templates. With several probes, ``id`` is a text such as ``"imec0:12"``, beside ``probe``
+        empty text for a missing cell. A name that neo uses gets a prefix, as in ``cluster_name``.
+        If no table has ``ch`` and ``depth``, they come from the templates.
+        With several probes, ``id`` is a text such as ``"imec0:12"``, beside ``probe``
         and ``cluster``. The segment has ``sampling_rate``, if there is one for all.
     """
     rate = (
@@ -92,7 +95,9 @@ def _read_folder(
     ids = np.unique(clusters).tolist()
     columns = read_columns(folder, ids)
     _complete(columns, folder, clusters, ids)
-    labels = columns.get("group") or columns.get("KSLabel", {})
+    labels = columns.get("group", {})
+    if set(labels.values()) <= {_UNSORTED}:  # spikeinterface's export writes that for all.
+        labels = columns.get("KSLabel", {})
     group_of = {cluster: labels.get(cluster, _UNSORTED) for cluster in ids}
     if groups is not None:
         ids = _ids_in(groups, group_of, columns.get("KSLabel", {}), folder)
@@ -101,9 +106,10 @@ def _read_folder(
         samples / rate * pq.s, clusters, ids=ids, t_start=t_start, t_stop=t_stop
     )
     for column, cells in (columns | {"group": group_of}).items():
+        name = f"cluster_{column}" if column in _NEOS_NAMES else column
         missing = "" if isinstance(next(iter(cells.values()), ""), str) else np.nan
         for cluster, train in zip(ids, trains, strict=True):
-            train.annotations.setdefault(column, cells.get(cluster, missing))
+            train.annotations.setdefault(name, cells.get(cluster, missing))
     segment = neo.Segment(
         file_origin=str(folder), sampling_rate=rate * pq.Hz, sorter_folder=str(folder.resolve())
     )

@@ -72,6 +72,8 @@ def _typed(name: str, cells: dict[int, str]) -> dict[int, Any]:
         return {cluster: text.lower() for cluster, text in cells.items()}
     if name in _NUMBERS:
         return _numbers(name, cells)
+    if {text.lower() for text in cells.values()} <= {"true", "false"}:
+        return {cluster: text.lower() == "true" for cluster, text in cells.items()}
     if any(re.match(r"0\d|.*_", text) for text in cells.values()):  # Such as "007", or "1_2".
         return cells
     return _as_numbers(cells) or cells

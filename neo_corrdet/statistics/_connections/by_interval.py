@@ -8,7 +8,7 @@ to the second.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,14 @@ from ..._recording.submatrices import Submatrices
 from ..._recording.time.pieces import cut_of
 from ..._result.pair_matrix import axes_of_connections, with_axes
 from ..._types import Intervals, SpikeSource
-from .findings import Connection, bin_ms_of, positions_of, windows_of
+from .._shapes.lags import ENOUGH_EXPOSURE, relative_exposure
+from .findings import Connection, positions_of, windows_of
 from .transmission import FLANK, LEAST_POWER, LONGEST_ECHO, measure_excess
 
 
 def transmission_by_interval(
     spiketrains: SpikeSource,
-    connections: Sequence[Connection],
+    connections: Iterable[Connection],
     intervals: pq.Quantity,
     *,
     epochs: Intervals | None = None,
@@ -78,13 +79,12 @@ def transmission_by_interval(
             "intervals must be at least two edges that rise from 0 or more, as in "
             f"[3, 10, 30, 100] * pq.ms, but it is {intervals}."
         )
-    if isinstance(connections, Connection):
-        connections = [connections]
+    connections = [connections] if isinstance(connections, Connection) else list(connections)
     if not all(isinstance(x, Connection) for x in connections):
         raise TypeError(
             "connections must be what find_connections() returns, or a list of its items."
         )
-    bin_ms = bin_ms_of(connections)
+    bin_ms = min((x.bin_size_ms for x in connections), default=1.0)
     reach = np.nanmax([LONGEST_ECHO, *(x.last_lag_ms + FLANK for x in connections)])
     recording = read_recording(
         spiketrains,
@@ -103,7 +103,7 @@ def transmission_by_interval(
     units = unit_table_of(recording.references)
     rows = positions_of(units, [x.reference for x in connections], "references")
     columns = positions_of(units, [x.target for x in connections], "targets")
-    windows = windows_of(connections, without_counts(recording, False), bin_ms)
+    windows = windows_of(connections, without_counts(recording, False))
     for part in Submatrices(recording, cut_of(recording)):
         is_here = np.isin(rows, part.rows) & np.isin(columns, part.columns)
         for row in np.unique(rows[is_here]):
@@ -125,14 +125,15 @@ def _of_one_reference(recording: Recording, edges: Floats, windows: Ints, run: R
     times = reference.packed().times[np.argsort(labels, kind="stable")]
     classes = Events.from_sizes(times, np.bincount(labels, minlength=len(edges) + 2))
     metadata = without_counts(recording, False)
-    usable = np.where(metadata.exposure > 0, metadata.exposure, np.inf)
-    correction = metadata.duration / usable if np.isfinite(metadata.duration) else 1.0
     widths = metadata.relative_widths
+    seen = _shares_seen(recording, labels, classes.sizes)[:, None]
 
     def spectra(others: Events, self_pairs: Any) -> tuple[NDArray, Floats]:
-        counts = (count_pairs(classes, others, axis.bins, run).counts - self_pairs) * correction
-        level = counts.sum(axis=2, keepdims=True) * widths / widths.sum()
-        return fft.rfft(fft.ifftshift(counts - level, axes=2)).transpose(2, 0, 1), level
+        counts = count_pairs(classes, others, axis.bins, run).counts - self_pairs
+        exposure = np.maximum((seen * widths).sum(axis=2, keepdims=True), ENOUGH_EXPOSURE)
+        level = counts.sum(axis=2, keepdims=True) * widths / exposure
+        excess = (counts - level * seen) / np.maximum(seen, ENOUGH_EXPOSURE)
+        return fft.rfft(fft.ifftshift(excess, axes=2)).transpose(2, 0, 1), level
 
     roots = np.sqrt(np.maximum(classes.sizes, 1))[:, None]
     self_pairs = np.zeros((len(roots), len(roots), axis.bins.n))
@@ -144,13 +145,32 @@ def _of_one_reference(recording: Recording, edges: Floats, windows: Ints, run: R
     clean = fft.irfft((inverse @ (crossed / roots) * roots).T, axis.bins.n)
     clean = (fft.fftshift(clean, axes=2) + level.swapaxes(0, 1))[:, 1 : len(edges)]
 
-    counts = clean.reshape(-1, axis.bins.n) / np.where(correction > 0, correction, np.inf)
+    # The measurement takes the usual taper out again.
+    counts = clean.reshape(-1, axis.bins.n) * relative_exposure(metadata) / widths
     first, last = np.repeat(windows, len(edges) - 1, axis=1)
     no_echoes = np.zeros(counts.shape), np.ones(len(counts), np.int64)
     with np.errstate(invalid="ignore"):  # The error, which is not used, may be a negative's root.
         excess = measure_excess(metadata, counts, *no_echoes, first, last).pairs
     n_spikes = classes.sizes[1 : len(edges)]
     return excess.reshape(clean.shape[:2]) / np.where(n_spikes, n_spikes, np.nan)
+
+
+def _shares_seen(recording: Recording, labels: Ints, sizes: Ints) -> Floats:
+    """Return the share of each class's spikes that have each lag within their own trial.
+
+    A spike after a long interval lies late in a short trial, and so lacks more of the later lags.
+    """
+    axis, intervals = recording.axis, recording.intervals
+    events = recording.references.events.packed()
+    start, stop = np.repeat(intervals.bounds, events.sizes, axis=0).T
+    seconds = events.times * axis.grid.tick
+    n_lags = axis.n_side + 1
+    sides = []
+    for room in seconds - start, stop - seconds:
+        last = np.clip(room / axis.bin_seconds, 0, axis.n_side).astype(int)
+        n_ending = np.bincount(labels * n_lags + last, minlength=len(sizes) * n_lags)
+        sides.append(n_ending.reshape(-1, n_lags)[:, ::-1].cumsum(axis=1))
+    return np.hstack([sides[0][:, :-1], sides[1][:, ::-1]]) / np.maximum(sizes, 1)[:, None]
 
 
 def _classes(recording: Recording, edges: Floats) -> Ints:

@@ -53,6 +53,8 @@ class Connection(NamedTuple):
         The centres of the first and the last bin over which the transmission was measured.
     transmission_error
         The transmission's standard error, if the target fires as a Poisson process.
+    bin_size_ms
+        The width of those bins.
     """
 
     reference: Any
@@ -65,6 +67,7 @@ class Connection(NamedTuple):
     first_lag_ms: float = np.nan
     last_lag_ms: float = np.nan
     transmission_error: float = np.nan
+    bin_size_ms: float = 1.0
 
 
 class Finding(NamedTuple):
@@ -136,7 +139,7 @@ class Connections(list[Connection]):
         self.set_aside = _set_aside
         self._kernel = _kernel  # The convolution method's; empty for the adaptive one.
         metadata = _pairs.metadata
-        self._bin_ms = 1000 * metadata.bin_seconds
+        bin_ms = 1000 * metadata.bin_seconds
         self._unit_ids = {*metadata.references.id.tolist(), *metadata.targets.id.tolist()}
         if not _findings:
             return
@@ -158,9 +161,10 @@ class Connections(list[Connection]):
                     p_value=p_value,
                     transmission=float(excess.pairs[k] / n_spikes[k]),
                     probability=None if _kernel else float(_probabilities[row, column]),
-                    first_lag_ms=round(float(first[k] * self._bin_ms), 9),
-                    last_lag_ms=round(float(last[k] * self._bin_ms), 9),
+                    first_lag_ms=round(float(first[k] * bin_ms), 9),
+                    last_lag_ms=round(float(last[k] * bin_ms), 9),
                     transmission_error=float(excess.error[k] / n_spikes[k]),
+                    bin_size_ms=bin_ms,
                 )
             )
 
@@ -198,7 +202,7 @@ class Connections(list[Connection]):
             return np.empty(0)
         rows = positions_of(histograms.references, [x.reference for x in self], "references")
         columns = positions_of(histograms.targets, [x.target for x in self], "targets")
-        first, last = windows_of(self, histograms, self._bin_ms)
+        first, last = windows_of(self, histograms)
         references = histograms.references.take(rows)
         counts, autos = histograms.counts[rows, columns], require_autos(histograms, rows)
         excess = measure_excess(histograms, counts, autos, references.spikes, first, last)
@@ -212,7 +216,7 @@ class Connections(list[Connection]):
         Returns
         -------
         pandas.DataFrame
-            The fields of :class:`Connection`, with the latency as ``latency_ms``.
+            The fields of :class:`Connection` but the bin size, with the latency as ``latency_ms``.
         """
         import pandas
 
@@ -220,6 +224,7 @@ class Connections(list[Connection]):
 
     def _table(self, some: Sequence[Connection]) -> dict[str, list]:
         table = {name: [getattr(x, name) for x in some] for name in Connection._fields}
+        del table["bin_size_ms"]
         table["latency"] = [
             round(quantity.scalar(x, "s", "latency") * 1e3, 9) for x in table["latency"]
         ]
@@ -247,8 +252,8 @@ def positions_of(side: UnitTable, ids: list[Any], role: str) -> Ints:
     return np.array([indices[key] for key in ids])
 
 
-def windows_of(connections: Sequence[Connection], histograms: Histograms, bin_ms: float) -> Ints:
-    """Return the first and the last bin of each effect, which was found in bins of `bin_ms`."""
+def windows_of(connections: Sequence[Connection], histograms: Histograms) -> Ints:
+    """Return the first and the last bin of each effect."""
     if unknown := [x[:2] for x in connections if np.isnan(x.first_lag_ms)]:
         raise ValueError(
             f"The lags of {listing(unknown)} are unknown, since no search found them. Give them a "
@@ -256,13 +261,5 @@ def windows_of(connections: Sequence[Connection], histograms: Histograms, bin_ms
         )
     # The outer edges of the bins that were summed mean the same for any other bins.
     lags = [(x.first_lag_ms, x.last_lag_ms) for x in connections]
-    edges = (np.array(lags) + np.array([-0.5, 0.5]) * bin_ms) / 1e3
+    edges = (lags + np.outer([x.bin_size_ms for x in connections], [-0.5, 0.5])) / 1e3
     return np.array([(x[0], x[-1]) for x in (window_bins(histograms, *x) for x in edges)]).T
-
-
-def bin_ms_of(connections: Sequence[Connection]) -> float:
-    """Return the search's bin size. For a plain list, it is the widest that has all their lags."""
-    if isinstance(connections, Connections):
-        return connections._bin_ms
-    lags = np.nan_to_num([(x.first_lag_ms, x.last_lag_ms) for x in connections])
-    return float(np.gcd.reduce(np.rint(np.append(lags, 1) * 1000).astype(int))) / 1000

@@ -11,6 +11,7 @@ from scipy import special
 from ..._engine import Floats
 from ..._inputs import quantity
 from ..._result.correlograms import Correlograms
+from ..._result.pair_matrix import PairAxes
 from ..._types import DataFrame
 from .._shapes.false_discovery import adjusted
 from .._spectra.result import coherence_p_values
@@ -72,15 +73,14 @@ class Estimate:
         margin = -special.stdtrit(self.degrees_of_freedom, level / 2) * self._error
         numbers = self._statistic.numbers
         lower, upper = np.asarray(numbers - margin), np.asarray(numbers + margin)
-        if self._n_averaged is not None:
+        if self._coherence_axes:
             lower, upper = lower.clip(0, 1), upper.clip(0, 1)
         return self._statistic.with_unit(lower), self._statistic.with_unit(upper)
 
     @property
-    def _n_averaged(self) -> Floats | None:
-        """It is known only for a coherence."""
+    def _coherence_axes(self) -> PairAxes | None:
         axes = self._statistic.axes
-        return None if axes is None else axes.n_averaged
+        return None if axes is None or axes.n_averaged is None else axes
 
     @property
     def p_value(self) -> NDArray[np.float64]:
@@ -90,10 +90,10 @@ class Estimate:
         gives some coherence, so that is tested as by ``coherence_threshold``, and is NaN at 0 Hz.
         """
         numbers = self._statistic.numbers
-        if self._n_averaged is not None:
-            return self._statistic.with_ids(coherence_p_values(numbers, self._n_averaged))
+        if axes := self._coherence_axes:
+            return self._statistic.as_p_values(coherence_p_values(numbers, axes))
         t = numbers / np.where(self._error > 0, self._error, np.nan)
-        return self._statistic.with_ids(2 * special.stdtr(self.degrees_of_freedom, -np.abs(t)))
+        return self._statistic.as_p_values(2 * special.stdtr(self.degrees_of_freedom, -np.abs(t)))
 
     def to_dataframe(self, alpha: float = 0.05) -> DataFrame:
         """Return a pandas table with a row per value, or per pair of distinct units and lag.
@@ -129,8 +129,15 @@ class Estimate:
                 subtracted = constant.numbers_like(own, _BOTH)
             else:
                 scale = constant.scale_to(own, _BOTH) if constant.numbers.any() else 1
-                subtracted = np.broadcast_to(constant.numbers * scale, own.numbers.shape)
-            return self._less(subtracted, self._error, self.degrees_of_freedom)
+                try:
+                    subtracted = np.broadcast_to(constant.numbers * scale, own.numbers.shape)
+                except ValueError:
+                    raise ValueError(
+                        f"{_BOTH} have the shapes {own.numbers.shape} and "
+                        f"{constant.numbers.shape}. Subtract one number, or one for each value."
+                    ) from None
+            is_symmetric = _is_symmetric(own.by_pair(subtracted))
+            return self._less(subtracted, is_symmetric, self._error, self.degrees_of_freedom)
 
         theirs = other._statistic
         subtracted = theirs.numbers_like(own, _BOTH)
@@ -140,11 +147,16 @@ class Estimate:
             share = np.nan_to_num((self._error / error) ** 2, nan=1.0)
         n_free = theirs.in_order_of(own, other.degrees_of_freedom, _BOTH)
         welch = 1 / (share**2 / self.degrees_of_freedom + (1 - share) ** 2 / n_free)
-        return self._less(subtracted, error, welch)
+        return self._less(subtracted, theirs.axes is None or theirs.axes.is_symmetric, error, welch)
 
-    def _less(self, subtracted: NDArray, error: Floats, degrees_of_freedom: Any) -> Estimate:
+    def _less(
+        self, subtracted: NDArray, is_symmetric: bool, error: Floats, degrees_of_freedom: Any
+    ) -> Estimate:
         own = self._statistic
-        own = own._replace(axes=own.axes and own.axes._replace(is_difference=True, n_averaged=None))
+        if own.axes is not None:
+            is_symmetric &= own.axes.is_symmetric
+            axes = own.axes._replace(is_symmetric=is_symmetric, is_difference=True, n_averaged=None)
+            own = own._replace(axes=axes)
         numbers = np.asarray(np.subtract(own.numbers, subtracted, dtype=float))
         statistic = own._replace(value=own.with_unit(numbers), numbers=numbers)
         difference = Estimate(statistic, error, degrees_of_freedom)
@@ -164,6 +176,13 @@ class Estimate:
             np.array2string(x, **options) for x in (self._statistic.numbers, self._error)
         )
         return f"<Estimate of shape {self._error.shape}>\nvalue {value}{name}\nerror {error}{name}"
+
+
+def _is_symmetric(values: NDArray) -> bool:
+    """Return False for a square matrix whose two halves differ."""
+    if values.ndim < 2 or len(values) != values.shape[1]:
+        return True
+    return np.allclose(values, values.swapaxes(0, 1), atol=0, equal_nan=True)
 
 
 def statistic_of(estimate: Estimate) -> Statistic:

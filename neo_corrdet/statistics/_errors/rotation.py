@@ -14,12 +14,15 @@ from ..._engine import Floats
 from ..._engine.events import first_from
 from ..._engine.jit import kernel
 from ..._inputs import interval_sets
-from ..._inputs.epochs import read_epochs, read_exclusions
+from ..._inputs.epochs import Epochs
 from ..._inputs.spikes import Spikes, Train
 from ..._inputs.trains import read_train
 from ..._recording.clocks.sampling_interval import infer_sampling_interval, rate_of
 from ..._recording.neurons.pools import as_single_neurons
 from ..._recording.time.observation import Observation
+from ..._warn import warn
+
+_MOST_LOST = 0.01  # Of the spikes, by a user's surrogate. Coincidences fall by twice that.
 
 
 def with_known_spans(spikes: Spikes, has_epochs: bool) -> Spikes:
@@ -44,8 +47,9 @@ def with_known_spans(spikes: Spikes, has_epochs: bool) -> Spikes:
 class Rotation:
     """Each neuron's spikes move round each stretch of its time, by a whole number of samples."""
 
-    def __init__(self, spikes: Spikes, epochs: Any, exclude: Any) -> None:
-        used = _used_time(spikes, epochs, exclude)
+    def __init__(self, spikes: Spikes, cuts: list[tuple[Epochs | None, Epochs | None]]) -> None:
+        """`cuts` has the epochs and the exclusions of each call that the function makes."""
+        used = _pieces([_used_time(spikes, *x) for x in cuts])
         trains, runs = [], []
         keys: list[int] = []  # Each run's random number.
         numbers: dict[tuple, int] = {}  # One object that was passed twice moves alike.
@@ -80,11 +84,18 @@ class Rotation:
         return self._spikes.with_times(times)
 
 
-def _used_time(spikes: Spikes, epochs: Any, exclude: Any) -> Floats:
-    epochs, exclude = read_epochs(epochs), read_exclusions(exclude, "exclude")
+def _used_time(spikes: Spikes, epochs: Epochs | None, exclude: Epochs | None) -> Floats:
     used = interval_sets.ALWAYS[None] if epochs is None else epochs.joined().bounds
     left_out = interval_sets.union(spikes.excluded, *([] if exclude is None else [exclude.bounds]))
     return interval_sets.intersection(used[np.argsort(used[:, 0])], interval_sets.gaps(left_out))
+
+
+def _pieces(sets: list[Floats]) -> Floats:
+    """Return the time that is in any set, cut at the borders of all."""
+    borders = np.unique(np.concatenate(sets))
+    return interval_sets.intersection(
+        interval_sets.union(*sets), np.column_stack([borders[:-1], borders[1:]])
+    )
 
 
 def _steps(spikes: Spikes) -> Floats:
@@ -142,30 +153,55 @@ class UsersSurrogate:
         self._spikes = spikes
         self._function = function
         self._trains = {x.address: _as_neo(x) for x in spikes.trains}
+        self._n_given = self._n_returned = 0
 
     def draw(self, rng: np.random.Generator) -> Spikes:
         with _seeded(int(rng.integers(2**32))):
-            drawn = {key: self._one(x) for key, x in self._trains.items()}
-        trains = []
-        for train in self._spikes.trains:
-            new = drawn[train.address]
-            trains.append(train._replace(times=new.times, seconds_per_unit=new.seconds_per_unit))
-        return self._spikes.with_trains(trains)
+            drawn = {
+                key: np.concatenate([np.empty(0), *map(self._one, stretches)])
+                for key, stretches in self._trains.items()
+            }
+        return self._spikes.with_trains(
+            [x._replace(times=drawn[x.address], seconds_per_unit=1.0) for x in self._spikes.trains]
+        )
 
-    def _one(self, train: neo.SpikeTrain) -> Train:
+    def warn_of_lost_spikes(self) -> None:
+        n_lost = self._n_given - self._n_returned
+        if n_lost > max(_MOST_LOST * self._n_given, 4 * self._n_given**0.5):
+            warn(
+                f"surrogate loses {n_lost / self._n_given:.0%} of the spikes, so the data have "
+                "more coincidences even by chance. elephant's dithering drops what leaves a trial, "
+                "unless you pass it edges=False."
+            )
+
+    def _one(self, train: neo.SpikeTrain) -> Floats:
         result = self._function(train.copy())
         if isinstance(result, list):
             if len(result) != 1:
                 raise ValueError(f"surrogate must return one train, but it returned {len(result)}.")
             (result,) = result
-        return read_train(result, "the result of surrogate")
+        new = read_train(result, "the result of surrogate")
+        self._n_given += len(train)
+        self._n_returned += len(new.times)
+        return np.multiply(new.times, new.seconds_per_unit, dtype=float)
 
 
-def _as_neo(train: Train) -> neo.SpikeTrain:
+def _as_neo(train: Train) -> list[neo.SpikeTrain]:
+    """Return a train for each stretch of the observed time, so that no spike moves into a gap."""
     seconds = np.sort(np.multiply(train.times, train.seconds_per_unit, dtype=float))
+    if train.observed is not None and len(train.observed) > 1:
+        return [
+            neo.SpikeTrain(
+                seconds[seconds.searchsorted(start) : seconds.searchsorted(stop, "right")],
+                units="s",
+                t_start=start,
+                t_stop=stop,
+            )
+            for start, stop in train.observed
+        ]
     ends = np.array([*seconds[:1], *seconds[-1:], train.t_start, train.t_stop])
     known = ends[~np.isnan(ends)].tolist() or [0]
-    return neo.SpikeTrain(seconds, units="s", t_start=min(known), t_stop=max(known))
+    return [neo.SpikeTrain(seconds, units="s", t_start=min(known), t_stop=max(known))]
 
 
 @contextlib.contextmanager

@@ -68,12 +68,16 @@ class Statistic(NamedTuple):
 
     def with_unit(self, values: NDArray) -> Any:
         """Return these numbers in this statistic's unit. A single plain one is a scalar."""
-        return self.with_ids(values if self.unit is None else pq.Quantity(values, self.unit))
+        return self._with_ids(values if self.unit is None else pq.Quantity(values, self.unit))
 
-    def with_ids(self, values: Any) -> Any:
+    def _with_ids(self, values: Any) -> Any:
         if not np.ndim(values) and not isinstance(values, pq.Quantity):
             return np.asarray(values)[()]
         return with_axes(values, self.axes) if self.source is None else values
+
+    def as_p_values(self, values: Any) -> Any:
+        axes = self.axes and self.axes._replace(kind="p-value", is_difference=False)
+        return self._replace(axes=axes)._with_ids(values)
 
     def table(self, **arrays: Any) -> dict[str, NDArray]:
         """Return the columns of a table, with a row per value that is no mirror image."""
@@ -153,4 +157,6 @@ class Statistic(NamedTuple):
 
 def _axes_with_lags(histograms: Histograms) -> PairAxes:
     lags = (lag_bins(histograms.n_side) * histograms.bin_seconds * 1e3).round(9)
-    return axes_of_histograms(histograms)._replace(last=("lag_ms", lags))
+    return axes_of_histograms(histograms)._replace(
+        is_symmetric=histograms.normalization != "rate", last=("lag_ms", lags)
+    )

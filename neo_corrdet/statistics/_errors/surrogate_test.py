@@ -47,7 +47,7 @@ class SurrogateTest:
         self.value: Any = _statistic.value
         self.expected: Any = _statistic.with_unit(np.asarray(_statistic.numbers + shift))
         self.standard_deviation: Any = _statistic.with_unit(np.asarray(np.sqrt(variance)))
-        self.p_value: Any = _statistic.with_ids((1 + _tally.n_extreme) / (1 + n))
+        self.p_value: Any = _statistic.as_p_values((1 + _tally.n_extreme) / (1 + n))
         self._statistic = _statistic
         self._n = _tally.n
 
@@ -125,8 +125,9 @@ def surrogate_test(
     """Test ``function(spiketrains, *args, **options)`` against surrogate spike trains.
 
     By default each neuron is rotated by a random offset within each stretch of its observed time,
-    and within each of the `epochs`. That keeps its intervals, and removes all correlation with
-    others. So shared slow changes and responses to a stimulus count as correlation.
+    and within each epoch that the function uses. That keeps its intervals, and removes all
+    correlation with others. So shared slow changes and responses to a stimulus count as
+    correlation.
 
     Parameters
     ----------
@@ -138,7 +139,8 @@ def surrogate_test(
         Passed on to the function; but `progress` says whether the test shows its own bar.
     surrogate
         A function from a ``SpikeTrain`` to another, or to a list of one, such as
-        ``lambda x: elephant.spike_train_surrogates.dither_spikes(x, 20 * pq.ms)``.
+        ``lambda x: elephant.spike_train_surrogates.dither_spikes(x, 20 * pq.ms)``. It gets each
+        unbroken stretch of a neuron's observed time on its own.
     n_surrogates
         No p-value is below 1 / (1 + this).
     alternative
@@ -182,18 +184,18 @@ def surrogate_test(
 
     rng = np.random.default_rng(seed)
     with run.bar(n, "Drawing surrogates") as advance, without_bars():
-        whole = call(spikes)
-        spikes = with_known_spans(spikes, options.get("epochs") is not None)
-        maker: Rotation | UsersSurrogate
-        if surrogate is None:
-            maker = Rotation(spikes, options.get("epochs"), options.get("exclude"))
-        else:
-            maker = UsersSurrogate(spikes, surrogate)
+        cuts: list = []
+        whole = call(spikes.changed(cuts=cuts))
+        cuts = cuts or [(None, None)]  # A detector takes no epochs.
+        spikes = with_known_spans(spikes, any(epochs is not None for epochs, _ in cuts))
+        maker = Rotation(spikes, cuts) if surrogate is None else UsersSurrogate(spikes, surrogate)
         tally = _Tally(whole.numbers, tails, n)
         with muted():  # All warnings have been given for the data.
             for _ in range(n):
                 tally.add(call(maker.draw(rng)).numbers_like(whole, "The data and a surrogate"))
                 advance(1)
+    if isinstance(maker, UsersSurrogate):
+        maker.warn_of_lost_spikes()
     test = SurrogateTest(whole, tally)
     _warn_if_useless(_distinct_p_values(test), tally)
     return test

@@ -6,6 +6,8 @@ import numpy as np
 import quantities as pq
 
 from ..._inputs import interval_sets, quantity
+from ..._inputs.sources import read_spikes
+from ..._recording.neurons.pools import as_single_neurons
 from ..._recording.reading import read_recording
 from ..._types import SpikeSource
 from ..._warn import muted
@@ -31,7 +33,8 @@ def common_noise(
     bin_size
         The length of the bins.
     fraction
-        More than this share of the units must fire in one.
+        More than this share of the units that are observed then must fire in one. A pool's trains
+        count one by one.
     margin
         The time to leave out on each side of it.
 
@@ -45,9 +48,10 @@ def common_noise(
 
     share = quantity.fraction(fraction, "fraction")
     around = quantity.positive(margin, "s", "margin", or_zero=True)
+    neurons, _ = as_single_neurons(read_spikes(spiketrains, "spiketrains"))
     with muted():
         recording = read_recording(
-            spiketrains,
+            neurons,
             None,
             bin_size=bin_size,
             max_lag=0 * pq.s,
@@ -67,8 +71,11 @@ def common_noise(
 
     n_bins = max(intervals.duration.sum() / axis.bin_seconds, len(busy), 1)
     by_chance = poisson.isf(1 / n_bins, n_firing.sum() / n_bins) if len(busy) else 0
-    noisy, interval = np.divmod(
-        busy[n_firing > max(share * len(recording.references.ids), by_chance)], max(intervals.n, 1)
-    )
-    starts = noisy * axis.bin_seconds + recording.offsets[intervals.segment[interval]]
+    is_rare = n_firing > by_chance
+    noisy, interval = np.divmod(busy[is_rare], max(intervals.n, 1))
+    segments = intervals.segment[interval]
+    starts = noisy * axis.bin_seconds + recording.offsets[segments]
+    assert recording.observation is not None
+    seconds = recording.observation.seconds(segments, starts, starts + axis.bin_seconds)
+    starts = starts[n_firing[is_rare] > share * np.count_nonzero(seconds, axis=0)]
     return interval_sets.union(np.add.outer(starts, [-around, axis.bin_seconds + around])) * pq.s

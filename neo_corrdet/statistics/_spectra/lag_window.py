@@ -156,7 +156,7 @@ def about_the_psth(
         spikes += events.sizes
         n_bins += int(bins.n.sum())
     n_averaged = np.outer(spikes, spikes) / np.where(noise > 0, noise, np.nan)
-    return Sums(_mirrored(cross), powers, max(n_bins, 1) * window.step, n_averaged)
+    return Sums(_mirrored(cross), powers, n_bins * window.step or np.nan, n_averaged)
 
 
 def _apart_and_overlaid(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import quantities as pq
 from numpy.typing import NDArray
+from scipy import special
 
 from ..._engine import Floats
 from ..._inputs import quantity
@@ -31,8 +32,6 @@ class Spectra:
         From 0 to ``max_frequency``, in Hz.
     ids
         The units' ids.
-    power
-        In Hz, of shape (units, frequencies).
     cross
         Complex, in Hz, of shape (references, targets, frequencies).
     coherence
@@ -41,7 +40,6 @@ class Spectra:
 
     frequencies: pq.Quantity
     ids: NDArray
-    power: pq.Quantity
     cross: pq.Quantity
     coherence: PairMatrix
 
@@ -59,12 +57,17 @@ class Spectra:
         self._axes = _axes
         self.frequencies = _axes.last[1] * pq.Hz
         self.ids = read_only(units.id)
-        self.power = with_axes(
-            pq.Quantity(_power, pq.Hz), _axes._replace(targets=None, kind="power")
-        )
+        self._power = _power
         self.cross = pq.Quantity(_cross, pq.Hz)
         own = _axes._replace(kind="coherence", n_averaged=_n_averaged)
         self.coherence = with_axes(_coherence, own)
+
+    @property
+    def power(self) -> pq.Quantity:
+        """In Hz, of shape (units, frequencies)."""
+        # A Quantity that was stored would lose its axes in a pickle.
+        axes = self._axes._replace(targets=None, kind="power")
+        return with_axes(pq.Quantity(self._power, pq.Hz), axes)
 
     @functools.cached_property
     def phase(self) -> PairMatrix:
@@ -85,8 +88,8 @@ class Spectra:
         Returns
         -------
         float or numpy.ndarray
-            One number; or, if the pairs differ in their time or responses, an array of shape
-            (references, targets, 1), which compares with `coherence`.
+            One number; or, for an average or if the pairs differ in their time or responses, an
+            array of shape (references, targets, 1), which compares with `coherence`.
         """
         return threshold_of(self.coherence._axes, quantity.fraction(alpha, "alpha", open_ends=True))
 
@@ -126,14 +129,22 @@ def threshold_of(axes: PairAxes, alpha: float) -> Any:
         return None
     distinct = n[axes.distinct_pairs()]
     distinct = distinct[np.isfinite(distinct)]
-    if len(distinct) and distinct.max() > _ALIKE * distinct.min():
-        return 1 - alpha ** (1 / np.maximum(n[:, :, None] - 1, 1e-9))
+    if axes.is_average or (len(distinct) and distinct.max() > _ALIKE * distinct.min()):
+        return special.betainccinv(*_shapes_by_chance(axes), alpha)
     usual = distinct.mean() if len(distinct) else n.flat[0]
     return float(1 - alpha ** (1 / max(usual - 1, 1e-9)))
 
 
-def coherence_p_values(coherence: Floats, n_averaged: Floats) -> Floats:
+def coherence_p_values(coherence: Floats, axes: PairAxes) -> Floats:
     """Return how often independent units are as coherent. The formula does not hold at 0 Hz."""
-    p_values = (1 - coherence) ** np.maximum(n_averaged[:, :, None] - 1, 0)
+    first, second = _shapes_by_chance(axes)
+    p_values = special.betainc(second, first, 1 - coherence)
     p_values[:, :, 0] = np.nan
     return p_values
+
+
+def _shapes_by_chance(axes: PairAxes) -> tuple[Floats, Floats]:
+    """Return the beta distribution of a coherence. Within a pool, the cross-spectrum is real."""
+    assert axes.n_averaged is not None
+    first = 1 - np.eye(len(axes.n_averaged))[:, :, None] / 2
+    return first, first * np.maximum(axes.n_averaged[:, :, None] - 1, 1e-9)

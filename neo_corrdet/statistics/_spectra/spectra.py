@@ -27,7 +27,7 @@ from ..._recording.submatrices import Submatrices
 from ..._recording.time.pieces import Cut, cut_of
 from ..._result.pair_matrix import PairAxes
 from ..._types import Intervals, SpikeSource
-from ..._warn import listing, once_each, pair_listing, warn
+from ..._warn import listing, muted, once_each, pair_listing, warn
 from .._measures.of_neurons import as_neurons, mean_over_pairs
 from .._null_models.trials import Shuffle
 from .lag_window import Group, LagWindow, Sums, about_the_mean, about_the_psth
@@ -147,9 +147,12 @@ def spectra(
         by_neuron=average,
         has_lags=False,
     )
-    _check_length(recording, spacing, spikes.resampling is not None)
-    if subtract_psth:
-        recording.trials.exchangeable(recording.intervals)
+    recording.intervals.require_finite()
+    used = recording
+    if subtract_psth and (conditions := recording.trials.exchangeable(recording.intervals)):
+        with muted():  # The estimate itself says how much is cut off.
+            used = Shuffle(recording, conditions).recording
+    _check_length(used, spacing, spikes.resampling is not None)
     recording.raise_warnings()
 
     job = _Job(LagWindow(step, spacing, n_frequencies), subtract_psth, run)
@@ -173,13 +176,19 @@ def _bin_seconds(spikes: Spikes, highest: float, sampling_rate: Any) -> float:
         rate = quantity.positive(sampling_rate, "Hz", "sampling_rate")
     elif rate is None and spikes.sizes.any() and (period := infer_sampling_interval(spikes)):
         rate = rate_of(period, spikes)
-    if rate is None or rate < 2 * highest:
+    if rate is None:
+        return wanted
+    if rate < 2 * highest * (1 - quantity.STEP_TOLERANCE):
+        warn(
+            f"The spikes lie on a grid of {rate:g} Hz. If that is the recording's clock, the "
+            f"spectra above {rate / 2:g} Hz are mirror images, and all units cohere at its "
+            "multiples: lower max_frequency. If the trains are truly periodic, the lines are real."
+        )
         return wanted
     return max(math.floor(wanted * rate + quantity.STEP_TOLERANCE), 1) / rate
 
 
 def _check_length(recording: Recording, spacing: float, is_resampled: bool) -> None:
-    recording.intervals.require_finite()
     longest = recording.intervals.duration.max(initial=0)
     if longest * spacing < 1 - 1e-3:
         other = "longer trials"
@@ -197,7 +206,10 @@ def _warn_of_nan(coherence: Floats, ids: NDArray) -> None:
     is_silent = is_nan.diagonal()
     if is_silent.any():
         units = listing(ids[is_silent].tolist())
-        warn(f"The coherence is NaN for units that are silent, or pools of one neuron ({units}).")
+        warn(
+            "The coherence is NaN for units that are silent or have no trials to compare, and for "
+            f"pools of one neuron ({units})."
+        )
     if (others := is_nan & ~is_silent & ~is_silent[:, None]).any():
         pairs = pair_listing(ids, ids, others)
         warn(f"The coherence is NaN for pairs that share no observed time with spikes ({pairs}).")
@@ -248,7 +260,7 @@ class _Job(NamedTuple):
             if i == j:
                 power[i] = np.maximum(shared, 0) / (max(sizes[i], 1) * seconds)
         cross *= (1 / np.where(n_pairs, n_pairs * seconds, np.nan))[:, :, None]
-        return _Estimate(power, cross, _coherence(cross, power), n_averaged * _independent(n_pairs))
+        return _Estimate(power, cross, _coherence(cross, power), n_averaged * n_pairs)
 
     def in_shared_time(self, recording: Recording, cut: Cut) -> _Estimate:
         shape = (*recording.same_unit.shape, len(self.window.frequencies))
@@ -280,13 +292,8 @@ class _Job(NamedTuple):
         power = is_member @ np.nan_to_num(singles.power) / sizes[:, None]
         cross = mean_over_pairs(singles.cross, recording)
         n_pairs = np.outer(sizes, sizes) - np.diag(sizes)
-        n_averaged = _independent(n_pairs) / mean_over_pairs(1 / singles.n_averaged, recording)
+        n_averaged = n_pairs / mean_over_pairs(1 / singles.n_averaged, recording)
         return _Estimate(power, cross, _coherence(cross, power), n_averaged)
-
-
-def _independent(n_pairs: NDArray) -> Floats:
-    """Within a pool, each pair stands in both orders."""
-    return n_pairs / (1 + np.eye(len(n_pairs)))
 
 
 def _coherence(cross: NDArray, power: Floats) -> Floats:

@@ -101,3 +101,26 @@ def test_other_units_are_refused():
         transmission_by_interval(dict(zip("ab", units, strict=True)), found_in(units), EDGES)
     with pytest.raises(TypeError, match="what find_connections"):
         transmission_by_interval(units, [(0, 1)], EDGES)
+
+
+@pytest.mark.parametrize("bin_ms", [2, 1 / 3])
+def test_any_list_of_the_connections_gives_the_same(bin_ms):
+    units = bursting_pair(PLASTICITY["static"], 300)
+    found = find_connections(correlograms(units, bin_size=bin_ms * ms, max_lag=50 * ms))[:1]
+    expected = transmission_by_interval(units, found, EDGES)
+    for same in list(found), found[0], iter(found):
+        assert_close(transmission_by_interval(units, same, EDGES), expected)
+
+
+def test_a_static_synapse_does_not_depress_in_short_trials():
+    rng = np.random.default_rng(0)
+    reference = truths.poisson_times(rng, 40, 2000)
+    target = np.append(
+        truths.poisson_times(rng, 10, 2000), reference[rng.random(len(reference)) < 0.3] + 0.002
+    )
+    found = [Connection(0, 1, 1, 2 * ms, 0, 0, first_lag_ms=1, last_lag_ms=3)]
+    epochs = np.add.outer(np.arange(0, 1999, 0.1), [0, 0.1]) * s
+    values = transmission_by_interval(
+        [reference * s, target * s], found, [0, 10, 30, 100] * ms, epochs=epochs
+    )
+    assert_close(values, 0.3, rtol=0.05)

@@ -313,3 +313,16 @@ def test_threads_leave_the_warning_filters_alone():
         errors = list(pool.map(lambda _: jackknife(coefficient, UNITS).error, range(6)))
     assert warnings.filters == before
     assert len(set(errors)) == 1
+
+
+def test_a_table_has_both_orders_of_a_pair_if_they_differ():
+    rng = np.random.default_rng(0)
+    units = [rng.uniform(0, 30, n) * s for n in (100, 900)]
+    rate = jackknife(
+        lambda x: correlograms(x, bin_size=50 * ms, max_lag=0 * ms).normalize("rate"), units
+    )
+    assert_close(rate.to_dataframe().value, [30, 10 / 3], rtol=0.2)
+    r = jackknife(count_correlation, units, 100 * ms)
+    assert [len((r - x).to_dataframe()) for x in (0.1, np.tri(2))] == [1, 2]
+    with pytest.raises(ValueError, match=r"the shapes \(2, 2\) and \(3,\)"):
+        r - np.ones(3)

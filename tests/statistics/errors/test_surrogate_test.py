@@ -26,7 +26,9 @@ def drawn(source, n=5, **options):
     """The times of each surrogate's trains."""
     seen = []
 
-    def look(spikes, **_):
+    def look(spikes, **cuts):
+        if cuts:
+            count_correlation(spikes, 1 * s, **cuts)
         trains = read_spikes(spikes, "").trains
         seen.append([x.times * x.seconds_per_unit for x in trains])
         return len(seen)
@@ -200,3 +202,31 @@ def test_bad_arguments(options, message):
 def test_it_does_not_run_inside_a_jackknife():
     with pytest.raises(TypeError, match="inside a jackknife"):
         jackknife(lambda x: surrogate_test(count_correlation, x, 1 * s).p_value, poissons())
+
+
+def test_epochs_that_the_function_chooses_keep_their_spikes():
+    seen = []
+
+    def look(spikes):
+        count_correlation(spikes, 1 * s, epochs=[[1, 5], [8, 12]] * s)
+        count_correlation(spikes, 1 * s, exclude=[[3, 9]] * s)
+        seen.append(read_spikes(spikes, "").trains[0].times)
+        return len(seen)
+
+    surrogate_test(look, poissons(), n_surrogates=5, seed=0)
+    counts = [np.histogram(x, [0, 1, 3, 5, 8, 9, 12, 20])[0].tolist() for x in seen]
+    assert counts == counts[:1] * 6
+    assert not np.allclose(seen[0], seen[1])
+
+
+def test_a_users_surrogate_moves_no_spike_into_a_gap():
+    pynapple = pytest.importorskip("pynapple")
+    starts = np.arange(20.0)
+    times = {i: pynapple.Ts(x.magnitude) for i, x in enumerate(poissons(rate=50))}
+    group = pynapple.TsGroup(times, time_support=pynapple.IntervalSet(starts, starts + 0.5))
+    for surrogate in drawn(group, surrogate=spike_train_surrogates.randomise_spikes):
+        assert [np.count_nonzero(x % 1 <= 0.5) for x in surrogate] == [
+            len(x) for x in group.values()
+        ]
+    with pytest.warns(CorrdetWarning, match="loses 5% of the spikes.*edges=False"):
+        drawn(group, surrogate=lambda x: spike_train_surrogates.dither_spikes(x, 50 * ms))
