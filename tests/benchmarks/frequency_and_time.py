@@ -149,9 +149,6 @@ def time_course():
     agreement = np.corrcoef(np.log10((1 - p) / p), surprise.clip(-3, None))[0, 1]
     print(f"{len(p)} windows: {own_time:.2f} s, {own_time / their_time:.1f} times elephant's time")
     print(f"the surprises correlate with r = {agreement:.2f}")
-    print(
-        f"ours peaks at {50 + 10 * p.argmin()} ms, and elephant's at {50 + 10 * surprise.argmax()}"
-    )
 
 
 def plasticity():
