@@ -59,9 +59,9 @@ def read_phy(
         A train in seconds for each cluster that has spikes, in order of id. Its annotations are
         ``id``, ``group`` in lower case, and every column of the folder's tables, with NaN or an
         empty text for a missing cell. A name that neo uses gets a prefix, as in ``cluster_name``.
-        If no table has ``ch`` and ``depth``, they come from the templates.
-        With several probes, ``id`` is a text such as ``"imec0:12"``, beside ``probe``
-        and ``cluster``. The segment has ``sampling_rate``, if there is one for all.
+        If no table has ``ch`` and ``depth``, they come from the templates. With several probes,
+        ``id`` is a text such as ``"imec0:12"``, beside ``probe`` and ``cluster``. The segment has
+        ``sampling_rate``, if there is one for all.
     """
     rate = (
         None if sampling_rate is None else quantity.positive(sampling_rate, "Hz", "sampling_rate")
