@@ -119,7 +119,7 @@ def plot_matrix(
         low = -high if diverges else pairs.min()
         label = "coefficient" if diverges else "value"
         if axes := axes_of(ccg):
-            label = "difference in " * axes.is_difference + (axes.kind or "value")
+            label = ("difference in " if axes.is_difference else "") + (axes.kind or "value")
 
     ax = ax or new_axes()
     draw_image(ax, values, style, label, limits=(low, high), diverges=diverges, extend="both")

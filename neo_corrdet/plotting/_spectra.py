@@ -93,7 +93,7 @@ def draw_spectra(
         ax.set_yticks(np.pi * np.array([-1, 0, 1]), ["−π", "0", "π"])
     elif np.nanmin(np.asarray(values), initial=0) >= 0:
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * ax.dataLim.y1))
-    label = "difference in " * axes.is_difference + _LABELS[axes.kind]
+    label = ("difference in " if axes.is_difference else "") + _LABELS[axes.kind]
     ax.set(xlim=frequencies[[0, -1]], xlabel="frequency (Hz)", ylabel=label)
     if axes.kind == "power":
         without_offset(ax.yaxis, ax.get_ylim())

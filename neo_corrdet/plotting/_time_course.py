@@ -55,9 +55,10 @@ def plot_time_course(
     -------
     matplotlib.axes.Axes
     """
-    kinds = Correlograms | neo.AnalogSignal, JitterTest
     values = list(results.values()) if isinstance(results, Mapping) else []
-    if not values or not any(all(isinstance(x, kind) for x in values) for kind in kinds):
+    are_tests = all(isinstance(x, JitterTest) for x in values)
+    are_counts = all(isinstance(x, Correlograms | neo.AnalogSignal) for x in values)
+    if not values or not (are_tests or are_counts):
         raise TypeError(
             "results must be a dict of Correlograms, as from correlograms_by_epoch(), or a dict of "
             "what jitter_test() or shuffle_test() returns. For one number per key, use "
@@ -68,9 +69,8 @@ def plot_time_course(
         for x in results
     )
     keys = sorted(results) if are_numbers else list(results)
-    tests = [x for key in keys if isinstance(x := results[key], JitterTest)]
-    are_tests = len(tests) == len(keys)
-    wholes = [x.correlograms for x in tests] if are_tests else [results[key] for key in keys]
+    ordered: list[Any] = [results[key] for key in keys]
+    wholes = [x.correlograms for x in ordered] if are_tests else ordered
     pairs = [
         read_plot_data(Correlograms(unpack(x, "Each result")).select([reference], [target]))
         for x in wholes
@@ -82,7 +82,7 @@ def plot_time_course(
     centre = {"covariance": 0, "relative": 1}.get(str(first.kind))
     centre = 0 if first.is_corrected or are_tests else centre
     if are_tests:
-        rows, leaves = np.stack([_scores(x, reference, target) for x in tests], axis=1)
+        rows, leaves = np.stack([_scores(x, reference, target) for x in ordered], axis=1)
         label = "(counts − expected) / √expected"
     else:
         rows, label = np.array([x.values.magnitude.ravel() for x in pairs]), value_label(first)

@@ -136,7 +136,7 @@ class Estimate:
                         f"{_BOTH} have the shapes {own.numbers.shape} and "
                         f"{constant.numbers.shape}. Subtract one number, or one for each value."
                     ) from None
-            is_symmetric = _is_symmetric(own.by_pair(subtracted))
+            is_symmetric = constant.numbers.ndim == 0 or _is_symmetric(own.by_pair(subtracted))
             return self._less(subtracted, is_symmetric, self._error, self.degrees_of_freedom)
 
         theirs = other._statistic

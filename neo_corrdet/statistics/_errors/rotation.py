@@ -110,9 +110,13 @@ def _steps(spikes: Spikes) -> Floats:
     return steps[spikes.unit_of_trains]
 
 
+def _seconds(train: Train) -> Floats:
+    return np.multiply(train.times, train.seconds_per_unit, dtype=float)
+
+
 def _in_order(train: Train) -> tuple[Train, list[int]]:
     """Return the train in sorted seconds, neuron by neuron, and the borders between those."""
-    seconds = np.multiply(train.times, train.seconds_per_unit, dtype=float)
+    seconds = _seconds(train)
     if train.senders is None:
         return train._replace(times=np.sort(seconds), seconds_per_unit=1.0), [0, len(seconds)]
     order = np.lexsort((seconds, train.senders))
@@ -158,7 +162,7 @@ class UsersSurrogate:
     def draw(self, rng: np.random.Generator) -> Spikes:
         with _seeded(int(rng.integers(2**32))):
             drawn = {
-                key: np.concatenate([np.empty(0), *map(self._one, stretches)])
+                key: np.concatenate([self._one(x) for x in stretches])
                 for key, stretches in self._trains.items()
             }
         return self._spikes.with_trains(
@@ -183,12 +187,12 @@ class UsersSurrogate:
         new = read_train(result, "the result of surrogate")
         self._n_given += len(train)
         self._n_returned += len(new.times)
-        return np.multiply(new.times, new.seconds_per_unit, dtype=float)
+        return _seconds(new)
 
 
 def _as_neo(train: Train) -> list[neo.SpikeTrain]:
     """Return a train for each stretch of the observed time, so that no spike moves into a gap."""
-    seconds = np.sort(np.multiply(train.times, train.seconds_per_unit, dtype=float))
+    seconds = np.sort(_seconds(train))
     if train.observed is not None and len(train.observed) > 1:
         return [
             neo.SpikeTrain(

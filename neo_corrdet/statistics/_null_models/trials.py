@@ -36,8 +36,7 @@ class Shuffle:
         self, recording: Recording, conditions: list[Ints], *, in_runs: bool = False
     ) -> None:
         intervals = recording.intervals
-        aligned = recording.aligned_bounds
-        groups = [part for own in conditions for part in _by_duration(intervals, aligned, own)]
+        groups = _like_trials(recording, conditions)
         which = np.concatenate([group.intervals.ravel() for group in groups])
         bounds = [np.tile(group.shared, (len(group.intervals), 1)) for group in groups]
         start, stop = np.concatenate(bounds).T
@@ -129,6 +128,16 @@ class Shuffle:
             part.remove_self_pairs(counts)
             mean += counts / len(intervals)
         return mean
+
+
+def shared_durations(recording: Recording, conditions: list[Ints]) -> Floats:
+    """Return the seconds of the stretches to which a `Shuffle` would cut the trials."""
+    return np.concatenate([np.diff(x.shared).ravel() for x in _like_trials(recording, conditions)])
+
+
+def _like_trials(recording: Recording, conditions: list[Ints]) -> list[_Exchangeable]:
+    aligned = recording.aligned_bounds
+    return [part for own in conditions for part in _by_duration(recording.intervals, aligned, own)]
 
 
 def _by_duration(

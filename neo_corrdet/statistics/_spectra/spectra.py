@@ -27,9 +27,9 @@ from ..._recording.submatrices import Submatrices
 from ..._recording.time.pieces import Cut, cut_of
 from ..._result.pair_matrix import PairAxes
 from ..._types import Intervals, SpikeSource
-from ..._warn import listing, muted, once_each, pair_listing, warn
+from ..._warn import listing, once_each, pair_listing, warn
 from .._measures.of_neurons import as_neurons, mean_over_pairs
-from .._null_models.trials import Shuffle
+from .._null_models.trials import Shuffle, shared_durations
 from .lag_window import Group, LagWindow, Sums, about_the_mean, about_the_psth
 from .result import Spectra
 
@@ -148,11 +148,10 @@ def spectra(
         has_lags=False,
     )
     recording.intervals.require_finite()
-    used = recording
+    durations = recording.intervals.duration
     if subtract_psth and (conditions := recording.trials.exchangeable(recording.intervals)):
-        with muted():  # The estimate itself says how much is cut off.
-            used = Shuffle(recording, conditions).recording
-    _check_length(used, spacing, spikes.resampling is not None)
+        durations = shared_durations(recording, conditions)
+    _check_length(durations.max(initial=0), spacing, spikes.resampling is not None)
     recording.raise_warnings()
 
     job = _Job(LagWindow(step, spacing, n_frequencies), subtract_psth, run)
@@ -188,8 +187,7 @@ def _bin_seconds(spikes: Spikes, highest: float, sampling_rate: Any) -> float:
     return max(math.floor(wanted * rate + quantity.STEP_TOLERANCE), 1) / rate
 
 
-def _check_length(recording: Recording, spacing: float, is_resampled: bool) -> None:
-    longest = recording.intervals.duration.max(initial=0)
+def _check_length(longest: float, spacing: float, is_resampled: bool) -> None:
     if longest * spacing < 1 - 1e-3:
         other = "longer trials"
         if is_resampled:
